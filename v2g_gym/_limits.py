@@ -1,0 +1,8 @@
+"""The largest values that the model accepts. They also bound the observation space."""
+
+MAX_CAPACITY_KWH = 2_000.0
+MAX_POWER_KW = 2_000.0
+MAX_PRICE_EUR_KWH = 100.0
+MAX_CHARGERS = 100_000
+MAX_YEARS = 50
+MAX_HOURS = MAX_YEARS * 366 * 24
