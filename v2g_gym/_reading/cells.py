@@ -1,0 +1,47 @@
+"""Whole-column operations on cells of text. Patterns are RE2, which runs in linear time."""
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_BLANKS = ["-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none", "\\n"]
+
+
+def clean(column: pd.Series) -> "pd.Series[str]":
+    """Return trimmed lower-case text, with "" for every way of writing that there is no value."""
+    text = column.astype("str").fillna("")
+    if not text.str.isascii().all():
+        text = _series(pc.utf8_normalize(pa.array(text), "NFKC"), text).str.replace("−", "-")
+    text = text.str.strip(" \t\r\n'\"\ufeff\u200b").str.lower()
+    return text.mask(text.isin(_BLANKS), "")
+
+
+def is_blank(column: pd.Series) -> "pd.Series[bool]":
+    return clean(column) == "" if column.dtype == "str" else column.isna()
+
+
+def extract(text: "pd.Series[str]", pattern: str) -> dict[str, "pd.Series[str]"]:
+    """Return the pattern's named groups, each "" where it did not match."""
+    found = pc.extract_regex(pa.array(text), pattern)
+    names = [field.name for field in found.type]
+    return {name: _series(pc.struct_field(found, name), text).fillna("") for name in names}
+
+
+def replace(text: "pd.Series[str]", pattern: str, replacement: str) -> "pd.Series[str]":
+    return _series(pc.replace_substring_regex(pa.array(text), pattern, replacement), text)
+
+
+def matches(text: "pd.Series[str]", pattern: str) -> "pd.Series[bool]":
+    found = pc.match_substring_regex(pa.array(text), f"^(?:{pattern})$")
+    return pd.Series(found.to_numpy(zero_copy_only=False), index=text.index, dtype=bool)
+
+
+def to_float(text: "pd.Series[str]") -> "pd.Series[float]":
+    """Convert plain numbers exactly. All else becomes NaN."""
+    plain = text.where(matches(text, r"-?(\d{1,20}\.?\d*|\.\d+)(e[+-]?\d{1,2})?"))
+    numbers = pc.cast(pa.array(plain), pa.float64())
+    return pd.Series(numbers.to_numpy(zero_copy_only=False), index=text.index)
+
+
+def _series(values: "pa.Array | pa.ChunkedArray", like: pd.Series) -> "pd.Series[str]":
+    return pd.Series(pd.array(values, dtype="str"), index=like.index)

@@ -1,0 +1,101 @@
+"""JSON: a list of records, wrapped or not, one record a line, or a set of columns."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from v2g_gym._reading.delimited import open_text
+from v2g_gym._reading.table import Table, UnreadableError, cell_text, check_size, collect
+
+# Parsed JSON takes many times the room of its text, so it has limits of its own.
+MAX_JSON_BYTES = 100_000_000
+MAX_JSON_VALUES = 5_000_000
+
+
+def read_json(path: Path, encoding: str) -> Table:
+    if path.stat().st_size > MAX_JSON_BYTES:
+        raise UnreadableError(
+            f"it is over the limit of {MAX_JSON_BYTES:,} bytes for JSON. Use CSV."
+        )
+    with open_text(path, encoding) as file:
+        records = _find_records(_parse(file.read()))
+    if not records:
+        raise UnreadableError("its JSON holds no list of records.")
+    names = list(dict.fromkeys(name for record in records for name, _ in _fields(record)))
+    check_size(rows=len(records), columns=len(names))
+    if not names:
+        raise UnreadableError("its JSON records are empty.")
+    flat = (dict(_fields(record)) for record in records)
+    rows = ([cell_text(record.get(name)) for name in names] for record in flat)
+    return collect((0, names), enumerate(rows, 1))
+
+
+def _parse(text: str) -> Any:
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise UnreadableError(f"it is over the limit of {MAX_JSON_VALUES:,} JSON values. Use CSV.")
+    decoder = json.JSONDecoder(parse_int=str, strict=False)
+    try:
+        return decoder.decode(text)
+    except json.JSONDecodeError as error:
+        fault = f"it is not valid JSON at line {error.lineno} ({error.msg}). Is it cut short?"
+        if error.msg != "Extra data":
+            raise UnreadableError(fault) from None
+    records = []
+    for number, line in enumerate(text.split("\n"), 1):
+        check_size(rows=number - 1)
+        try:
+            records.append(decoder.decode(line) if line.strip() else {})
+        except json.JSONDecodeError as error:
+            raise UnreadableError(f"line {number} is not a JSON record ({error.msg}).") from None
+    return records
+
+
+def _find_records(document: Any) -> list[Any]:
+    """Return the longest table anywhere in the document, as records."""
+    if isinstance(document, list):
+        return document if any(isinstance(item, dict) for item in document) else []
+    if not isinstance(document, dict):
+        return []
+    tables = [_from_columns(document), *map(_find_records, document.values())]
+    return max(tables, key=len)
+
+
+def _from_columns(document: dict[str, Any]) -> list[Any]:
+    """Read the layouts that go by column, as pandas and many web services write them."""
+    names, data = document.get("columns"), document.get("data")
+    if isinstance(names, list) and isinstance(data, list):
+        rows = (row if isinstance(row, list) else [] for row in data)
+        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    lists = {name: column for name, column in document.items() if _is_column(column, list)}
+    if len(lists) > 1:
+        check_size(rows=max(map(len, lists.values())), columns=len(lists))
+        return [
+            dict(zip(lists, row, strict=True)) for row in itertools.zip_longest(*lists.values())
+        ]
+    if not document or not all(_is_column(column, dict) for column in document.values()):
+        return []
+    labels = dict.fromkeys(label for column in document.values() for label in column)
+    if not all(label[:1].isdigit() for label in labels):
+        return [{"": label, **record} for label, record in document.items()]
+    check_size(rows=len(labels), columns=len(document))
+    return [{"": at, **{name: cells.get(at) for name, cells in document.items()}} for at in labels]
+
+
+def _is_column(value: Any, container: type[list[Any]] | type[dict[str, Any]]) -> bool:
+    if not isinstance(value, container):
+        return False
+    cells = value.values() if isinstance(value, dict) else value
+    return not any(isinstance(cell, list | dict) for cell in cells)
+
+
+def _fields(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Flatten a record: the field `b` of its object `a` is called `a.b`."""
+    if not isinstance(record, dict):
+        return
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _fields(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

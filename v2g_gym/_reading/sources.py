@@ -1,0 +1,137 @@
+"""Opening a source. A file's format is told from its first bytes, not from its name."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from v2g_gym._errors import DataError
+from v2g_gym._reading.delimited import FALLBACK_ENCODING, open_text, read_delimited, shown_encoding
+from v2g_gym._reading.options import ReadOptions, Source
+from v2g_gym._reading.records import read_json
+from v2g_gym._reading.table import Table, UnreadableError, cell_text, check_size, one_line
+from v2g_gym._reading.vocabulary import Role
+from v2g_gym._reading.workbook import read_workbook
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file. Save it as xlsx or CSV.",
+    b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
+    b"%PDF": "it is a PDF document. Export the table as CSV.",
+}
+
+
+def open_table(source: Source, options: ReadOptions, roles: Sequence[Role]) -> Table:
+    """Read the cells of a source. `roles` are the columns by which to know its header."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise TypeError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
+    name = "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    try:
+        if isinstance(source, pd.DataFrame):
+            table = _from_frame(source)
+        else:
+            table = _from_file(Path(os.path.expanduser(source)), options, roles)  # noqa: PTH111
+    except UnreadableError as error:
+        raise DataError(f"{name}: {error}") from None
+    except OSError as error:
+        raise DataError(f"{name}: cannot be read: {error.strerror or one_line(error)}.") from None
+    except UnicodeError as error:
+        raise DataError(
+            f"{name}: its text is damaged or in another encoding ({one_line(error)}). "
+            "Pass encoding='NAME' (--encoding NAME)."
+        ) from None
+    except (MemoryError, RecursionError):
+        raise DataError(f"{name}: it is too large or too deeply nested to read.") from None
+    table.name = name
+    if table.cells.empty:
+        raise table.nothing_left() if table.malformed_rows else table.error("it has no data rows.")
+    return table
+
+
+def _from_file(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        what = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        raise UnreadableError(f"it is {what}, not a file.")
+    check_size(size=status.st_size)
+    with path.open("rb") as file:
+        start = file.read(4096)
+        file.seek(0)
+        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    for mark, advice in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise UnreadableError(advice)
+    if start.startswith(b"PK\x03\x04"):
+        table = read_workbook(path, roles)
+    elif start.startswith(b"PAR1"):
+        table = _from_parquet(path)
+    else:
+        table = _from_text(path, start, options, roles)
+    table.sha256 = sha256
+    return table
+
+
+def _from_text(path: Path, start: bytes, options: ReadOptions, roles: Sequence[Role]) -> Table:
+    known = shown_encoding(path, start) or options.encoding
+    encoding = known or FALLBACK_ENCODING
+    with open_text(path, encoding) as file:
+        opening = "".join(file.read(4096).split())
+    if opening.startswith("<"):
+        raise UnreadableError("it is XML or a web page. Download the table as CSV.")
+    if opening.startswith(("{", "[{", "[[", "[]")) or path.suffix.lower() == ".json":
+        table = read_json(path, encoding)
+    else:
+        table = read_delimited(path, encoding, roles)
+    if not known:
+        table.findings.assumed.append(
+            f"the encoding {encoding}, as the text is not UTF-8; encoding= (--encoding) sets another"
+        )
+    return table
+
+
+def _from_parquet(path: Path) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path) as file:
+            about = file.metadata
+            unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+            check_size(rows=about.num_rows, columns=about.num_columns, size=unpacked)
+            flat = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+            batches, size = [], 0
+            # Repeated values are stored once, so the true size shows only as they are unpacked.
+            for batch in file.iter_batches(2048, columns=[f.name for f in flat], use_threads=False):
+                size += batch.nbytes
+                check_size(size=size)
+                batches.append(batch)
+        cells = pa.Table.from_batches(batches, pa.schema(flat))
+        cells.validate(full=True)
+        frame = cells.to_pandas(use_threads=False)
+    except (pa.ArrowException, OSError, OverflowError, LookupError, ValueError) as error:
+        raise UnreadableError(f"it is damaged or cut-off Parquet ({one_line(error)}).") from None
+    return _from_frame(frame.rename(columns={"__index_level_0__": ""}))
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    check_size(rows=len(frame), columns=frame.shape[1])
+    named = [(str(name), frame.iloc[:, place]) for place, name in enumerate(frame.columns)]
+    for level, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(level)
+        if name not in frame.columns and (name or not pd.api.types.is_integer_dtype(labels)):
+            named.append((str(name or ""), labels.to_series()))
+    cells = pd.DataFrame({place: _typed(column).array for place, (_, column) in enumerate(named)})
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    return Table([name.strip() for name, _ in named], cells.dropna(how="all"))
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """Keep plain numbers, times and text as they are, and write all else as text."""
+    plain_number = column.dtype in ("float64", "int64")
+    if plain_number or column.dtype == "str" or isinstance(column.array, pd.arrays.DatetimeArray):
+        return column
+    if column.dtype.kind in "fiu":
+        return column.astype("float64")
+    return column.astype(object).map(cell_text, na_action="ignore").astype("str")

@@ -1,0 +1,146 @@
+"""Reading time columns: joining dates to times of day, the order of day and month, and the zone."""
+
+import datetime as dt
+import zoneinfo
+from collections.abc import Sequence
+
+import pandas as pd
+
+from v2g_gym._limits import MAX_YEARS
+from v2g_gym._reading.cells import clean, matches, replace
+from v2g_gym._reading.columns import Column
+from v2g_gym._reading.options import ReadOptions
+from v2g_gym._reading.quantities import require_some
+from v2g_gym._reading.report import quote, show_period
+from v2g_gym._reading.stamps import CLOCK, FIRST_YEAR, LAST_YEAR, split_stamps, typed_stamps
+from v2g_gym._reading.table import Table
+from v2g_gym._reading.zones import localize, zone_of_header, zone_of_label
+
+LONGEST_SPAN = pd.Timedelta(days=366 * MAX_YEARS)
+_ORDER_HINT = "Pass day_first=True or False (--day-first or --month-first)."
+_MOST_ZONE_LABELS = 200
+
+
+def is_clock(column: Column) -> bool:
+    """Whether a column holds times of day with no date."""
+    if column.cells.dtype != "str":
+        return False
+    text = clean(column.cells)
+    return bool(matches(text, CLOCK).sum() > (text != "").sum() / 2)
+
+
+def join_date(date: Column, clock: Column) -> Column:
+    """Put a column of dates in front of one of times of day."""
+    days = replace(clean(date.cells), r"[t ]+\d{1,2}:\d\d.*$", "")
+    times = clean(clock.cells)
+    joined = (days + " " + times).where((days != "") & (times != ""), "")
+    return Column(clock.key, f"{date.name} + {clock.name}", joined, dated_by=date.key)
+
+
+def read_walls(table: Table, columns: Sequence[Column], options: ReadOptions) -> list[pd.DataFrame]:
+    """Return each column's `wall` times, NaT where unreadable, and the `zone` in each cell."""
+    stamps = [
+        typed_stamps(c.cells) if c.cells.dtype.kind == "M" else split_stamps(clean(c.cells))
+        for c in columns
+    ]
+    for column, found in zip(columns, stamps, strict=True):
+        understood = found["day_first"].notna() | found["month_first"].notna()
+        require_some(table, column, understood, f"a time from {FIRST_YEAR} to {LAST_YEAR}")
+        if (found["short_year"] & understood).any():
+            table.findings.assumed.append("that dates end in the year, and that 24 means 2024")
+    order = "day_first" if _day_comes_first(table, columns, stamps, options) else "month_first"
+    return [pd.DataFrame({"wall": found[order], "zone": found["zone"]}) for found in stamps]
+
+
+def _day_comes_first(
+    table: Table, columns: Sequence[Column], stamps: list[pd.DataFrame], options: ReadOptions
+) -> bool:
+    """Go by the dates that allow only one order, then by the publisher, then by the option."""
+    both = pd.concat(
+        [found[["day_first", "month_first"]] for found in stamps], keys=range(len(stamps))
+    )
+    by_day, by_month = both["day_first"].notna(), both["month_first"].notna()
+    only_day, only_month = by_day & ~by_month, by_month & ~by_day
+    doubtful = by_day & by_month & (both["day_first"] != both["month_first"])
+    fewer, more = sorted((int(only_day.sum()), int(only_month.sum())))
+    if more > 20 * fewer:  # The few that disagree are mistakes, and get set aside.
+        return bool(only_day.sum() == more)
+
+    for answer in (table.publisher.day_first, options.day_first):
+        if answer is not None:
+            return answer
+
+    def first(marked: "pd.Series[bool]") -> tuple[int, str]:
+        place, row = marked.index[marked.argmax()]
+        return row, quote(columns[place].cells[row])
+
+    if more:
+        (row, text), (other_row, other) = first(only_day), first(only_month)
+        raise table.error(
+            f"{text} has the day first, but {other} in row {other_row} has the month first. "
+            + _ORDER_HINT,
+            row,
+        )
+    if doubtful.any():
+        row, text = first(doubtful)
+        raise table.error(f"{text} could have the day or the month first. {_ORDER_HINT}", row)
+    return True
+
+
+def default_zone(
+    table: Table, columns: Sequence[Column], options: ReadOptions
+) -> tuple[dt.tzinfo, str] | None:
+    """The zone of times that carry none, from the first column to name one, and how it is known."""
+    for column in columns:
+        if "local" in column.name.lower():
+            break
+        if zone := zone_of_header(column.name):
+            return zone, "from the header"
+    if table.publisher.timezone:
+        return zoneinfo.ZoneInfo(table.publisher.timezone), "the publisher's"
+    return (zoneinfo.ZoneInfo(options.timezone), "as given") if options.timezone else None
+
+
+def to_utc(
+    table: Table,
+    column: Column,
+    walls: pd.DataFrame,
+    zone_column: Column | None,
+    default: tuple[dt.tzinfo, str] | None,
+) -> pd.DataFrame:
+    """Place wall-clock times in their zones. The result has the columns of `localize`."""
+    labels = walls["zone"]
+    if zone_column:
+        labels = labels.where(labels != "", clean(zone_column.cells))
+    wall = walls["wall"].dropna()
+    labels = labels[wall.index]
+    if labels.nunique() > _MOST_ZONE_LABELS:
+        raise table.error(f"the times in {quote(column.name)} name too many different zones.")
+    pieces = [localize(wall.iloc[:0], dt.UTC)]
+    for label, group in wall.groupby(labels, sort=False):
+        if zone := zone_of_label(str(label)):
+            table.findings.zones.append("stated with each time")
+        elif default:
+            zone = default[0]
+            table.findings.zones.append(f"{zone} ({default[1]})")
+            if label:
+                table.findings.assumed.append(f"that the zone {quote(label)} is {zone}")
+        else:
+            raise table.error(
+                f"{quote(column.cells[group.index[0]])} in the column {quote(column.name)} has no "
+                "time zone. Pass the site's, as in timezone='Europe/Amsterdam' "
+                "(--timezone Europe/Amsterdam), or 'UTC'.",
+                group.index[0],
+            )
+        pieces.append(localize(group, zone))
+    times = pd.concat(pieces).reindex(walls.index)
+    return times.assign(skipped=times["skipped"].eq(True))
+
+
+def check_span(table: Table, times: pd.Series) -> None:
+    """Refuse times that lie further apart than the longest timeline."""
+    if times.max() - times.min() > LONGEST_SPAN:
+        raise table.error(
+            f"its times run from {show_period(times.min(), times.max())} (rows {times.idxmin()} "
+            f"and {times.idxmax()}), over the limit of {MAX_YEARS} years."
+        )
