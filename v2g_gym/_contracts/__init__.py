@@ -1,0 +1,1 @@
+"""Discharge contracts: the menu, and how it is designed."""

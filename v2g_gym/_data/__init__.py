@@ -1,0 +1,1 @@
+"""Data sets: built in, generated, downloaded or read from files."""

@@ -1,0 +1,27 @@
+"""The data sets that have names."""
+
+import dataclasses
+from functools import cache
+from pathlib import Path
+
+from v2g_gym._data import dutch, fetch
+from v2g_gym._data.dataset import Dataset
+from v2g_gym._data.generator import generate_dataset
+from v2g_gym._errors import unknown_name
+
+_REAL = {"nl-2019": dutch.nl_2019, "nl-2024": dutch.nl_2024, "paper-2019": dutch.paper_2019}
+DATASETS = ("synthetic", *_REAL)
+
+
+def load_dataset(name: str) -> Dataset:
+    """Open "synthetic", or "nl-2019", "nl-2024" or "paper-2019" after `v2g-gym data fetch`."""
+    if name not in DATASETS:
+        raise ValueError(unknown_name("dataset", name, DATASETS))
+    return _load(name, fetch.require(name) if name in _REAL else None)
+
+
+@cache
+def _load(name: str, folder: Path | None) -> Dataset:
+    if folder is None:
+        return dataclasses.replace(generate_dataset(), name=name)
+    return _REAL[name](folder)

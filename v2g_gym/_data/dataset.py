@@ -1,0 +1,222 @@
+"""Sessions and prices on one timeline, split by date."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from v2g_gym._arrays import Array, read_only
+from v2g_gym._errors import DataError, DataWarning
+from v2g_gym._market.calendar import Calendar
+from v2g_gym._market.prices import Prices
+from v2g_gym._reading import ReadOptions, Source, load_site
+
+SPLITS = ("train", "val", "test")
+_HOUR = pd.Timedelta(hours=1)
+_MOST_VALIDATION_DAYS = 56
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Charging sessions and hourly prices, divided into training, validation and test days.
+
+    Get one from `Dataset.from_files`, `load_dataset` or `generate_dataset`; the constructor is
+    private. A data set never changes: `sessions` and `prices` hand out copies.
+    """
+
+    name: str
+    timezone: str
+    _sessions: pd.DataFrame  # By arrival.
+    _prices: pd.DataFrame  # No gaps, and all three prices.
+    _calendar: Calendar
+    _days: Mapping[str, range]
+    notes: tuple[str, ...] = ()
+    """What was set aside, filled in or assumed."""
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file that the data came from."""
+
+    @classmethod
+    def from_files(
+        cls,
+        sessions: Source,
+        prices: Source | Sequence[Source],
+        timezone: str,
+        test_from: str | None = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+        day_first: bool | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        shift_weeks: int | Literal["auto"] = 0,
+    ) -> "Dataset":
+        """Read a site's sessions and prices, from files or DataFrames.
+
+        Args:
+            sessions: The export of charging sessions.
+            prices: One or more sources with day-ahead and, if there are any, imbalance prices.
+            timezone: The site's zone, such as "Europe/Amsterdam". It sets the market days, and
+                applies to times that name no zone.
+            test_from: The first day of the test split, which runs to the last price. By default
+                the days that have both sessions and prices are halved. Validation is the last
+                fifth of the days before, at most eight weeks.
+            shift_weeks: Move the sessions by whole weeks, or by "auto" onto the prices' period.
+
+        The other arguments are those of `read_sessions`. Whatever was set aside, filled in or
+        assumed is in `notes`, and in one `DataWarning`.
+        """
+        options = ReadOptions(
+            timezone=timezone,
+            columns=columns,
+            units=units,
+            day_first=day_first,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        if timezone is None:
+            raise DataError("Give the site's timezone (--timezone), such as Europe/Amsterdam.")
+        site = load_site(sessions, prices, options, shift_weeks)
+        dataset = assemble(
+            "your data" if isinstance(sessions, pd.DataFrame) else Path(sessions).name,
+            site.sessions,
+            site.prices,
+            timezone,
+            test_from=test_from,
+            notes=site.notes,
+            checksums={read.name: read.sha256 for read in site.readings if read.sha256},
+        )
+        if dataset.notes:
+            warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=2)
+        return dataset
+
+    @property
+    def sessions(self) -> pd.DataFrame:
+        """`arrival` and `departure` in UTC, `energy_kwh`, and any of the cars' own values."""
+        return self._sessions.copy(deep=False)
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """`day_ahead`, `shortage` and `surplus` in EUR/kWh, by UTC hour."""
+        return self._prices.copy(deep=False)
+
+    @property
+    def splits(self) -> dict[str, tuple[str, str]]:
+        """The first and last local date of each split that has any days."""
+        dates = self._calendar.dates
+        return {
+            name: (str(dates[days[0]]), str(dates[days[-1]]))
+            for name, days in self._days.items()
+            if days
+        }
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.name}: {len(self._sessions):,} sessions, {self.splits}>"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Dataset":
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def _hours_of(self, split: str) -> range:
+        days, starts = self._days[split], self._calendar.day_start
+        return range(starts[days.start], starts[days.stop])
+
+    @cached_property
+    def _series(self) -> Prices:
+        day_ahead, shortage, surplus = (
+            read_only(np.array(self._prices[name], np.float64))
+            for name in ("day_ahead", "shortage", "surplus")
+        )
+        mid = read_only((shortage + surplus) / 2)
+        return Prices(self._calendar, day_ahead, shortage, surplus, mid)
+
+    @cached_property
+    def _has_two_prices(self) -> bool:
+        return bool((self._series.shortage != self._series.surplus).any())
+
+    @cached_property
+    def _stay_hours(self) -> tuple[Array, Array]:
+        """The hours of arrival and departure. A stay lasts at least one."""
+        arrival = _nearest_hour(self._sessions["arrival"], self._prices)
+        departure = _nearest_hour(self._sessions["departure"], self._prices)
+        return arrival, np.maximum(departure, arrival + 1)
+
+    @cached_property
+    def _peak_cars(self) -> int:
+        hours = self._calendar.hours
+        come, go = (np.bincount(t.clip(0, hours), minlength=hours + 1) for t in self._stay_hours)
+        return int(np.cumsum(come - go).max())
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A digest of all that results depend on."""
+        digest = hashlib.sha256(f"{self.timezone} {self.splits} {self._prices.index[0]}".encode())
+        numbers = self._sessions.drop(columns=["arrival", "departure"])
+        digest.update(" ".join(numbers.columns).encode())
+        for values in (*self._stay_hours, numbers.to_numpy(), self._prices.to_numpy()):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        return digest.hexdigest()
+
+
+def assemble(
+    name: str,
+    sessions: pd.DataFrame,
+    prices: pd.DataFrame,
+    timezone: str,
+    *,
+    test_from: str | None,
+    val_from: str | None = None,
+    notes: Sequence[str] = (),
+    checksums: Mapping[str, str] | None = None,
+) -> Dataset:
+    """Split clean sessions and prices into a data set."""
+    calendar = Calendar(prices.index[0], len(prices), timezone)
+    sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
+    arrival = _nearest_hour(sessions["arrival"], prices)
+    days = calendar.whole_days
+    if test_from is None and len(arrival):
+        first, last = calendar.day[arrival[[0, -1]].clip(0, len(prices))].tolist()
+        days = range(max(days.start, first), min(days.stop, last + 1))
+    if not days:
+        raise DataError(f"{name} has no whole local day with both sessions and prices.")
+    test = days.start + len(days) // 2
+    if test_from is not None:
+        test = calendar.day_of(test_from, "test_from")
+    if test not in days:
+        raise DataError(
+            f"test_from (--test-from) is {test_from}, but the prices cover the days from "
+            f"{calendar.dates[days[0]]} to {calendar.dates[days[-1]]}."
+        )
+    val = test - min(_MOST_VALIDATION_DAYS, (test - days.start) // 5)
+    if val_from is not None:
+        val = calendar.day_of(val_from, "val_from")
+    splits = dict(
+        zip(SPLITS, map(range, (days.start, val, test), (val, test, days.stop)), strict=True)
+    )
+
+    start, test_start, end = np.searchsorted(
+        arrival, calendar.day_start[[days.start, test, days.stop]]
+    )
+    notes = list(notes)
+    if outside := len(arrival) - (end - start):
+        notes.append(
+            f"{outside:,} session(s) arrive outside the whole local days that have prices."
+        )
+    if test_start == end:
+        notes.append(f"No session arrives in the test split, from {calendar.dates[test]} on.")
+    prices = prices[["day_ahead", "shortage", "surplus"]]
+    return Dataset(
+        name, timezone, sessions, prices, calendar, splits, tuple(notes), checksums or {}
+    )
+
+
+def _nearest_hour(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame) -> Array:
+    """Hours since the first price. Half past rounds up."""
+    return np.asarray((times - prices.index[0] + _HOUR / 2) // _HOUR, np.int64)

@@ -1,0 +1,141 @@
+"""The Gymnasium environment."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import pandas as pd
+
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._errors import unknown_name
+from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.records import BOOKS
+from v2g_gym._settings import Settings
+from v2g_gym._spaces import action_space, as_observation, observation_space
+from v2g_gym._timeline import build_timeline
+
+_INFO_KEYS = BOOKS.names or ()
+
+
+class V2GEnv(gym.Env[Observation, Array]):
+    """A virtual power plant of privately owned electric cars. Open it with `gym.make("V2GVPP-v0")`.
+
+    Each step is an hour. Cars arrive and may sign a discharge contract; the plant charges and
+    discharges them, and settles what differs from its day-ahead bids at the imbalance price.
+
+    Action
+        One number from -1 to 1 for each charger: the share of the car's charging (+) or
+        discharging (-) power. It is projected onto what keeps every promise, so any action is
+        safe and every car leaves charged.
+
+    Observation
+        A dict of float32 vectors in physical units. By charger: `connected`, `soc`,
+        `energy_needed`, `hours_left`, `laxity`, `capacity`, `max_charge`, `max_discharge`,
+        `signed`, `contract_energy`, `contract_hours`, and the safe range `lower` and `upper`.
+        For the next 24 hours: `commitment`, `day_ahead_price`, `imbalance_forecast` and
+        `spread_forecast`. Also `imbalance_history`, `clock` and `grid_limit`.
+
+    Reward
+        The hour's profit in euros: the sum of `info["retail"]`, `["day_ahead"]`, `["imbalance"]`
+        and `["payoff"]`.
+
+    Episode
+        It starts with no cars at local midnight, on a day of the split that the seed picks or on
+        `options={"start": "2019-03-04"}`, and terminates with none after `days` local days.
+
+    Arguments
+        `dataset`, `split`, `days`, `chargers`, `contract_hours`, `kappa`, `degradation_cost`,
+        `menu`, `retail_price`, `forecaster`, `bidder`, `grid_limit_kw`, the cars' defaults and
+        `render_mode`. docs/environment.md describes each.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "render_modes": ["rgb_array", "human", "ansi"],
+        "render_fps": 4,
+    }
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise ValueError(
+                unknown_name("render_mode", render_mode, self.metadata["render_modes"])
+            )
+        self.render_mode = render_mode
+        self._timeline = build_timeline(Settings.from_dict(settings))
+        self._batch = Batch(self._timeline, 1)
+        self._action_shape = (self._timeline.chargers,)
+        self._hours_to_end = 0
+        self._seeded_from: object = None
+        self._window: Any = None
+        self.action_space = action_space(self._timeline.chargers)
+        self.observation_space = observation_space(self._timeline.chargers)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        episode = self._batch.episode_for(options)
+        super().reset(seed=seed)
+        if self._seeded_from is not self.np_random:
+            self._seeded_from = self.np_random
+            self._batch.seed(0, self.np_random)
+        sight = self._batch.reset(episode)
+        lane = self._batch.state.lanes[0]
+        self._hours_to_end = int(lane["end"] - lane["start"])
+        if self.render_mode == "human":
+            self.render()
+        info = {"start": self._timeline.dataset._calendar.date_of(lane["start"])}
+        return as_observation(sight.chargers[:, 0], sight.outlook[0]), info
+
+    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if not self._hours_to_end:
+            state = "The episode has ended" if self._batch.started else "No episode has started"
+            raise gym.error.ResetNeeded(f"{state}. Call reset() before step().")
+        sight, outcome = self._batch.step(self._batch.checked(action, self._action_shape))
+        self._hours_to_end -= 1
+        info = dict(zip(_INFO_KEYS, outcome.books.item(0), strict=False))
+        info["charge_kwh"] = outcome.charge_kwh[0]
+        if self.render_mode == "human":
+            self.render()
+        observation = as_observation(sight.chargers[:, 0], sight.outlook[0])
+        return observation, info["profit"], not self._hours_to_end, False, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn(
+                "render() needs a render_mode, as in gym.make(..., render_mode='ansi')."
+            )
+            return None
+        if self.render_mode == "ansi":
+            from v2g_gym._render.text import describe
+
+            return describe(self._observe(), self._now())
+        from v2g_gym._render.picture import Window  # Loads matplotlib.
+
+        self._window = self._window or Window(on_screen=self.render_mode == "human")
+        return self._window.draw(self._observe(), self._now(), self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_window": None}
+
+    def _observe(self) -> Observation:
+        """The current observation, for wrappers that sit outside one that has reshaped it."""
+        if not self._batch.started:
+            raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
+        sight = self._batch.observe()
+        return as_observation(sight.chargers[:, 0], sight.outlook[0])
+
+    def _now(self) -> pd.Timestamp:
+        return self._timeline.dataset._calendar.local[int(self._batch.state.lanes["hour"][0])]
+
+
+def core(env: gym.Env[Any, Any]) -> V2GEnv:
+    """The `V2GEnv` inside any wrappers."""
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, V2GEnv):
+        raise TypeError(
+            f"Expected one environment from gym.make('V2GVPP-v0'), not {type(env).__name__}."
+        )
+    return inner

@@ -1,0 +1,1 @@
+"""Running a policy for an episode, and judging what came of it."""

@@ -1,0 +1,1 @@
+"""Cars, chargers and the compiled step. All compiled code lives in this folder."""

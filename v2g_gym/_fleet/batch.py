@@ -1,0 +1,87 @@
+"""A batch of episodes: the Python side of the kernel, shared by every kind of environment."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from v2g_gym._arrays import Array
+from v2g_gym._errors import unknown_name
+from v2g_gym._fleet import kernel
+from v2g_gym._fleet.records import BOOKS, OUTLOOK_WIDTH, Outcome, PerCharger, Sight, State
+from v2g_gym._fleet.threads import Crew
+from v2g_gym._timeline import Timeline
+
+
+class Batch:
+    """Holds the state of `lanes` episodes. Every call returns arrays that are the caller's own."""
+
+    def __init__(self, timeline: Timeline, lanes: int, *, threads: int = 1) -> None:
+        self.timeline = timeline
+        visits = len(timeline.site.stays) if lanes == 1 else 0
+        self.state = State.empty(lanes, timeline.chargers, visits)
+        self.started = False
+        self._lanes = lanes
+        self._shape = (lanes, timeline.chargers)
+        self._sight_shapes = ((len(PerCharger), *self._shape), (lanes, OUTLOOK_WIDTH))
+        self._crew = Crew(threads, lanes) if threads > 1 else None
+
+    def episode_for(self, options: dict[str, Any] | None) -> int:
+        """Check the options of `reset`, and find the episode that they ask for."""
+        for name in options or {}:
+            if name != "start":
+                raise ValueError(unknown_name("option", name, ["start"]))
+        start = (options or {}).get("start")
+        return kernel.ANY_EPISODE if start is None else self.timeline.episode_starting(start)
+
+    def seed(self, lane: int, generator: np.random.Generator) -> None:
+        """Take from `generator` the key that decides all the lane's episodes from here on."""
+        self.state.lanes["key"][lane] = generator.integers(2**63)
+
+    def reset(self, episode: int, mask: Array | None = None) -> Sight:
+        timeline, sight = self.timeline, self._new_sight()
+        mask = np.ones(self._lanes, bool) if mask is None else np.array(mask, bool)
+        kernel.reset(timeline.site, timeline.market, self.state, mask, episode, sight)
+        self.started = self.started or bool(mask.all())
+        return sight
+
+    def observe(self) -> Sight:
+        return self.reset(kernel.ANY_EPISODE, np.zeros(self._lanes, bool))
+
+    def checked(self, action: Any, shape: tuple[int, ...]) -> Array:
+        """Copy the action for the kernel, or say what is wrong with it."""
+        try:
+            array = np.asarray(action)
+        except ValueError as error:
+            raise ValueError(f"The action must be an array of shape {shape}: {error}") from None
+        if array.shape != shape or array.dtype.kind not in "fiub":
+            raise ValueError(
+                f"The action must be numbers of shape {shape}, one for each charger, "
+                f"not {array.dtype} of shape {array.shape}."
+            )
+        actions = array.astype(np.float64, order="C").reshape(self._shape)
+        if not kernel.all_finite(actions):
+            place = np.argwhere(~np.isfinite(array))[0].tolist()
+            raise ValueError(f"The action must be finite, but has NaN or infinity at {place}.")
+        return actions
+
+    def step(self, actions: Array) -> tuple[Sight, Outcome]:
+        sight = self._new_sight()
+        outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape))
+        site, market, state = self.timeline.site, self.timeline.market, self.state
+        run = partial(kernel.step, site, market, state, actions, outcome, sight)
+        if self._crew.run(run) if self._crew else run(0, self._lanes):
+            from v2g_gym._fleet.joint import project_jointly  # Loads OSQP.
+
+            for lane in np.flatnonzero(state.lanes["blocked"]).tolist():
+                project_jointly(state.cars[lane], site.rules)
+                run(lane, lane + 1)
+        return sight, outcome
+
+    def close(self) -> None:
+        if self._crew:
+            self._crew.close()
+
+    def _new_sight(self) -> Sight:
+        chargers, outlook = self._sight_shapes
+        return Sight(np.empty(chargers, np.float32), np.empty(outlook, np.float32))

@@ -1,0 +1,53 @@
+"""The physics of one car."""
+
+from v2g_gym._fleet.jit import inlined
+from v2g_gym._fleet.records import Record
+
+
+@inlined
+def laxity(hours_left: float, need_kwh: float, max_charge_kw: float, rules: Record) -> float:
+    """Hours that the car can wait and still be charged in time: equation (14)."""
+    return float(hours_left - need_kwh / (max_charge_kw * rules.charge_efficiency))
+
+
+@inlined
+def battery_change(flow_kwh: float, rules: Record) -> float:
+    """What energy from (+) or to (−) the grid does to the battery: equation (11d)."""
+    if flow_kwh >= 0:
+        return float(flow_kwh * rules.charge_efficiency)
+    return float(flow_kwh / rules.discharge_efficiency)
+
+
+@inlined
+def grid_flow(change_kwh: float, rules: Record) -> float:
+    """The inverse of `battery_change`."""
+    if change_kwh >= 0:
+        return float(change_kwh / rules.charge_efficiency)
+    return float(change_kwh * rules.discharge_efficiency)
+
+
+@inlined
+def spare_kwh(stored_kwh: float, capacity_kwh: float, rules: Record) -> float:
+    """Battery energy above the SoC floor: equation (11a)."""
+    return float(max(0.0, stored_kwh - rules.soc_min * capacity_kwh))
+
+
+@inlined
+def set_safe_range(car: Record, rules: Record) -> None:
+    """Find the flows for this hour that keep every promise to the car: (10), (11) and (16g)."""
+    later = (car.hours_left - 1) * battery_change(car.max_charge_kw, rules)
+    spare = spare_kwh(car.target_kwh - car.need_kwh, car.capacity_kwh, rules)
+    least = grid_flow(max(car.need_kwh - later, -spare), rules)
+    car.upper_kwh = min(car.max_charge_kw, grid_flow(car.need_kwh, rules))
+    car.lower_kwh = min(
+        car.upper_kwh, max(least, 0.0 - min(car.max_discharge_kw, car.contract_kwh))
+    )
+
+
+@inlined
+def pass_hour(car: Record, rules: Record) -> None:
+    """Apply the granted flow, and run down the stay and the contract (Algorithm 1, line 6)."""
+    car.need_kwh = max(0.0, car.need_kwh - battery_change(car.flow_kwh, rules))
+    car.hours_left -= 1
+    car.contract_hours = max(0, car.contract_hours - 1)
+    car.contract_kwh = car.contract_kwh + min(0.0, car.flow_kwh) if car.contract_hours else 0.0

@@ -1,0 +1,34 @@
+"""How the kernel is compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Numba checks a cached function against its own file only, not against the files that it calls
+# into. A digest of the whole folder in the cache's name keeps an update from running stale code.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+
+# Without numba's runtime (`_nrt`), compiled code cannot allocate, and counts no references to the
+# arrays that it passes around. Threads would otherwise contend for those counts.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def compiled(function: _F) -> _F:
+    """Compile a function that Python calls, cached on disk where a folder is writable."""
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No writable folder: each process compiles for itself.
+        return cast(_F, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: _F) -> _F:
+    """Compile a function into the compiled functions that call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_F, numba.njit(**options, **_OPTIONS)(function))

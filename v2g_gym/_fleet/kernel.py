@@ -1,0 +1,200 @@
+"""One hour of the virtual power plant, for a batch of episodes."""
+
+import numpy as np
+
+from v2g_gym._arrays import Array
+from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
+from v2g_gym._fleet.car import laxity, pass_hour, set_safe_range
+from v2g_gym._fleet.jit import compiled, inlined
+from v2g_gym._fleet.limit import overload_kwh
+from v2g_gym._fleet.offers import scramble, uniform
+from v2g_gym._fleet.records import (
+    BOOKS,
+    HORIZON,
+    OUTLOOK,
+    OUTLOOK_WIDTH,
+    TOLERANCE,
+    Clock,
+    Market,
+    Outcome,
+    PerCharger,
+    Record,
+    Sight,
+    Site,
+    State,
+)
+
+_BLANK_BOOKS = np.zeros(1, BOOKS)
+_COMMITMENT = OUTLOOK["commitment"].start
+_HOURS_TO_END = OUTLOOK["clock"].start + Clock.HOURS_TO_END
+ANY_EPISODE = -1
+
+
+@compiled
+def step(
+    site: Site,
+    market: Market,
+    state: State,
+    actions: Array,
+    outcome: Outcome,
+    sight: Sight,
+    first: int,
+    last: int,
+) -> int:
+    """Step lanes `first` to `last - 1`. A lane whose episode has ended starts its next instead.
+
+    Returns how many lanes are blocked: their hour waits until the caller has projected their
+    flows jointly and steps them again.
+    """
+    blocked = 0
+    for i in range(first, last):
+        lane = state.lanes[i]
+        if lane.hour == lane.end:
+            outcome.books[i] = _BLANK_BOOKS[0]
+            outcome.charge_kwh[i, :] = 0.0
+            begin(site, market, state, i, ANY_EPISODE)
+        elif lane.blocked or project(site, state, i, actions[i]):
+            lane.blocked = 0
+            charge(site, state, i, actions[i], outcome.charge_kwh[i])
+            settle(state.books[i], market.settlement[lane.hour - market.episodes[0, 0]])
+            depart(state, i)
+            outcome.books[i] = state.books[i]
+            lane.hour += 1
+            open_hour(site, state, i)
+        else:
+            lane.blocked = 1
+            blocked += 1
+        observe(site, market, state, i, sight)
+    return blocked
+
+
+@compiled
+def reset(
+    site: Site, market: Market, state: State, mask: Array, episode: int, sight: Sight
+) -> None:
+    """Start an episode in the lanes of `mask`, and observe all lanes."""
+    for i in range(len(mask)):
+        if mask[i]:
+            begin(site, market, state, i, episode)
+        observe(site, market, state, i, sight)
+
+
+@compiled
+def all_finite(actions: Array) -> bool:
+    bad = 0
+    for i in range(actions.shape[0]):
+        for charger in range(actions.shape[1]):
+            bad += not np.isfinite(actions[i, charger])
+    return bad == 0
+
+
+@inlined
+def begin(site: Site, market: Market, state: State, i: int, episode: int) -> None:
+    lane = state.lanes[i]
+    lane.key = scramble(lane.key + np.uint64(1), 0)
+    if episode == ANY_EPISODE:
+        episode = int(uniform(lane.key, 1) * len(market.episodes))
+    lane.start = lane.hour = market.episodes[episode, 0]
+    lane.end = market.episodes[episode, 1]
+    for charger in range(lane.used):
+        state.cars[i, charger] = FREE_CHARGER[0]
+    lane.used = lane.blocked = 0
+    open_hour(site, state, i)
+
+
+@inlined
+def open_hour(site: Site, state: State, i: int) -> None:
+    lane = state.lanes[i]
+    state.books[i] = _BLANK_BOOKS[0]
+    if lane.hour < lane.end:
+        admit(site, state, i)
+    for car in state.cars[i, : lane.used]:
+        if car.hours_left > 0:
+            set_safe_range(car, site.rules[0])
+
+
+@inlined
+def wanted_kwh(car: Record, action: float) -> float:
+    share = min(max(action, -1.0), 1.0)
+    return float(share * (car.max_charge_kw if share >= 0 else car.max_discharge_kw))
+
+
+@inlined
+def project(site: Site, state: State, i: int, action: Array) -> bool:
+    """Clip the action to each car's safe range, and say whether the grid limit allows that.
+
+    Where it does not, the flows are left as they were asked for.
+    """
+    cars = state.cars[i, : state.lanes[i].used]
+    for charger in range(len(cars)):
+        car = cars[charger]
+        car.flow_kwh = min(max(wanted_kwh(car, action[charger]), car.lower_kwh), car.upper_kwh)
+    if site.rules[0].limit_kw == 0 or overload_kwh(cars, site.rules) <= TOLERANCE:
+        return True
+    for charger in range(len(cars)):
+        cars[charger].flow_kwh = wanted_kwh(cars[charger], action[charger])
+    return False
+
+
+@inlined
+def charge(site: Site, state: State, i: int, action: Array, charge_kwh: Array) -> None:
+    books = state.books[i]
+    charge_kwh[:] = 0.0
+    for charger in range(state.lanes[i].used):
+        car = state.cars[i, charger]
+        if car.hours_left == 0:
+            continue
+        charge_kwh[charger] = flow = car.flow_kwh
+        books.load_kwh += flow  # (9)
+        books.discharged_kwh += max(0.0, -flow)
+        books.corrected_kwh += abs(flow - wanted_kwh(car, action[charger]))
+        if len(state.visits):
+            state.visits[car.stay].charged_kwh += max(0.0, flow)
+            state.visits[car.stay].discharged_kwh += max(0.0, -flow)
+        pass_hour(car, site.rules[0])
+
+
+@inlined
+def settle(books: Record, hour: Record) -> None:
+    """Trade what the load and the commitment leave open (12), and add up the hour's money."""
+    surplus_kwh = -hour.commitment_kwh - books.load_kwh
+    books.commitment_kwh = hour.commitment_kwh
+    books.day_ahead = hour.commitment_kwh * hour.day_ahead
+    books.imbalance = surplus_kwh * (hour.surplus if surplus_kwh > 0 else hour.shortage)
+    books.imbalance_price = (hour.shortage + hour.surplus) / 2
+    books.energy_cost = books.load_kwh * books.imbalance_price
+    books.profit = books.retail + books.day_ahead + books.imbalance + books.payoff
+
+
+@inlined
+def observe(site: Site, market: Market, state: State, i: int, sight: Sight) -> None:
+    lane, seen = state.lanes[i], sight.chargers
+    for key in range(seen.shape[0]):
+        for charger in range(seen.shape[2]):
+            seen[key, i, charger] = 0.0
+    for charger in range(lane.used):
+        car = state.cars[i, charger]
+        if car.hours_left == 0:
+            continue
+        slack = laxity(car.hours_left, car.need_kwh, car.max_charge_kw, site.rules[0])
+        soc = (car.target_kwh - car.need_kwh) / car.capacity_kwh
+        seen[PerCharger.CONNECTED.value, i, charger] = 1.0
+        seen[PerCharger.SOC.value, i, charger] = max(0.0, soc)
+        seen[PerCharger.ENERGY_NEEDED.value, i, charger] = car.need_kwh
+        seen[PerCharger.HOURS_LEFT.value, i, charger] = car.hours_left
+        seen[PerCharger.LAXITY.value, i, charger] = max(0.0, slack)
+        seen[PerCharger.CAPACITY.value, i, charger] = car.capacity_kwh
+        seen[PerCharger.MAX_CHARGE.value, i, charger] = car.max_charge_kw
+        seen[PerCharger.MAX_DISCHARGE.value, i, charger] = car.max_discharge_kw
+        seen[PerCharger.SIGNED.value, i, charger] = car.signed
+        seen[PerCharger.CONTRACT_ENERGY.value, i, charger] = car.contract_kwh
+        seen[PerCharger.CONTRACT_HOURS.value, i, charger] = car.contract_hours
+        seen[PerCharger.LOWER.value, i, charger] = car.lower_kwh
+        seen[PerCharger.UPPER.value, i, charger] = car.upper_kwh
+
+    known, outlook = market.outlook[lane.hour - market.episodes[0, 0]], sight.outlook[i]
+    for column in range(OUTLOOK_WIDTH):
+        outlook[column] = known[column]
+    outlook[_HOURS_TO_END] = lane.end - lane.hour
+    for lead in range(lane.end - lane.hour, HORIZON):  # Nothing is settled after the end.
+        outlook[_COMMITMENT + lead] = 0.0

@@ -1,0 +1,53 @@
+"""The grid limit: what may be promised to a new car, and which flows keep every promise.
+
+The cars present can all be served if, for every k, the energy that they must take within the
+next k hours is at most k hours of the limit.
+"""
+
+from v2g_gym._arrays import Array
+from v2g_gym._fleet.car import battery_change, grid_flow
+from v2g_gym._fleet.jit import compiled, inlined
+from v2g_gym._fleet.records import Record
+
+
+@inlined
+def due_kwh(need_kwh: float, max_charge_kw: float, hours_left: int, k: int) -> float:
+    """How much of a grid-side need must be taken within the next `k` hours."""
+    return max(0.0, need_kwh - max_charge_kw * max(0, hours_left - k))
+
+
+@inlined
+def last_departure(cars: Array) -> int:
+    hours = 0
+    for car in cars:
+        hours = max(hours, car.hours_left)
+    return hours
+
+
+@inlined
+def servable_kwh(cars: Array, max_charge_kw: float, hours: int, rules: Record) -> float:
+    """The most that can be promised to a new car without breaking a promise to `cars`."""
+    most = max_charge_kw * hours
+    for k in range(1, max(hours, last_departure(cars)) + 1):
+        room = rules.limit_kw * k
+        for car in cars:
+            room -= due_kwh(grid_flow(car.need_kwh, rules), car.max_charge_kw, car.hours_left, k)
+        most = min(most, max(0.0, room) + max_charge_kw * max(0, hours - k))
+    return most
+
+
+@compiled
+def overload_kwh(cars: Array, rules_array: Array) -> float:
+    """By how much the cars' `flow_kwh` break the limit, in this hour or by force in later ones."""
+    rules = rules_array[0]
+    load = 0.0
+    for car in cars:
+        load += car.flow_kwh
+    worst = abs(load) - rules.limit_kw
+    for k in range(1, last_departure(cars)):
+        due = 0.0
+        for car in cars:
+            need = grid_flow(car.need_kwh - battery_change(car.flow_kwh, rules), rules)
+            due += due_kwh(need, car.max_charge_kw, car.hours_left - 1, k)
+        worst = max(worst, due - rules.limit_kw * k)
+    return float(worst)

@@ -1,0 +1,1 @@
+"""The two markets: their calendar, forecasts and day-ahead bids."""

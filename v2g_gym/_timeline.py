@@ -1,0 +1,144 @@
+"""Everything about a split that no action can change, computed once and then only read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2g_gym._arrays import Array, Floats, read_only
+from v2g_gym._data.builtin import load_dataset
+from v2g_gym._data.dataset import Dataset
+from v2g_gym._errors import DataError
+from v2g_gym._fleet.planner import plan_cars, slots
+from v2g_gym._fleet.records import HORIZON, OUTLOOK, OUTLOOK_WIDTH, SETTLEMENT, Market, Site
+from v2g_gym._fleet.stays import build_site, rehearsed_jobs
+from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
+from v2g_gym._market.bids import SCENARIOS, Bidder, Fleet, place_bids
+from v2g_gym._market.calendar import ahead
+from v2g_gym._market.forecast import forecast
+from v2g_gym._market.prices import Prices, past_day
+from v2g_gym._settings import Settings
+
+_LEAST_CHARGERS = 32
+_JOBS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    settings: Settings
+    dataset: Dataset
+    chargers: int
+    bidder: str | Bidder
+    site: Site
+    market: Market
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Timeline":
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for array in (*state["site"], *state["market"]):
+            read_only(array)
+        self.__dict__.update(state)
+
+    @property
+    def coupled(self) -> bool:
+        """Whether one car's best schedule depends on the others'."""
+        return self.dataset._has_two_prices or self.settings.grid_limit_kw is not None
+
+    def settlement(self, start: int, end: int) -> Array:
+        first = self.market.episodes[0, 0]
+        return self.market.settlement[start - first : end - first]
+
+    def episode_starting(self, date: object) -> int:
+        calendar, starts = self.dataset._calendar, self.market.episodes[:, 0]
+        episode = calendar.day_of(date, "start") - int(calendar.day[starts[0]])
+        if not 0 <= episode < len(starts):
+            raise ValueError(
+                f"No episode starts on {date}. With days={self.settings.days}, those of the "
+                f"{self.settings.split} split of {self.dataset.name} start from "
+                f"{calendar.date_of(starts[0])} to {calendar.date_of(starts[-1])}."
+            )
+        return episode
+
+
+def build_timeline(settings: Settings) -> Timeline:
+    dataset = settings.dataset
+    dataset = load_dataset(dataset) if isinstance(dataset, str) else dataset
+    calendar, prices, days = dataset._calendar, dataset._series, dataset._days[settings.split]
+    episodes = _episodes(dataset, settings)
+    start, end = int(episodes[0, 0]), int(episodes[-1, 1])
+    chargers = settings.chargers or max(_LEAST_CHARGERS, dataset._peak_cars)
+    if chargers > MAX_CHARGERS:
+        raise DataError(
+            f"{dataset.name} needs {chargers:,} chargers; the most is {MAX_CHARGERS:,}."
+        )
+    bidder = settings.bidder
+    if bidder is None:
+        bidder = "newsvendor" if dataset._has_two_prices else "wait-and-see"
+
+    # Bids rest on past days, so the site and the forecasts reach back before the split.
+    first = int(calendar.day_start[max(0, days.start - SCENARIOS - 1)])
+    site = build_site(dataset, settings, first, end)
+    forecasts = forecast(dataset, settings.forecaster, np.arange(first, end + 1))
+    most_kw = chargers * MAX_POWER_KW
+    limit_kw = min(settings.grid_limit_kw or 0.0, most_kw)
+    bids = np.zeros(calendar.hours)
+    if bidder != "none":
+        jobs, _ = rehearsed_jobs(site, chargers, first, end, key=0)
+        fleet = Fleet(jobs, _planned_load(jobs, forecasts, first, site.rules, calendar.hours))
+        bids = place_bids(bidder, prices, fleet, days, most_kw)
+        if isinstance(bidder, str):
+            bids = bids.clip(-(limit_kw or most_kw), limit_kw or most_kw)
+
+    settlement = np.zeros(end - start, SETTLEMENT)
+    settlement["commitment_kwh"] = bids[start:end]
+    for name in ("day_ahead", "shortage", "surplus"):
+        settlement[name] = getattr(prices, name)[start:end]
+    outlook = _outlook(
+        prices, np.arange(start, end + 1), bids, forecasts[start - first :], limit_kw
+    )
+    market = Market(*map(read_only, (episodes, settlement, outlook)))
+    return Timeline(settings, dataset, chargers, bidder, site, market)
+
+
+def _episodes(dataset: Dataset, settings: Settings) -> Array:
+    days = dataset._days[settings.split]
+    length = settings.days or len(days)
+    if not 0 < length <= len(days):
+        advice = "Use fewer, or days=None." if days else "Choose another split or test_from."
+        raise ValueError(
+            f"The {settings.split} split of {dataset.name} has {len(days)} days, too few for "
+            f"days={settings.days}. {advice}"
+        )
+    midnights = dataset._calendar.day_start[days.start : days.stop + 1]
+    return np.column_stack([midnights[:-length], midnights[length:]]).astype(np.int64)
+
+
+def _planned_load(jobs: Array, forecasts: Floats, first: int, rules: Array, hours: int) -> Floats:
+    """The load if each car kept to the cheapest plan on the forecast at its arrival."""
+    load = np.zeros(hours)
+    for begin in range(0, len(jobs), _JOBS_AT_ONCE):
+        part = jobs[begin : begin + _JOBS_AT_ONCE].copy()
+        job, lead = slots(part["hours"])
+        arrival = part["first_hour"][job]
+        part["first_hour"] = np.flatnonzero(lead == 0)  # Each job gets prices of its own.
+        plan = plan_cars(part, forecasts[arrival - first, lead % HORIZON], rules)
+        load += np.bincount(arrival + lead, plan.flow_kwh, hours)
+    return load
+
+
+def _outlook(prices: Prices, now: Array, bids: Floats, forecasts: Floats, limit_kw: float) -> Array:
+    """What the observation shows of the markets at each hour of `now`."""
+    calendar, hours = prices.calendar, ahead(now)
+    placed = hours < calendar.bids_placed_until(now)[:, None]
+    published = calendar.prices_published_until(now) - now
+    outlook = np.empty((len(now), OUTLOOK_WIDTH), np.float32)
+    outlook[:, OUTLOOK["commitment"]] = np.where(placed, np.take(bids, hours, mode="clip"), 0.0)
+    outlook[:, OUTLOOK["day_ahead_price"]] = prices.day_ahead_outlook(now)
+    outlook[:, OUTLOOK["imbalance_forecast"]] = forecasts
+    outlook[:, OUTLOOK["spread_forecast"]] = prices.spread_outlook(now)
+    outlook[:, OUTLOOK["imbalance_history"]] = past_day(prices.imbalance, now)
+    clock = [calendar.hour_of_day[now], calendar.weekday[now], published, now[-1] - now]
+    outlook[:, OUTLOOK["clock"]] = np.column_stack([*clock, calendar.utc_hour[now]])
+    outlook[:, OUTLOOK["grid_limit"]] = limit_kw
+    return outlook

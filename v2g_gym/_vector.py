@@ -1,0 +1,100 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._errors import check_whole
+from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.records import BOOKS
+from v2g_gym._settings import Settings
+from v2g_gym._spaces import action_space, as_observation, observation_space
+from v2g_gym._timeline import build_timeline
+
+_INFO_KEYS = BOOKS.names or ()
+_MASK_KEYS = [f"_{key}" for key in (*_INFO_KEYS, "charge_kwh")]
+
+
+class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
+    """Many episodes in one call of the kernel. Open it with `gym.make_vec("V2GVPP-v0", num_envs)`.
+
+    After `reset(seed=s)`, lane i runs the episodes of a single environment reset with `s + i`.
+    A lane that has terminated starts again on its next step, which ignores its action.
+    `threads` shares the lanes among that many threads; the other arguments are `V2GEnv`'s.
+    """
+
+    def __init__(self, num_envs: int = 1, threads: int = 1, **settings: Any) -> None:
+        check_whole("num_envs", num_envs, 1)
+        check_whole("threads", threads, 1)
+        if settings.pop("render_mode", None) is not None:
+            raise ValueError(
+                "The native vector environment does not render. Use gym.make, or "
+                "gym.make_vec(..., vectorization_mode='sync')."
+            )
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        self.num_envs = num_envs
+        self._timeline = build_timeline(Settings.from_dict(settings))
+        self._batch = Batch(self._timeline, num_envs, threads=threads)
+        self._action_shape = (num_envs, self._timeline.chargers)
+        self.single_action_space = action_space(self._timeline.chargers)
+        self.single_observation_space = observation_space(self._timeline.chargers)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start all lanes, or with `options={"reset_mask": ...}` only some."""
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each lane.")
+        if not (self._batch.started or mask.all()):
+            raise gym.error.ResetNeeded("The first reset() must start every lane.")
+        episode = self._batch.episode_for(options)
+        if seed is not None or not self._batch.started:
+            self._seed(seed, mask)
+        return as_observation(*self._batch.reset(episode, mask)), {}
+
+    def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+        if not self._batch.started:
+            raise gym.error.ResetNeeded("No episode has started. Call reset() before step().")
+        lanes = self._batch.state.lanes
+        running = lanes["hour"] < lanes["end"]
+        sight, (books, charge_kwh) = self._batch.step(
+            self._batch.checked(actions, self._action_shape)
+        )
+        info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, running)
+        for key in _INFO_KEYS:
+            info[key] = books[key]
+        info["charge_kwh"] = charge_kwh
+        terminated, truncated = lanes["hour"] == lanes["end"], np.zeros(self.num_envs, bool)
+        return as_observation(*sight), books["profit"].copy(), terminated, truncated, info
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._batch.close()
+
+    def _seed(self, seed: int | Sequence[int | None] | None, mask: Array) -> None:
+        seeds: Sequence[int | None]
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif isinstance(seed, int | np.integer):
+            seeds = range(seed, seed + self.num_envs)
+            super().reset(seed=int(seed))
+        else:
+            seeds = seed
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"Give one seed, or {self.num_envs}: one for each lane.")
+        generators = [seeding.np_random(own)[0] for own in seeds]  # Raises before a lane changes.
+        for lane in np.flatnonzero(mask).tolist():
+            if seeds[lane] is not None or not self._batch.started:
+                self._batch.seed(lane, generators[lane])
