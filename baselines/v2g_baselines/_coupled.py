@@ -1,0 +1,67 @@
+"""The coupled LP as one matrix, handed straight to HiGHS.
+
+It is `_problem_16` without cvxpy, which spends ten times longer on a plan than the solver does.
+"""
+
+import highspy
+import numpy as np
+
+from v2g_baselines._planning import Coupling, Limits
+from v2g_gym._arrays import Array
+from v2g_gym._fleet.planner import Plan, net_plan
+
+
+def solve_coupled(jobs: Array, price: Array, rules: Array, coupling: Coupling) -> Plan:
+    limits = Limits.of(jobs, rules, coupling)
+    n, hours = len(limits.job), len(price)
+    charge, discharge, gained = np.arange(3 * n).reshape(3, n)
+    short, long = 3 * n + np.arange(2 * hours).reshape(2, hours)
+    battery, contract = np.arange(n), n + limits.job
+    balance, grid = n + len(jobs) + np.arange(2 * hours).reshape(2, hours)
+    goes_on = np.setdiff1d(battery, limits.last_hour, assume_unique=True)
+    entries = [  # rows, columns, coefficient
+        (battery, gained, 1.0),
+        (goes_on + 1, gained[goes_on], -1.0),
+        (battery, charge, -limits.charge_efficiency),
+        (battery, discharge, 1 / limits.discharge_efficiency),
+        (contract, discharge, 1.0),
+        (balance[limits.hour], charge, -1.0),
+        (balance[limits.hour], discharge, 1.0),
+        (balance, short, 1.0),
+        (balance, long, -1.0),
+        (grid, short, 1.0),
+        (grid, long, -1.0),
+    ]
+    rows = np.concatenate([entry[0] for entry in entries])
+    columns = np.concatenate([entry[1] for entry in entries])
+    values = np.repeat([entry[2] for entry in entries], [len(entry[0]) for entry in entries])
+    order = np.argsort(columns, kind="stable")
+
+    sold, free = coupling.commitment_kwh, np.full(hours, np.inf)
+    most_in = free if coupling.import_limit_kw is None else coupling.import_limit_kw
+    cost = np.concatenate(
+        [np.zeros(3 * n), price + coupling.spread / 2, coupling.spread / 2 - price]
+    )
+    cost[gained[limits.last_hour]] = -(coupling.service_price or 0) / limits.charge_efficiency
+
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_, lp.col_cost_ = len(cost), grid[-1] + 1, cost
+    lp.col_lower_ = np.concatenate([np.zeros(2 * n), limits.least_gained, np.zeros(2 * hours)])
+    lp.col_upper_ = np.concatenate(
+        [limits.most_in, limits.most_out, limits.most_gained, free, free]
+    )
+    lp.row_lower_ = np.concatenate([np.zeros(n + len(jobs)), sold, sold - coupling.export_limit_kw])
+    lp.row_upper_ = np.concatenate([np.zeros(n), jobs["contract_kwh"], sold, sold + most_in])
+    lp.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(len(cost) + 1)).tolist()
+    lp.a_matrix_.index_, lp.a_matrix_.value_ = rows[order].tolist(), values[order].tolist()
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("presolve", "off" if n < 2_000 else "on")  # It pays on large plans only.
+    highs.passModel(lp)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"HiGHS could not solve the coupled plan: {highs.getModelStatus()}.")
+    solution = np.maximum(highs.getSolution().col_value, 0)
+    return net_plan(solution[charge], solution[discharge], rules)

@@ -1,0 +1,55 @@
+"""Problem 16 in cvxpy, with two imbalance prices and a grid limit where there are any."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from v2g_baselines._planning import Coupling, Limits
+from v2g_gym._arrays import Array
+from v2g_gym._fleet.planner import Plan, net_plan
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {"solver": cp.HIGHS, "warm_start": False, "dual_feasibility_tolerance": 1e-9},
+    "osqp": {"solver": cp.OSQP, "max_iter": 200_000, "adaptive_rho_interval": 25},
+}
+
+
+def solve_problem_16(
+    jobs: Array, price: Array, rules: Array, coupling: Coupling | None, solver: str
+) -> Plan:
+    """Each variable has one entry for each hour of each car. Discharge counts as positive."""
+    limits = Limits.of(jobs, rules, coupling)
+    n, eta_c, eta_d = len(limits.job), limits.charge_efficiency, limits.discharge_efficiency
+    by_car, by_hour = _adder(limits.job, len(jobs)), _adder(limits.hour, len(price))
+    hour_before = sparse.diags((np.diff(limits.job) == 0).astype(float), -1, shape=(n, n))
+
+    ac = cp.Variable(n, bounds=[np.zeros(n), limits.most_in])  # (16e)
+    ad = cp.Variable(n, bounds=[np.zeros(n), limits.most_out])  # (16b), (16c)
+    gained = cp.Variable(n, bounds=[limits.least_gained, limits.most_gained])  # (11a), (11c)
+    load = by_hour @ (ac - ad)  # (16f)
+    constraints = [
+        gained == hour_before @ gained + eta_c * ac - ad / eta_d,  # (11b), (11d)
+        by_car @ ad <= jobs["contract_kwh"],  # (16d)
+    ]
+    profit = -price @ load  # (16a), without the commitments' constant
+
+    if coupling is not None and coupling.service_price is not None:
+        profit += coupling.service_price / eta_c * cp.sum(gained[limits.last_hour])
+    if coupling is not None and coupling.spread.any():
+        profit -= coupling.spread / 2 @ cp.abs(coupling.commitment_kwh + load)
+    if coupling is not None and coupling.import_limit_kw is not None:
+        constraints += [load <= coupling.import_limit_kw, load >= -coupling.export_limit_kw]
+
+    problem = cp.Problem(cp.Maximize(profit), constraints)
+    problem.solve(**_OPTIONS[solver])
+    if ac.value is None or ad.value is None:
+        raise RuntimeError(f"{solver} could not solve Problem 16: {problem.status}.")
+    return net_plan(np.maximum(ac.value, 0), np.maximum(ad.value, 0), rules)
+
+
+def _adder(group: Array, groups: int) -> Any:
+    """The matrix that sums a vector's entries by group."""
+    entries = np.arange(len(group))
+    return sparse.csr_array((np.ones(len(group)), (group, entries)), shape=(groups, len(group)))

@@ -1,0 +1,42 @@
+"""Baselines that look at no price."""
+
+import numpy as np
+
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._fleet.sharing import water_fill
+from v2g_gym._spaces import action_for
+
+
+def asap(observation: Observation) -> Array:
+    """Full power from arrival."""
+    return np.ones_like(observation["connected"])
+
+
+def latest(observation: Observation) -> Array:
+    """Idle, so that the projection charges each car at the last moment."""
+    return np.zeros_like(observation["connected"])
+
+
+def least_laxity(observation: Observation) -> Array:
+    """As fast as the grid limit allows, the cars with the least time to spare first."""
+    flow = water_fill(
+        observation["laxity"],
+        observation["max_charge"],
+        np.maximum(observation["lower"], 0),
+        observation["upper"],
+        float(observation["grid_limit"][0]) or np.inf,
+    )
+    return action_for(flow, observation)
+
+
+class RandomActions:
+    """Uniform actions, which repeat for the seed of the evaluation."""
+
+    def __init__(self) -> None:
+        self.reset(0)
+
+    def reset(self, seed: int | None) -> None:
+        self._generator = np.random.default_rng(seed).spawn(1)[0]
+
+    def __call__(self, observation: Observation) -> Array:
+        return self._generator.uniform(-1, 1, observation["connected"].shape).astype(np.float32)
