@@ -1,4 +1,4 @@
-"""The ways in: `read_*` for users, and `load_*`, which hand back the readings instead of warning."""
+"""The ways in: `read_*` for users, and `load_*`, which return the readings and do not warn."""
 
 import dataclasses
 import warnings
@@ -13,7 +13,8 @@ from v2g_gym._reading.options import ReadOptions, Source, column_hint
 from v2g_gym._reading.prices import parse_prices
 from v2g_gym._reading.report import Findings, Reading, quote
 from v2g_gym._reading.sessions import parse_sessions
-from v2g_gym._reading.sources import open_table
+from v2g_gym._reading.sources import enough_memory, open_table
+from v2g_gym._reading.table import Table
 from v2g_gym._reading.vocabulary import PRICE_KEYS, ROLE, ROLES, Kind
 
 
@@ -40,7 +41,7 @@ def read_sessions(
         columns: Our names mapped to the file's, as in `{"arrival": "Plugged in"}`. Beside those
             returned, ours include `duration`, and `arrival_date` and `departure_date` for dates
             that stand apart from the time of day.
-        units: Our names mapped to the file's units, as in `{"energy_kwh": "Wh", "duration": "min"}`.
+        units: Our names mapped to units, as in `{"energy_kwh": "Wh", "duration": "min"}`.
         day_first: Whether 01/02/2024 is in February, where no date in the file shows it.
         decimal: "." or ",", where no value shows what 1,234 means.
         encoding: The code page of text that is not Unicode. The default is cp1252.
@@ -105,9 +106,10 @@ def read_prices(
 
 def load_sessions(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Reading]:
     """Read sessions as `read_sessions` does. Options meant for price files are passed over."""
-    columns = _open(source, "sessions", options)
-    _require_mapped_columns([columns])
-    sessions, reading = parse_sessions(columns)
+    with enough_memory([source]):
+        columns = _open(source, "sessions", options)
+        _require_mapped_columns([columns])
+        sessions, reading = parse_sessions(columns)
     _require_used_units(options, "sessions", [reading])
     return sessions, reading
 
@@ -116,20 +118,26 @@ def load_prices(
     sources: Source | Sequence[Source], options: ReadOptions
 ) -> tuple[pd.DataFrame, list[Reading]]:
     """Read prices as `read_prices` does. Options meant for a session file are passed over."""
-    several = isinstance(sources, Sequence) and not isinstance(sources, str)
-    listed = list(sources) if several else [sources]
+    listed: Sequence[Source] = (
+        sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
+    )
     if not listed:
         raise DataError("No price file was given in prices (--prices).")
-    files = [_open(source, "prices", options) for source in listed]
-    _require_mapped_columns(files)
-    prices, readings = join_hourly([file.table for file in files], list(map(parse_prices, files)))
+    with enough_memory(listed):
+        files = [_open(source, "prices", options) for source in listed]
+        _require_mapped_columns(files)
+        prices, readings = join_hourly([f.table for f in files], list(map(parse_prices, files)))
     _require_used_units(options, "prices", readings)
     return prices, readings
 
 
 def load_any(source: Source, options: ReadOptions) -> Reading:
     """Read a file of either kind by itself. A mapping that it lacks may be meant for another."""
-    table = open_table(source, options, list(ROLE.values()))
+    with enough_memory([source]):
+        return _read_either(open_table(source, options, list(ROLE.values())), options)
+
+
+def _read_either(table: Table, options: ReadOptions) -> Reading:
     trial = dataclasses.replace(table, findings=Findings())
     kind = _likely_kind(Columns(trial, "sessions", options), Columns(trial, "prices", options))
     columns = Columns(table, kind, options)
@@ -162,7 +170,7 @@ def _open(source: Source, kind: Kind, options: ReadOptions) -> Columns:
 
 def _require_mapped_columns(files: list[Columns]) -> None:
     for key, name in files[0].unmatched.items():
-        if all(key in file.unmatched for file in files) and key != "zone":
+        if all(key in file.unmatched for file in files):
             headers = "; ".join(
                 f"{file.table.name} has {show_header(file.table)}" for file in files
             )

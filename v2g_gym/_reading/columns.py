@@ -69,8 +69,8 @@ class Columns:
         """The error for a column that is needed and was not found."""
         absent = f" (there is no {quote(self.unmatched[key])})" if key in self.unmatched else ""
         return self.table.error(
-            f"found no column for {what or key}{absent}. Its columns are {show_header(self.table)}. "
-            f"Name the right one with {column_hint(key)}."
+            f"found no column for {what or key}{absent}. "
+            f"Its columns are {show_header(self.table)}. Name it with {column_hint(key)}."
         )
 
     def _set_wrong_columns_aside(self) -> None:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -68,7 +69,7 @@ def read_delimited(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
         separator, header = _find_layout(top, roles)
         file.seek(0)
         file_lines = itertools.islice(_lines(file), header[0] - 1, None)
-        last: list[Row] = []
+        last: deque[Row] = deque(maxlen=2)
         table = collect(header, _remember_last(_rows(file_lines, separator, header[0]), last))
     table.usual_decimal = "," if separator == ";" else "."
     if len(last) == 2 and last[1][0] > lines and len(last[1][1]) < len(last[0][1]):
@@ -112,9 +113,9 @@ def _rows(lines: Iterable[str], separator: str, first: int) -> Iterator[Row]:
         ) from None
 
 
-def _remember_last(rows: Iterable[Row], last: list[Row]) -> Iterator[Row]:
+def _remember_last(rows: Iterable[Row], last: deque[Row]) -> Iterator[Row]:
     for row in rows:
-        last[:] = [*last[-1:], row]
+        last.append(row)
         yield row
 
 

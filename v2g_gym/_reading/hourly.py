@@ -84,7 +84,7 @@ def _lengths(times: pd.Series) -> pd.Series:
     """How long each price holds: the usual step of its day, as markets do change their step."""
     minutes = (times.diff().shift(-1).ffill().dt.total_seconds() / 60).fillna(60).clip(upper=60)
     usual = minutes.groupby(times.dt.floor("D")).transform("quantile", 0.5, interpolation="lower")
-    return pd.to_timedelta(usual, unit="min").dt.as_unit("us")
+    return pd.Series(pd.to_timedelta(usual, unit="min")).dt.as_unit("us")
 
 
 def _account_for_gaps(key: str, tables: Sequence[Table], quotes: pd.DataFrame) -> None:

@@ -22,7 +22,7 @@ def read_starts(columns: Columns) -> tuple[Column, pd.DataFrame]:
     table = columns.table
     column = _time_column(columns)
     walls = read_walls(table, [column], columns.options)[0]
-    zone_column = columns.get("zone") if (walls["zone"] == "").any() else None
+    zone_column = columns.get("time_zone") if (walls["zone"] == "").any() else None
     zone = default_zone(table, [column], columns.options)
 
     def place(wall: pd.Series) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def _row_order(table: Table, times: pd.DataFrame, rows: "pd.Index[int]") -> pd.S
     forward, backward = (steps > pd.Timedelta(0)).sum(), (steps < pd.Timedelta(0)).sum()
     if min(forward, backward) > len(steps) / 10:
         raise table.error(
-            f"the clock repeats an hour ({show_rows(rows)}), and the rows are not in order of time, "
+            f"the clock repeats an hour ({show_rows(rows)}), and the rows are out of order, "
             "so its two passes cannot be told apart. Sort the rows, or give the times an offset."
         )
     return rows.to_series() * (-1 if backward > forward else 1)
@@ -109,8 +109,8 @@ def _period_numbers(table: Table, period: Column) -> tuple["pd.Series[float]", p
     from_zero = bool((numbers == 0).any())
     numbers = numbers if from_zero else numbers - 1
     for per_hour in (1, 2, 4):
-        # Whole days show both the length of a period and, by a 24th hour, a count from 1.
-        fewest = 1 if from_zero and per_hour == 1 else 24 * per_hour
+        # Only a whole day shows the length of a period, unless these are hours of the clock.
+        fewest = 1 if from_zero and per_hour == 1 else 23 * per_hour
         if fewest <= np.nan_to_num(numbers.max()) + 1 <= 25 * per_hour:
             return numbers, pd.Timedelta(minutes=60 // per_hour).as_unit("us")
     raise table.error(

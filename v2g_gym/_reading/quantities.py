@@ -31,8 +31,12 @@ def read_quantity(table: Table, column: Column, options: ReadOptions) -> "pd.Ser
     if column.cells.dtype.kind in "fi":
         numbers, in_cells = column.cells.astype("float64"), None
     else:
-        text, in_cells = _strip_unit(table, column, quantity)
-        numbers = _parse_numbers(table, column, text, options)
+        # Each distinct cell is parsed once, under the number of the first row that has it.
+        codes, _ = pd.factorize(column.cells, use_na_sentinel=False)
+        distinct = Column(column.key, column.name, column.cells.drop_duplicates())
+        text, in_cells = _strip_unit(table, distinct, quantity)
+        parsed = _parse_numbers(table, distinct, text, options)
+        numbers = pd.Series(parsed.to_numpy()[codes], index=column.cells.index)
     numbers = numbers.where(np.isfinite(numbers))
     require_some(table, column, numbers.notna(), "a number")
     stated = in_cells or _stated_unit(table, column, quantity, options)
@@ -50,7 +54,7 @@ def read_duration(table: Table, column: Column, options: ReadOptions) -> "pd.Ser
     table.findings.units[column.key] = "h:mm:ss"
     clock, worded = extract(text, _CLOCK_SPAN), extract(text, _WORDED_SPAN)
     sign = np.where(clock["sign"] == "-", -1, 1)
-    hours = (_span_hours(clock) * sign).fillna(_span_hours(worded))
+    hours: pd.Series[float] = (_span_hours(clock) * sign).fillna(_span_hours(worded))
     hours = hours.mask(matches(text, r"[\d.]*[1-9][\d.]*"))  # A bare number has no unit here.
     require_some(table, column, hours.notna(), "a duration")
     return hours
@@ -97,7 +101,7 @@ def _strip_unit(
 def _parse_numbers(
     table: Table, column: Column, text: "pd.Series[str]", options: ReadOptions
 ) -> "pd.Series[float]":
-    text = replace(text, r"^\+|(\d)[ '’](\d{3})", r"\1\2")
+    text = replace(text, r"^\+|(\d)[ '\x{2019}](\d{3})", r"\1\2")
     text = replace(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write them
     point = to_float(text.where(matches(text, _WITH_POINT), "").str.replace(",", ""))
     swapped = text.where(matches(text, _WITH_COMMA), "").str.replace(".", "").str.replace(",", ".")

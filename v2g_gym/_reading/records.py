@@ -2,25 +2,35 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from v2g_gym._reading.delimited import open_text
-from v2g_gym._reading.table import Table, UnreadableError, cell_text, check_size, collect
+from v2g_gym._reading.report import quote
+from v2g_gym._reading.table import (
+    Table,
+    UnreadableError,
+    cell_text,
+    check_size,
+    collect,
+    known_names,
+)
+from v2g_gym._reading.vocabulary import Role
 
 # Parsed JSON takes many times the room of its text, so it has limits of its own.
 MAX_JSON_BYTES = 100_000_000
 MAX_JSON_VALUES = 5_000_000
+_MOST_KEYS_SEARCHED = 100
 
 
-def read_json(path: Path, encoding: str) -> Table:
+def read_json(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
     if path.stat().st_size > MAX_JSON_BYTES:
         raise UnreadableError(
             f"it is over the limit of {MAX_JSON_BYTES:,} bytes for JSON. Use CSV."
         )
     with open_text(path, encoding) as file:
-        records = _find_records(_parse(file.read()))
+        records = _best_table(_parse(file.read()), roles)
     if not records:
         raise UnreadableError("its JSON holds no list of records.")
     names = list(dict.fromkeys(name for record in records for name, _ in _fields(record)))
@@ -39,9 +49,13 @@ def _parse(text: str) -> Any:
     try:
         return decoder.decode(text)
     except json.JSONDecodeError as error:
-        fault = f"it is not valid JSON at line {error.lineno} ({error.msg}). Is it cut short?"
-        if error.msg != "Extra data":
-            raise UnreadableError(fault) from None
+        if error.msg != "Extra data":  # which may be the second of one record a line
+            near = quote(text[max(error.pos - 15, 0) : error.pos + 15])
+            closed = text.rstrip().endswith(("]", "}"))
+            raise UnreadableError(
+                f"it is not valid JSON at line {error.lineno}, near {near} ({error.msg})."
+                + ("" if closed else " Is it cut short?")
+            ) from None
     records = []
     for number, line in enumerate(text.split("\n"), 1):
         check_size(rows=number - 1)
@@ -52,14 +66,23 @@ def _parse(text: str) -> Any:
     return records
 
 
-def _find_records(document: Any) -> list[Any]:
-    """Return the longest table anywhere in the document, as records."""
-    if isinstance(document, list):
-        return document if any(isinstance(item, dict) for item in document) else []
-    if not isinstance(document, dict):
-        return []
-    tables = [_from_columns(document), *map(_find_records, document.values())]
-    return max(tables, key=len)
+def _best_table(document: Any, roles: Sequence[Role]) -> list[Any]:
+    """Of the tables in a document, return the one with the best header, or else the longest."""
+
+    def rank(records: list[Any]) -> tuple[int, int]:
+        names = dict.fromkeys(name for record in records[:20] for name, _ in _fields(record))
+        return known_names(list(names), roles), len(records)
+
+    return max(_tables(document), key=rank, default=[])
+
+
+def _tables(document: Any) -> Iterator[list[Any]]:
+    if isinstance(document, list) and any(isinstance(item, dict) for item in document):
+        yield document
+    elif isinstance(document, dict):
+        yield _from_columns(document)
+        for value in itertools.islice(document.values(), _MOST_KEYS_SEARCHED):
+            yield from _tables(value)
 
 
 def _from_columns(document: dict[str, Any]) -> list[Any]:

@@ -26,6 +26,7 @@ _CAR_RANGES = {
 }
 _ROW_COUNTERS = ("", "unnamed0", "index")
 
+Values = dict[str, pd.Series]
 Faults = dict[str, "pd.Series[bool]"]  # reason: the rows that it applies to
 
 
@@ -39,13 +40,14 @@ def parse_sessions(columns: Columns) -> tuple[pd.DataFrame, Reading]:
     energy = columns.require("energy_kwh")
     stays, stay_faults = _read_stays(columns, arrival, end)
     amounts, amount_faults = _read_amounts(columns, energy)
-    sessions = pd.concat([stays, amounts], axis=1)
-    sessions = sessions[table.findings.screen(stay_faults | amount_faults)]
-    if sessions.empty:
+    kept = table.findings.screen(stay_faults | amount_faults)
+    if not kept.any():
         raise table.nothing_left()
-    sessions = sessions[table.findings.screen({"duplicate": _duplicates(table, sessions)})]
-    check_span(table, sessions["arrival"])
-    sessions = sessions.sort_values(list(sessions.columns), ignore_index=True)
+    values = stays | amounts
+    del stays, amounts  # so that `_in_order` can free each column as it goes
+    kept &= table.findings.screen({"duplicate": _duplicates(table, values, kept)})
+    check_span(table, values["arrival"][kept])
+    sessions = _in_order(values, kept)
     peak = _peak_occupancy(sessions)
     if peak > MAX_CHARGERS:
         raise table.error(f"{peak:,} cars at once is over the limit of {MAX_CHARGERS:,} chargers.")
@@ -78,7 +80,7 @@ def _end_column(columns: Columns) -> Column:
     return end
 
 
-def _read_stays(columns: Columns, arrival: Column, end: Column) -> tuple[pd.DataFrame, Faults]:
+def _read_stays(columns: Columns, arrival: Column, end: Column) -> tuple[Values, Faults]:
     if end.key == "duration":
         start = _read_times(columns, [arrival])[0]["earlier"]
         hours = read_duration(columns.table, end, columns.options)
@@ -97,7 +99,7 @@ def _read_stays(columns: Columns, arrival: Column, end: Column) -> tuple[pd.Data
         "departure before arrival": stop < start,
         "a stay of over a year": stop - start > LONGEST_STAY,
     }
-    return pd.DataFrame({"arrival": start, "departure": stop.dt.as_unit("us")}), faults
+    return {"arrival": start, "departure": stop.dt.as_unit("us")}, faults
 
 
 def _read_times(columns: Columns, ends: list[Column]) -> list[pd.DataFrame]:
@@ -112,7 +114,7 @@ def _read_times(columns: Columns, ends: list[Column]) -> list[pd.DataFrame]:
         zone_column = None
         if (wall["wall"].notna() & (wall["zone"] == "")).any():
             own = columns.get("departure_zone") if column.key == "departure" else None
-            zone_column = own or columns.get("zone")
+            zone_column = own or columns.get("arrival_zone")
         zone = default_zone(table, [column, *ends], options)
         times.append(to_utc(table, column, wall, zone_column, zone))
         _note_clock_changes(table, column.key, times[-1])
@@ -148,7 +150,7 @@ def _note_clock_changes(table: Table, key: str, times: pd.DataFrame) -> None:
             table.findings.assumed.append(f"that each {key} in {rule} ({rows})")
 
 
-def _read_amounts(columns: Columns, energy: Column) -> tuple[pd.DataFrame, Faults]:
+def _read_amounts(columns: Columns, energy: Column) -> tuple[Values, Faults]:
     """Read the energy and whatever the file says of the cars."""
     kwh = read_quantity(columns.table, energy, columns.options)
     amounts = {"energy_kwh": kwh}
@@ -163,18 +165,28 @@ def _read_amounts(columns: Columns, energy: Column) -> tuple[pd.DataFrame, Fault
             values = amounts[key] = read_quantity(columns.table, column, columns.options)
             faults[f"unreadable {key}"] = values.isna() & ~is_blank(column.cells)
             faults[f"{key} out of range"] = (values < low) | (values > high)
-    return pd.DataFrame(amounts), faults
+    return amounts, faults
 
 
-def _duplicates(table: Table, sessions: pd.DataFrame) -> "pd.Series[bool]":
-    """Mark repeats. Rows that differ in any other column, such as the charger, are different cars."""
-    alike = sessions[sessions.duplicated(keep=False)]
-    groups = alike.groupby(list(alike.columns), dropna=False).ngroup()
+def _duplicates(table: Table, values: Values, kept: "pd.Series[bool]") -> "pd.Series[bool]":
+    """Mark repeats. Rows that differ in another column, such as the charger, are other cars."""
+    groups = pd.util.hash_pandas_object(pd.DataFrame(values, copy=False), index=False)[kept]
+    groups = groups[groups.duplicated(keep=False)]
     used = set(table.findings.columns.values())
     for place, name in enumerate(table.header):
-        if len(alike) and name not in used and squash(name) not in _ROW_COUNTERS:
-            groups = groups.groupby([groups, clean(table.cells[place][alike.index])]).ngroup()
-    return groups.duplicated().reindex(sessions.index, fill_value=False)
+        if len(groups) and name not in used and squash(name) not in _ROW_COUNTERS:
+            codes, _ = pd.factorize(clean(table.cells[place][groups.index]))
+            groups = pd.Series(pd.factorize(groups)[0] * len(groups) + codes, index=groups.index)
+    return groups.duplicated().reindex(kept.index, fill_value=False)
+
+
+def _in_order(values: Values, kept: "pd.Series[bool]") -> pd.DataFrame:
+    """Sort by every column, so that the file's order of rows leaves no trace. Empties `values`."""
+    keys = [c.to_numpy("datetime64[us]" if c.dtype.kind == "M" else None) for c in values.values()]
+    order = np.lexsort(keys[::-1])
+    del keys
+    order = order[kept.to_numpy()[order]]
+    return pd.DataFrame({key: values.pop(key).array[order] for key in list(values)}, copy=False)
 
 
 def _peak_occupancy(sessions: pd.DataFrame) -> int:

@@ -64,8 +64,8 @@ def load_site(
         )
     if not inside.all():
         notes.append(
-            f"{reading.name}: set aside {counted(int((~inside).sum()), 'session')} arriving outside "
-            f"the prices' period, {show_period(start, end)}"
+            f"{reading.name}: set aside {counted(int((~inside).sum()), 'session')} arriving "
+            f"outside the prices' period, {show_period(start, end)}"
         )
     return Site(stays[inside].reset_index(drop=True), hours, readings, notes)
 
@@ -111,8 +111,8 @@ def _complete(prices: pd.DataFrame, readings: list[Reading], notes: list[str]) -
     absent = [key for key in SERIES if key not in prices]
     if len(absent) == 1:
         raise DataError(
-            f"{names}: one imbalance price is there, but no {absent[0]} price. Name its column with "
-            f"{column_hint(absent[0])}, or use one price for both with {column_hint('imbalance')}."
+            f"{names}: one imbalance price is there, but no {absent[0]} price. Name its column "
+            f"with {column_hint(absent[0])}, or use one for both with {column_hint('imbalance')}."
         )
     if absent:
         notes.append(f"{names}: no imbalance prices, so the day-ahead price settles everything")

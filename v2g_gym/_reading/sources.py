@@ -1,9 +1,10 @@
 """Opening a source. A file's format is told from its first bytes, not from its name."""
 
+import contextlib
 import hashlib
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +29,7 @@ def open_table(source: Source, options: ReadOptions, roles: Sequence[Role]) -> T
     """Read the cells of a source. `roles` are the columns by which to know its header."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise TypeError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    name = "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    name = _name_of(source)
     try:
         if isinstance(source, pd.DataFrame):
             table = _from_frame(source)
@@ -43,12 +44,28 @@ def open_table(source: Source, options: ReadOptions, roles: Sequence[Role]) -> T
             f"{name}: its text is damaged or in another encoding ({one_line(error)}). "
             "Pass encoding='NAME' (--encoding NAME)."
         ) from None
-    except (MemoryError, RecursionError):
-        raise DataError(f"{name}: it is too large or too deeply nested to read.") from None
+    except RecursionError:
+        raise DataError(f"{name}: it is nested too deeply to be a table.") from None
     table.name = name
     if table.cells.empty:
         raise table.nothing_left() if table.malformed_rows else table.error("it has no data rows.")
     return table
+
+
+@contextlib.contextmanager
+def enough_memory(sources: Sequence[Source]) -> Iterator[None]:
+    """Name the files if memory runs out while they are read."""
+    try:
+        yield
+    except MemoryError:
+        names = " and ".join(map(_name_of, sources))
+        raise DataError(
+            f"{names}: too large for the memory at hand. Export a shorter period or fewer columns."
+        ) from None
+
+
+def _name_of(source: Source) -> str:
+    return "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
 def _from_file(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table:
@@ -81,13 +98,13 @@ def _from_text(path: Path, start: bytes, options: ReadOptions, roles: Sequence[R
         opening = "".join(file.read(4096).split())
     if opening.startswith("<"):
         raise UnreadableError("it is XML or a web page. Download the table as CSV.")
-    if opening.startswith(("{", "[{", "[[", "[]")) or path.suffix.lower() == ".json":
-        table = read_json(path, encoding)
+    if opening.startswith(("{", "[{", "[[", "[]")) or (opening and path.suffix.lower() == ".json"):
+        table = read_json(path, encoding, roles)
     else:
         table = read_delimited(path, encoding, roles)
     if not known:
         table.findings.assumed.append(
-            f"the encoding {encoding}, as the text is not UTF-8; encoding= (--encoding) sets another"
+            f"the encoding {encoding}, as it is not UTF-8; encoding= (--encoding) sets another"
         )
     return table
 
@@ -96,21 +113,29 @@ def _from_parquet(path: Path) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        with pq.ParquetFile(path) as file:
+        with pq.ParquetFile(path, pre_buffer=False) as file:
             about = file.metadata
             unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
             check_size(rows=about.num_rows, columns=about.num_columns, size=unpacked)
             flat = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
             batches, size = [], 0
             # Repeated values are stored once, so the true size shows only as they are unpacked.
-            for batch in file.iter_batches(2048, columns=[f.name for f in flat], use_threads=False):
+            for batch in file.iter_batches(512, columns=[f.name for f in flat], use_threads=False):
                 size += batch.nbytes
                 check_size(size=size)
                 batches.append(batch)
         cells = pa.Table.from_batches(batches, pa.schema(flat))
         cells.validate(full=True)
         frame = cells.to_pandas(use_threads=False)
-    except (pa.ArrowException, OSError, OverflowError, LookupError, ValueError) as error:
+    except (
+        pa.ArrowInvalid,
+        NotImplementedError,
+        TypeError,
+        OSError,
+        OverflowError,
+        LookupError,
+        ValueError,
+    ) as error:
         raise UnreadableError(f"it is damaged or cut-off Parquet ({one_line(error)}).") from None
     return _from_frame(frame.rename(columns={"__index_level_0__": ""}))
 
@@ -134,4 +159,6 @@ def _typed(column: pd.Series) -> pd.Series:
         return column
     if column.dtype.kind in "fiu":
         return column.astype("float64")
-    return column.astype(object).map(cell_text, na_action="ignore").astype("str")
+    texts = [cell_text(value) for value in column.astype(object).where(column.notna(), None)]
+    check_size(size=sum(map(len, texts)))
+    return pd.Series(texts, dtype="str").replace("", None)

@@ -12,7 +12,7 @@ import pandas as pd
 from v2g_gym._reading.cells import extract, matches, replace, to_float
 
 FIRST_YEAR, LAST_YEAR = 1990, 2099
-CLOCK = r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:[^\d.].*)?|\d{1,2} ?[ap]m"
+CLOCK = r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: *[a-z(+–-].*)?|\d{1,2} ?[ap]m"
 _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})\.?"
@@ -31,6 +31,7 @@ _MONTHS = {
     for length in (3, 4, None)
 }
 _SPREADSHEET_DAYS_TO_1970 = 25_569
+_ROWS_A_SLICE = 100_000  # The parts of a time take many times the room of the whole.
 _DAY = 86_400
 _FIRST_SECOND = calendar.timegm((FIRST_YEAR, 1, 1, 0, 0, 0))
 _LAST_SECOND = calendar.timegm((LAST_YEAR + 1, 1, 1, 0, 0, 0))
@@ -43,6 +44,11 @@ def split_stamps(text: "pd.Series[str]") -> pd.DataFrame:
     where that order gives no date. `zone` is what the cell says of its zone, and `short_year`
     marks a year of two digits.
     """
+    starts = range(0, len(text), _ROWS_A_SLICE)
+    return pd.concat(_split_slice(text.iloc[start : start + _ROWS_A_SLICE]) for start in starts)
+
+
+def _split_slice(text: "pd.Series[str]") -> pd.DataFrame:
     if matches(text, r"\d{8}.*").any():
         text = replace(text, _COMPACT_TIME, r"\1 \2:\3:\4")
         text = replace(replace(text, r"(:\d\d):($|\D)", r"\1\2"), _COMPACT_DATE, r"\1-\2-\3\4")

@@ -1,5 +1,6 @@
 """The table of cells that every format is read into, and the limits on its size."""
 
+import array
 import datetime as dt
 import itertools
 import re
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,11 +19,11 @@ from v2g_gym._reading.report import Findings, Reading, show_set_aside
 from v2g_gym._reading.vocabulary import Kind, Role
 
 MAX_BYTES = 200_000_000
-MAX_ROWS = 2_000_000
+MAX_ROWS = 1_200_000
 MAX_COLUMNS = 1_000
-MAX_CELLS = 25_000_000
+MAX_CELLS = 20_000_000
 HEADER_WITHIN_ROWS = 50
-_CELLS_A_BATCH = 100_000
+_ROWS_A_BATCH = 256  # More would outlive the garbage collector's young generation, and cost time.
 
 Row: TypeAlias = tuple[int, list[str]]  # its number and its cells
 
@@ -104,12 +106,18 @@ def cell_text(value: Any) -> str:
     return "" if value is None or isinstance(value, list | dict) else str(value)
 
 
+def known_names(names: Sequence[str], roles: Sequence[Role]) -> int:
+    """Count the names that one of `roles` goes by."""
+    return sum(
+        any(role.stems(name) & role.names for role in roles) for name in set(names[:MAX_COLUMNS])
+    )
+
+
 def header_score(cells: Sequence[str], roles: Sequence[Role]) -> int:
     """Rate a row as a header: known names count most, other words count, numbers count against."""
     filled = [cell for cell in cells[:MAX_COLUMNS] if cell.strip()]
     words = [cell for cell in filled if not re.match(r"[\s+-]*\d", cell)]
-    known = sum(any(role.stems(word) & role.names for role in roles) for word in set(words))
-    return 3 * known + len(words) - (len(filled) - len(words))
+    return 3 * known_names(words, roles) + len(words) - (len(filled) - len(words))
 
 
 def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> tuple[int, Row] | None:
@@ -121,43 +129,47 @@ def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> tuple[int, Row] |
 
 def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
     """Skip the empty rows, which still count towards the limits."""
-    seen = 0
+    cells = size = 0
     for count, row in enumerate(rows):
-        seen += len(row[1])
-        if count > MAX_ROWS + HEADER_WITHIN_ROWS or seen > MAX_CELLS + MAX_COLUMNS:
-            check_size(rows=count, cells=seen)
-        if any(map(str.strip, row[1])):
+        text = "".join(row[1])
+        cells += len(row[1])
+        size += len(text)
+        if count > MAX_ROWS or cells > MAX_CELLS or size > MAX_BYTES:
+            check_size(rows=count, cells=cells, size=size)
+        if text and not text.isspace():
             yield row
 
 
 def collect(header: Row, rows: Iterable[Row]) -> Table:
-    """Gather the rows below `header`, a batch at a time so that memory stays near the file's size."""
+    """Gather the rows below `header`, in batches so that memory stays near the file's size."""
     names = [name.strip() for name in header[1]]
     width = len(names)
     check_size(columns=width)
     overfull: list[int] = []
     fitted = _fit((row for row in filled_rows(rows) if row[0] > header[0]), width, overfull)
-    numbers: list[int] = []
+    numbers = array.array("q")
     chunks: list[list[pa.Array]] = [[] for _ in names]
-    while batch := list(itertools.islice(fitted, _CELLS_A_BATCH // width)):
+    while batch := list(itertools.islice(fitted, _ROWS_A_BATCH)):
         numbers.extend(number for number, _ in batch)
         check_size(rows=len(numbers), columns=width)
         for column, cells in zip(chunks, zip(*(row for _, row in batch), strict=True), strict=True):
             column.append(pa.array(cells, pa.large_string()))
-    columns = [pd.array(pa.chunked_array(c, pa.large_string()), dtype="str") for c in chunks]
-    frame = pd.DataFrame(dict(enumerate(columns)), index=pd.Index(numbers, dtype="int64"))
+    columns = [_join_chunks(column) for column in chunks]
+    frame = pd.DataFrame(dict(enumerate(columns)), index=np.array(numbers))
     table = Table(names, frame, malformed_rows=len(overfull))
     table.findings.put_aside("more fields than the header has", pd.Index(overfull))
     return table
 
 
+def _join_chunks(chunks: list[pa.Array]) -> pd.api.extensions.ExtensionArray:
+    joined = pa.chunked_array(chunks, pa.large_string()).combine_chunks()
+    chunks.clear()  # so that only one column at a time is held twice
+    return pd.array(joined, dtype="str")
+
+
 def _fit(rows: Iterable[Row], width: int, overfull: list[int]) -> Iterator[Row]:
     """Bring rows to the header's width. Those with values beyond it go to `overfull`."""
-    size = 0
     for number, cells in rows:
-        size += sum(map(len, cells))
-        if size > MAX_BYTES:
-            check_size(size=size)
         if len(cells) == width:
             yield number, cells
         elif any(map(str.strip, cells[width:])):

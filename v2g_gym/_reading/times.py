@@ -4,7 +4,9 @@ import datetime as dt
 import zoneinfo
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from v2g_gym._limits import MAX_YEARS
 from v2g_gym._reading.cells import clean, matches, replace
@@ -18,6 +20,7 @@ from v2g_gym._reading.zones import localize, zone_of_header, zone_of_label
 
 LONGEST_SPAN = pd.Timedelta(days=366 * MAX_YEARS)
 _ORDER_HINT = "Pass day_first=True or False (--day-first or --month-first)."
+_ORDERS = ("day_first", "month_first")
 _MOST_ZONE_LABELS = 200
 
 
@@ -49,42 +52,39 @@ def read_walls(table: Table, columns: Sequence[Column], options: ReadOptions) ->
         if (found["short_year"] & understood).any():
             table.findings.assumed.append("that dates end in the year, and that 24 means 2024")
     order = "day_first" if _day_comes_first(table, columns, stamps, options) else "month_first"
-    return [pd.DataFrame({"wall": found[order], "zone": found["zone"]}) for found in stamps]
+    return [found[[order, "zone"]].rename(columns={order: "wall"}) for found in stamps]
 
 
 def _day_comes_first(
     table: Table, columns: Sequence[Column], stamps: list[pd.DataFrame], options: ReadOptions
 ) -> bool:
     """Go by the dates that allow only one order, then by the publisher, then by the option."""
-    both = pd.concat(
-        [found[["day_first", "month_first"]] for found in stamps], keys=range(len(stamps))
+    valid_by_day, valid_by_month = (
+        np.array([found[order].notna() for found in stamps]) for order in _ORDERS
     )
-    by_day, by_month = both["day_first"].notna(), both["month_first"].notna()
-    only_day, only_month = by_day & ~by_month, by_month & ~by_day
-    doubtful = by_day & by_month & (both["day_first"] != both["month_first"])
-    fewer, more = sorted((int(only_day.sum()), int(only_month.sum())))
+    only_day, only_month = valid_by_day & ~valid_by_month, valid_by_month & ~valid_by_day
+    fewer, more = sorted((only_day.sum(), only_month.sum()))
     if more > 20 * fewer:  # The few that disagree are mistakes, and get set aside.
         return bool(only_day.sum() == more)
-
     for answer in (table.publisher.day_first, options.day_first):
         if answer is not None:
             return answer
-
-    def first(marked: "pd.Series[bool]") -> tuple[int, str]:
-        place, row = marked.index[marked.argmax()]
-        return row, quote(columns[place].cells[row])
-
     if more:
-        (row, text), (other_row, other) = first(only_day), first(only_month)
-        raise table.error(
-            f"{text} has the day first, but {other} in row {other_row} has the month first. "
-            + _ORDER_HINT,
-            row,
-        )
+        (row, text), (other_row, other) = _first(columns, only_day), _first(columns, only_month)
+        fault = f"{text} has the day first, but {other} in row {other_row} has the month first."
+        raise table.error(f"{fault} {_ORDER_HINT}", row)
+    doubtful = valid_by_day & [found["day_first"] != found["month_first"] for found in stamps]
     if doubtful.any():
-        row, text = first(doubtful)
+        row, text = _first(columns, doubtful)
         raise table.error(f"{text} could have the day or the month first. {_ORDER_HINT}", row)
     return True
+
+
+def _first(columns: Sequence[Column], marked: NDArray[np.bool_]) -> tuple[int, str]:
+    """The row and the text of the first marked cell."""
+    column, place = np.unravel_index(marked.argmax(), marked.shape)
+    cells = columns[column].cells
+    return cells.index[int(place)], quote(cells.iloc[int(place)])
 
 
 def default_zone(

@@ -12,7 +12,7 @@ Kind = Literal["sessions", "prices"]
 
 # What a header may say beside the column's name: a zone, a currency or a format.
 _REMARKS = re.compile(
-    r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?|(?<![a-z])(?:[cew]es?t|local|loc|in|per)(?![a-z])"
+    r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?|(?<![a-z])(?:[cew]es?t|local|loc)(?![a-z])"
     r"|[a-z]{4,}/[a-z_]{4,}(?=[)\]])|(?<![a-z])(?:yy(?:yy)?|mm|dd|hh|ss)(?![a-z])"
     rf"|{units.EURO}|{units.OTHER_CURRENCY}"
 )
@@ -42,8 +42,9 @@ class Role:
     def stems(self, header: str) -> set[str]:
         """The header as it is, and without its unit and other remarks."""
         text = plain(header)
-        for unit in self.quantity.units if self.quantity else ():
-            text = re.sub(unit.spelling, " ", text)
+        if self.quantity:
+            spellings = [unit.spelling for unit in self.quantity.units]
+            text = re.sub("|".join([*spellings, r"(?<![a-z])(?:in|per)(?![a-z])"]), " ", text)
         return {squash(header), squash(_REMARKS.sub(" ", text))}
 
 
@@ -72,7 +73,6 @@ _ENDS = " ".join(
 )
 _PRICE = "price prices preis prijs"
 
-_ZONE = Role("zone", _names("timezone tz starttimezone arrivaltimezone"))
 SESSION_ROLES = (
     Role("arrival", _names(_STARTS, _STAMP) - {"connectedtime", "connection", "connected"}),
     Role("arrival_date", _both_ways(_STARTS, _DAY), vague=_names(_DAY + " sessiondate")),
@@ -96,7 +96,7 @@ SESSION_ROLES = (
     Role("soc_target", _both_ways("soc stateofcharge", "target departure end final"), units.SHARE),
     Role("max_charge_kw", _names("maxcharge maxcharging", "power rate"), units.POWER),
     Role("max_discharge_kw", _names("maxdischarge maxdischarging", "power rate"), units.POWER),
-    _ZONE,
+    Role("arrival_zone", _names("timezone tz starttimezone arrivaltimezone")),
     Role("departure_zone", _names("endtimezone departuretimezone")),
 )
 PRICE_ROLES = (
@@ -130,7 +130,7 @@ PRICE_ROLES = (
         units.PRICE,
     ),
     Role("currency", _names("currency currencyunitname")),
-    _ZONE,
+    Role("time_zone", _names("timezone tz")),
 )
 ROLES: dict[Kind, tuple[Role, ...]] = {"sessions": SESSION_ROLES, "prices": PRICE_ROLES}
 ROLE = {role.key: role for role in SESSION_ROLES + PRICE_ROLES}

@@ -59,6 +59,13 @@ def read_workbook(path: Path, roles: Sequence[Role]) -> Table:
 def _check_parts(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         sizes = {part.filename: part.file_size for part in archive.infolist()}
+        _check_sizes(sizes)
+        for name in sizes:
+            if "worksheets/" in name and sizes[name] > MAX_PART_BYTES:
+                _check_rows(archive, name)
+
+
+def _check_sizes(sizes: dict[str, int]) -> None:
     if "[Content_Types].xml" not in sizes:
         raise UnreadableError(
             "it is a zip archive, not an xlsx workbook. Unpack it or save as CSV."
@@ -72,6 +79,15 @@ def _check_parts(path: Path) -> None:
     ):
         if size > limit:
             raise UnreadableError(f"{what} unpacks to over the limit of {limit:,} bytes. Use CSV.")
+
+
+def _check_rows(archive: zipfile.ZipFile, name: str) -> None:
+    """A row is parsed whole, so a sheet may not consist of a few enormous ones."""
+    length = MAX_PART_BYTES // 2
+    with archive.open(name) as sheet:
+        while len(block := sheet.read(length)) == length:
+            if b"row>" not in block and b"<row " not in block:
+                raise UnreadableError(f"a row unpacks to over the limit of {length:,} bytes.")
 
 
 def _read_best_sheet(sheets: list[Any], roles: Sequence[Role]) -> Table:

@@ -83,4 +83,4 @@ def localize(wall: pd.Series, zone: dt.tzinfo) -> pd.DataFrame:
 
 def _to_utc(wall: pd.Series, zone: dt.tzinfo, *, summer: bool) -> pd.Series:
     local = wall.dt.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-    return local.dt.tz_convert("UTC")
+    return pd.Series(local.dt.tz_convert("UTC"))
