@@ -33,12 +33,12 @@ def read_starts(columns: Columns) -> tuple[Column, pd.DataFrame]:
     period = columns.get("period") if dates_only else None
     if period is None:
         return column, place(wall).assign(wall=wall)
-    numbers, step = _period_numbers(table, period)
+    midnight = place(wall)["earlier"]
+    length = place(wall + _DAY)["earlier"] - midnight
+    numbers, step = _period_numbers(table, period, 23 if length.max() < _DAY else 24)
     on_the_clock = wall + step * numbers
     times = place(on_the_clock).assign(wall=on_the_clock)
     # A day of 23 or 25 hours whose numbers run to its true length counts time since midnight.
-    midnight = place(wall)["earlier"]
-    length = place(wall + _DAY)["earlier"] - midnight
     counted = step * (numbers.groupby(wall).transform("max") + 1) == length
     elapsed = midnight + step * numbers
     for name in ("earlier", "later"):
@@ -102,7 +102,9 @@ def _interval_starts(column: Column) -> Column:
     return dataclasses.replace(column, cells=text)
 
 
-def _period_numbers(table: Table, period: Column) -> tuple["pd.Series[float]", pd.Timedelta]:
+def _period_numbers(
+    table: Table, period: Column, day_hours: int
+) -> tuple["pd.Series[float]", pd.Timedelta]:
     """Number the periods of each day from 0, and give their length."""
     text = replace(clean(period.cells), _HOUR_INTERVAL, r"\1")
     numbers = to_float(text.where(matches(text, r"\d\d?(\.0)?|100(\.0)?"), ""))
@@ -110,7 +112,7 @@ def _period_numbers(table: Table, period: Column) -> tuple["pd.Series[float]", p
     numbers = numbers if from_zero else numbers - 1
     for per_hour in (1, 2, 4):
         # Only a whole day shows the length of a period, unless these are hours of the clock.
-        fewest = 1 if from_zero and per_hour == 1 else 23 * per_hour
+        fewest = 1 if from_zero and per_hour == 1 else day_hours * per_hour
         if fewest <= np.nan_to_num(numbers.max()) + 1 <= 25 * per_hour:
             return numbers, pd.Timedelta(minutes=60 // per_hour).as_unit("us")
     raise table.error(

@@ -83,7 +83,7 @@ def _day_comes_first(
 def _first(columns: Sequence[Column], marked: NDArray[np.bool_]) -> tuple[int, str]:
     """The row and the text of the first marked cell."""
     column, place = np.unravel_index(marked.argmax(), marked.shape)
-    cells = columns[column].cells
+    cells = columns[int(column)].cells
     return cells.index[int(place)], quote(cells.iloc[int(place)])
 
 

@@ -88,7 +88,7 @@ PRICE = Quantity(
     ours="EUR/kWh",
     units=(
         Unit("ct/kWh", 100, r"(?:(?:euro?)?cents?|(?<![a-z])ct?s?)[\W_]*(?:per[\W_]*)?kwh"),
-        Unit("EUR/MWh", 1e3, r"mwh"),
+        Unit("EUR/MWh", 1e3, r"mwhe?"),
         Unit("EUR/kWh", 1, r"kwh"),
     ),
     usual=(0.001, 2),

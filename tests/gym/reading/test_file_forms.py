@@ -58,7 +58,7 @@ TEXTS = {
     "json lines": "\n".join(map(json.dumps, RECORDS)),
     "json columns": json.dumps({key: [row[key] for row in RECORDS] for key in RECORDS[0]}),
     **{
-        f"json {orient}": EXPECTED.to_json(orient=orient, date_format="iso")  # type: ignore[call-overload]
+        f"json {orient}": EXPECTED.to_json(orient=orient, date_format="iso")
         for orient in ("columns", "index", "split", "table")
     },
 }
@@ -147,7 +147,8 @@ def test_workbooks_parquet_and_frames_read_like_text(tmp_path: Path) -> None:
     LOCAL.to_excel(tmp_path / "a.xlsx", startrow=2, startcol=1)
     apart.to_parquet(tmp_path / "b.parquet")
     EXPECTED.set_index("arrival").to_parquet(tmp_path / "c.parquet")
-    for source in (*tmp_path.iterdir(), LOCAL, LOCAL.astype(object), apart, EXPECTED):
+    sources: list[Source] = [*tmp_path.iterdir(), LOCAL, LOCAL.astype(object), apart, EXPECTED]
+    for source in sources:
         assert_reads_as_expected(source)
 
 

@@ -176,3 +176,9 @@ def test_a_bare_price_is_taken_for_the_day_ahead_price_and_that_is_said(write: W
     reading = load_any(write("time,Price (EUR/MWh)", "2024-01-15 01:00,80"), AMSTERDAM)
     assert reading.mean_eur_mwh == {"day_ahead": 80}
     assert "is the day-ahead price" in reading.notes()[0]
+
+
+def test_hours_that_could_count_from_zero_or_one_are_refused(write: Write) -> None:
+    rows = [f"2024-01-15,{hour},50" for hour in range(1, 24)]
+    with pytest.raises(DataError, match="'hour' do not cover a whole day"):
+        read_prices(write("date,hour,day_ahead_eur_mwh", *rows), "UTC")

@@ -25,7 +25,7 @@ def prices(start: str, days: int, column: str = "day_ahead") -> pd.DataFrame:
 
 
 def local(times: pd.Series) -> list[str]:
-    return times.dt.tz_convert(ZONE).dt.strftime("%a %Y-%m-%d %H:%M").tolist()
+    return list(times.dt.tz_convert(ZONE).dt.strftime("%a %Y-%m-%d %H:%M"))
 
 
 def test_without_imbalance_prices_the_day_ahead_price_settles_everything() -> None:
