@@ -7,10 +7,10 @@ import pandas as pd
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import unknown_name
-from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.batch import Batch, checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import action_space, as_observation, observation_space
+from v2g_gym._spaces import action_space, lane_observation, observation_space
 from v2g_gym._timeline import build_timeline
 
 _INFO_KEYS = BOOKS.names or ()
@@ -82,20 +82,19 @@ class V2GEnv(gym.Env[Observation, Array]):
         if self.render_mode == "human":
             self.render()
         info = {"start": self._timeline.dataset._calendar.date_of(lane["start"])}
-        return as_observation(sight.chargers[:, 0], sight.outlook[0]), info
+        return lane_observation(sight), info
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._hours_to_end:
             state = "The episode has ended" if self._batch.started else "No episode has started"
             raise gym.error.ResetNeeded(f"{state}. Call reset() before step().")
-        sight, outcome = self._batch.step(self._batch.checked(action, self._action_shape))
+        sight, outcome = self._batch.step(checked_action(action, self._action_shape)[None])
         self._hours_to_end -= 1
         info = dict(zip(_INFO_KEYS, outcome.books.item(0), strict=False))
         info["charge_kwh"] = outcome.charge_kwh[0]
         if self.render_mode == "human":
             self.render()
-        observation = as_observation(sight.chargers[:, 0], sight.outlook[0])
-        return observation, info["profit"], not self._hours_to_end, False, info
+        return lane_observation(sight), info["profit"], not self._hours_to_end, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -124,8 +123,7 @@ class V2GEnv(gym.Env[Observation, Array]):
         """The current observation, for wrappers that sit outside one that has reshaped it."""
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
-        sight = self._batch.observe()
-        return as_observation(sight.chargers[:, 0], sight.outlook[0])
+        return lane_observation(self._batch.observe())
 
     def _now(self) -> pd.Timestamp:
         return self._timeline.dataset._calendar.local[int(self._batch.state.lanes["hour"][0])]

@@ -1,14 +1,16 @@
 """The spaces, and how the kernel's arrays become an observation."""
 
+from operator import itemgetter
+
 import numpy as np
 from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Floats, Observation
-from v2g_gym._fleet.records import OUTLOOK, OUTLOOK_LENGTHS, PerCharger
+from v2g_gym._fleet.records import OUTLOOK, OUTLOOK_LENGTHS, PerCharger, Sight
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_HOURS, MAX_POWER_KW, MAX_PRICE_EUR_KWH
 
-CHARGER_KEYS = tuple(key.name.lower() for key in PerCharger)
-_OUTLOOK_COLUMNS = tuple((key, (..., columns)) for key, columns in OUTLOOK.items())
+_KEYS = (*(key.name.lower() for key in PerCharger), *OUTLOOK)
+_BY_CHARGER, _BY_HOUR = itemgetter(*range(len(PerCharger))), itemgetter(*OUTLOOK.values())
 
 
 def action_space(chargers: int) -> spaces.Box:
@@ -50,12 +52,15 @@ def observation_space(chargers: int) -> spaces.Dict:
     )
 
 
-def as_observation(chargers: Array, outlook: Array) -> Observation:
-    """Name the parts of a `Sight`, or of one of its lanes."""
-    observation = dict(zip(CHARGER_KEYS, chargers, strict=False))
-    for key, columns in _OUTLOOK_COLUMNS:
-        observation[key] = outlook[columns]
-    return observation
+def lane_observation(sight: Sight) -> Observation:
+    """Name the parts of the first lane's sight."""
+    return dict(zip(_KEYS, _BY_CHARGER(sight.chargers[0]) + _BY_HOUR(sight.outlook[0])))  # noqa: B905
+
+
+def batch_observation(sight: Sight) -> Observation:
+    """Name the parts of all lanes' sight."""
+    observation = dict(zip(_KEYS, sight.chargers.swapaxes(0, 1), strict=False))
+    return observation | {key: sight.outlook[:, columns] for key, columns in OUTLOOK.items()}
 
 
 def action_for(flow_kwh: Array, observation: Observation) -> Array:

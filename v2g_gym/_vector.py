@@ -11,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import check_whole
-from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.batch import Batch, checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import action_space, as_observation, observation_space
+from v2g_gym._spaces import action_space, batch_observation, observation_space
 from v2g_gym._timeline import build_timeline
 
 _INFO_KEYS = BOOKS.names or ()
@@ -63,22 +63,20 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         episode = self._batch.episode_for(options)
         if seed is not None or not self._batch.started:
             self._seed(seed, mask)
-        return as_observation(*self._batch.reset(episode, mask)), {}
+        return batch_observation(self._batch.reset(episode, mask)), {}
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() before step().")
         lanes = self._batch.state.lanes
         running = lanes["hour"] < lanes["end"]
-        sight, (books, charge_kwh) = self._batch.step(
-            self._batch.checked(actions, self._action_shape)
-        )
+        sight, (books, charge_kwh) = self._batch.step(checked_action(actions, self._action_shape))
         info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, running)
         for key in _INFO_KEYS:
             info[key] = books[key]
         info["charge_kwh"] = charge_kwh
         terminated, truncated = lanes["hour"] == lanes["end"], np.zeros(self.num_envs, bool)
-        return as_observation(*sight), books["profit"].copy(), terminated, truncated, info
+        return batch_observation(sight), books["profit"].copy(), terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
         self._batch.close()

@@ -1,6 +1,5 @@
 """A batch of episodes: the Python side of the kernel, shared by every kind of environment."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,13 @@ import numpy as np
 from v2g_gym._arrays import Array
 from v2g_gym._errors import unknown_name
 from v2g_gym._fleet import kernel
+from v2g_gym._fleet.jit import DirectCall
 from v2g_gym._fleet.records import BOOKS, OUTLOOK_WIDTH, Outcome, PerCharger, Sight, State
 from v2g_gym._fleet.threads import Crew
 from v2g_gym._timeline import Timeline
+
+_STEP = DirectCall(kernel.step)
+_ALL_FINITE = DirectCall(kernel.all_finite)
 
 
 class Batch:
@@ -23,8 +26,8 @@ class Batch:
         self.started = False
         self._lanes = lanes
         self._shape = (lanes, timeline.chargers)
-        self._sight_shapes = ((len(PerCharger), *self._shape), (lanes, OUTLOOK_WIDTH))
-        self._crew = Crew(threads, lanes) if threads > 1 else None
+        self._sight_shapes = ((lanes, len(PerCharger), timeline.chargers), (lanes, OUTLOOK_WIDTH))
+        self._crew = Crew(min(threads, lanes)) if min(threads, lanes) > 1 else None
 
     def episode_for(self, options: dict[str, Any] | None) -> int:
         """Check the options of `reset`, and find the episode that they ask for."""
@@ -48,34 +51,21 @@ class Batch:
     def observe(self) -> Sight:
         return self.reset(kernel.ANY_EPISODE, np.zeros(self._lanes, bool))
 
-    def checked(self, action: Any, shape: tuple[int, ...]) -> Array:
-        """Copy the action for the kernel, or say what is wrong with it."""
-        try:
-            array = np.asarray(action)
-        except ValueError as error:
-            raise ValueError(f"The action must be an array of shape {shape}: {error}") from None
-        if array.shape != shape or array.dtype.kind not in "fiub":
-            raise ValueError(
-                f"The action must be numbers of shape {shape}, one for each charger, "
-                f"not {array.dtype} of shape {array.shape}."
-            )
-        actions = array.astype(np.float64, order="C").reshape(self._shape)
-        if not kernel.all_finite(actions):
-            place = np.argwhere(~np.isfinite(array))[0].tolist()
-            raise ValueError(f"The action must be finite, but has NaN or infinity at {place}.")
-        return actions
-
     def step(self, actions: Array) -> tuple[Sight, Outcome]:
         sight = self._new_sight()
         outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape))
-        site, market, state = self.timeline.site, self.timeline.market, self.state
-        run = partial(kernel.step, site, market, state, actions, outcome, sight)
-        if self._crew.run(run) if self._crew else run(0, self._lanes):
+        timeline = self.timeline
+        work = (timeline.site, timeline.market, self.state, actions, outcome, sight)
+        if self._crew:
+            self._crew.step(work)
+        else:
+            _STEP.call(*work, 0, self._lanes)
+        if timeline.settings.grid_limit_kw:
             from v2g_gym._fleet.joint import project_jointly  # Loads OSQP.
 
-            for lane in np.flatnonzero(state.lanes["blocked"]).tolist():
-                project_jointly(state.cars[lane], site.rules)
-                run(lane, lane + 1)
+            for lane in np.flatnonzero(self.state.lanes["blocked"]).tolist():
+                project_jointly(self.state.cars[lane], timeline.site.rules)
+                _STEP.call(*work, lane, lane + 1)
         return sight, outcome
 
     def close(self) -> None:
@@ -85,3 +75,20 @@ class Batch:
     def _new_sight(self) -> Sight:
         chargers, outlook = self._sight_shapes
         return Sight(np.empty(chargers, np.float32), np.empty(outlook, np.float32))
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """Copy an action for the kernel, or say what is wrong with it."""
+    try:
+        array = np.asarray(action)
+    except ValueError as error:
+        raise ValueError(f"The action must be an array of shape {shape}: {error}") from None
+    if array.shape != shape or array.dtype.kind not in "fiub":
+        raise ValueError(
+            f"The action must be numbers of shape {shape}, not {array.dtype} of shape {array.shape}."
+        )
+    array = array.astype(np.float64, order="C")
+    if not _ALL_FINITE.call(array.ravel()):
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(f"The action must be finite, but has NaN or infinity at {place}.")
+    return array

@@ -32,3 +32,19 @@ def inlined(function: _F) -> _F:
     """Compile a function into the compiled functions that call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_F, numba.njit(**options, **_OPTIONS)(function))
+
+
+class DirectCall:
+    """Calls a compiled function without working out its arguments' types each time.
+
+    That takes longer than a step itself. So the caller must always pass the types of the first
+    call, with arrays in C order: nothing checks them.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+        return self.call(*arguments)

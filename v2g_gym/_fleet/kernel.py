@@ -7,6 +7,7 @@ from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
 from v2g_gym._fleet.car import laxity, pass_hour, set_safe_range
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import overload_kwh
+from v2g_gym._fleet.machine import prefetch
 from v2g_gym._fleet.offers import scramble, uniform
 from v2g_gym._fleet.records import (
     BOOKS,
@@ -40,15 +41,16 @@ def step(
     sight: Sight,
     first: int,
     last: int,
-) -> int:
+) -> None:
     """Step lanes `first` to `last - 1`. A lane whose episode has ended starts its next instead.
 
-    Returns how many lanes are blocked: their hour waits until the caller has projected their
-    flows jointly and steps them again.
+    A lane that the grid limit blocks waits until the caller has projected its flows jointly and
+    steps it again.
     """
-    blocked = 0
     for i in range(first, last):
         lane = state.lanes[i]
+        if i + 2 < last:
+            warm_cache(site, market, state, i + 1)
         if lane.hour == lane.end:
             outcome.books[i] = _BLANK_BOOKS[0]
             outcome.charge_kwh[i, :] = 0.0
@@ -63,9 +65,7 @@ def step(
             open_hour(site, state, i)
         else:
             lane.blocked = 1
-            blocked += 1
         observe(site, market, state, i, sight)
-    return blocked
 
 
 @compiled
@@ -80,12 +80,23 @@ def reset(
 
 
 @compiled
-def all_finite(actions: Array) -> bool:
+def all_finite(values: Array) -> bool:
     bad = 0
-    for i in range(actions.shape[0]):
-        for charger in range(actions.shape[1]):
-            bad += not np.isfinite(actions[i, charger])
+    for place in range(len(values)):
+        bad += not np.isfinite(values[place])
     return bad == 0
+
+
+@inlined
+def warm_cache(site: Site, market: Market, state: State, i: int) -> None:
+    """Lanes are at unrelated hours, so each would otherwise wait for memory several times."""
+    lane = state.lanes[i]
+    row = lane.hour - market.episodes[0, 0]
+    prefetch(state.cars, i, lane.used * state.cars.itemsize)
+    prefetch(market.settlement, row, 1)
+    prefetch(market.outlook, row + 1, market.outlook.strides[0])
+    prefetch(site.stays, site.first_stay[min(lane.hour + 1, lane.end)], 2 * site.stays.itemsize)
+    prefetch(site.first_stay, state.lanes[i + 1].hour + 1, 1)
 
 
 @inlined
@@ -168,29 +179,29 @@ def settle(books: Record, hour: Record) -> None:
 
 @inlined
 def observe(site: Site, market: Market, state: State, i: int, sight: Sight) -> None:
-    lane, seen = state.lanes[i], sight.chargers
+    lane, seen = state.lanes[i], sight.chargers[i]
     for key in range(seen.shape[0]):
-        for charger in range(seen.shape[2]):
-            seen[key, i, charger] = 0.0
+        for charger in range(seen.shape[1]):
+            seen[key, charger] = 0.0
     for charger in range(lane.used):
         car = state.cars[i, charger]
         if car.hours_left == 0:
             continue
         slack = laxity(car.hours_left, car.need_kwh, car.max_charge_kw, site.rules[0])
         soc = (car.target_kwh - car.need_kwh) / car.capacity_kwh
-        seen[PerCharger.CONNECTED.value, i, charger] = 1.0
-        seen[PerCharger.SOC.value, i, charger] = max(0.0, soc)
-        seen[PerCharger.ENERGY_NEEDED.value, i, charger] = car.need_kwh
-        seen[PerCharger.HOURS_LEFT.value, i, charger] = car.hours_left
-        seen[PerCharger.LAXITY.value, i, charger] = max(0.0, slack)
-        seen[PerCharger.CAPACITY.value, i, charger] = car.capacity_kwh
-        seen[PerCharger.MAX_CHARGE.value, i, charger] = car.max_charge_kw
-        seen[PerCharger.MAX_DISCHARGE.value, i, charger] = car.max_discharge_kw
-        seen[PerCharger.SIGNED.value, i, charger] = car.signed
-        seen[PerCharger.CONTRACT_ENERGY.value, i, charger] = car.contract_kwh
-        seen[PerCharger.CONTRACT_HOURS.value, i, charger] = car.contract_hours
-        seen[PerCharger.LOWER.value, i, charger] = car.lower_kwh
-        seen[PerCharger.UPPER.value, i, charger] = car.upper_kwh
+        seen[PerCharger.CONNECTED.value, charger] = 1.0
+        seen[PerCharger.SOC.value, charger] = max(0.0, soc)
+        seen[PerCharger.ENERGY_NEEDED.value, charger] = car.need_kwh
+        seen[PerCharger.HOURS_LEFT.value, charger] = car.hours_left
+        seen[PerCharger.LAXITY.value, charger] = max(0.0, slack)
+        seen[PerCharger.CAPACITY.value, charger] = car.capacity_kwh
+        seen[PerCharger.MAX_CHARGE.value, charger] = car.max_charge_kw
+        seen[PerCharger.MAX_DISCHARGE.value, charger] = car.max_discharge_kw
+        seen[PerCharger.SIGNED.value, charger] = car.signed
+        seen[PerCharger.CONTRACT_ENERGY.value, charger] = car.contract_kwh
+        seen[PerCharger.CONTRACT_HOURS.value, charger] = car.contract_hours
+        seen[PerCharger.LOWER.value, charger] = car.lower_kwh
+        seen[PerCharger.UPPER.value, charger] = car.upper_kwh
 
     known, outlook = market.outlook[lane.hour - market.episodes[0, 0]], sight.outlook[i]
     for column in range(OUTLOOK_WIDTH):

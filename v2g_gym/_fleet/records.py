@@ -205,7 +205,7 @@ class State(NamedTuple):
 class Sight(NamedTuple):
     """The observations of all lanes."""
 
-    chargers: Array  # float32, (PerCharger, lanes, chargers)
+    chargers: Array  # float32, (lanes, PerCharger, chargers)
     outlook: Array  # float32, (lanes, OUTLOOK_WIDTH)
 
 
