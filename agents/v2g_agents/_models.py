@@ -1,0 +1,82 @@
+"""From settings to a Stable-Baselines3 model, and from that model to a numpy policy."""
+
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO, SAC
+
+from v2g_agents._buffers import CarReplays, CarRollouts
+from v2g_agents._policy import NumpyPolicy
+from v2g_agents._settings import TrainSettings
+from v2g_agents._vec_env import CarVecEnv, PlantVecEnv
+from v2g_gym._vector import V2GVectorEnv
+from v2g_gym._views import per_car
+
+Model = PPO | SAC
+
+
+def build_model(settings: TrainSettings, envs: V2GVectorEnv) -> Model:
+    by_car = settings.view == "per-car"
+    env = _car_env(settings, envs) if by_car else PlantVecEnv(envs, settings.view)
+    shared: dict[str, Any] = {
+        "policy": "MultiInputPolicy" if settings.view == "dict" else "MlpPolicy",
+        "env": env,
+        "batch_size": settings.batch_size,
+        "gamma": settings.discount,
+        "ent_coef": settings.entropy,
+        "policy_kwargs": {"net_arch": [settings.width] * 2},
+        "seed": settings.seed,
+        "device": "cpu",
+    }
+    if by_car:  # It sees many more rows, and PPO's own tanh would take a third of the time.
+        shared["policy_kwargs"]["activation_fn"] = torch.nn.ReLU
+    model: Model
+    if settings.algorithm == "ppo":
+        model = PPO(
+            n_steps=settings.rollout,
+            n_epochs=settings.updates,
+            gae_lambda=0.8 if by_car else 0.95,
+            rollout_buffer_class=CarRollouts if by_car else None,
+            **shared,
+        )
+    else:
+        model = SAC(
+            buffer_size=500_000 if by_car else 100_000,
+            gradient_steps=settings.updates,
+            tau=0.02,
+            replay_buffer_class=CarReplays if by_car else None,
+            **shared,
+        )
+    if by_car:  # So that features which stay zero in training have no say afterwards.
+        _actor_layers(model)[0].weight.data[:, -per_car.SITE_FEATURES :] = 0
+    return model
+
+
+def to_numpy(model: Model, about: dict[str, Any]) -> NumpyPolicy:
+    layers = tuple(
+        (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy())
+        for layer in _actor_layers(model)
+    )
+    return NumpyPolicy(layers, about)
+
+
+def _car_env(settings: TrainSettings, envs: V2GVectorEnv) -> CarVecEnv:
+    """Rewards are scaled so that an hour at full power and a usual price swing is worth about 1."""
+    timeline = envs._timeline
+    usual_eur = (
+        timeline.market.settlement["shortage"].std() * timeline.site.stays["max_charge_kw"].mean()
+    )
+    return CarVecEnv(
+        envs,
+        discrete=settings.algorithm == "ppo",
+        at_forecast=settings.reward_price == "forecast",
+        reward_scale=2 / max(usual_eur, 1e-3),
+    )
+
+
+def _actor_layers(model: Model) -> list[torch.nn.Linear]:
+    if isinstance(model, PPO):
+        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+    else:
+        modules = [*model.actor.latent_pi, model.actor.mu]
+    return [module for module in modules if isinstance(module, torch.nn.Linear)]

@@ -1,0 +1,112 @@
+"""A trained policy on numpy alone, and its file."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2g_agents._settings import VIEWS
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._errors import DataError
+from v2g_gym._spaces import observation_space
+from v2g_gym._storage import Format, PathLike, atomic_path
+from v2g_gym._views import per_car, plant
+
+_FORMAT = Format("policy", 1)
+POSITIONS = np.array([-1, 0, 1], np.float32)  # Per-car PPO chooses among lower, idle and upper.
+
+
+def seen_as(view: str, observation: Observation) -> Any:
+    """What a network with this view is shown."""
+    if view == "per-car":
+        return per_car.features(observation)
+    return observation if view == "dict" else plant.scaled(observation)
+
+
+def acted_as(view: str, choice: Array, observation: Observation) -> Array:
+    """The environment's action for what a network with this view chose."""
+    if view == "per-car":
+        return per_car.positioned(choice.reshape(observation["lower"].shape), observation)
+    if view == "aggregate":
+        return plant.shared_out(choice, observation, "least-laxity")
+    return choice
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NumpyPolicy:
+    """A perceptron that acts deterministically, on one observation or on a vector's."""
+
+    _layers: tuple[tuple[Array, Array], ...]
+    about: dict[str, Any]
+    """The `algorithm`, `view` and `chargers`, and all the settings that it was trained with."""
+
+    def __call__(self, observation: Observation) -> Array:
+        view, connected = self.about["view"], observation["connected"] > 0
+        self._check_chargers(connected.shape[-1])
+        seen = seen_as(view, observation)
+        if view == "per-car":
+            choice = np.zeros(connected.shape, np.float32)
+            choice[connected] = self._choose(seen[connected])[:, 0]
+        elif view == "dict":
+            choice = self._choose(np.concatenate([seen[key] for key in sorted(seen)], axis=-1))
+        else:
+            choice = self._choose(seen)
+        return acted_as(view, choice, observation)
+
+    def _choose(self, x: Array) -> Array:
+        is_ppo = self.about["algorithm"] == "ppo"
+        for weight, bias in self._layers[:-1]:
+            x = x @ weight + bias
+            x = np.tanh(x) if is_ppo and self.about["view"] != "per-car" else np.maximum(x, 0)
+        x = x @ self._layers[-1][0] + self._layers[-1][1]
+        if is_ppo and self.about["view"] == "per-car":
+            return np.asarray(POSITIONS[x.argmax(axis=-1, keepdims=True)])
+        return np.asarray(np.clip(x, -1, 1) if is_ppo else np.tanh(x), np.float32)
+
+    def _check_chargers(self, chargers: int) -> None:
+        if self.about["view"] != "per-car" and chargers != self.about["chargers"]:
+            raise ValueError(
+                f"This policy was trained for {self.about['chargers']} chargers, and the "
+                f"environment has {chargers}. Only a per-car policy fits any number."
+            )
+
+
+def save_policy(policy: NumpyPolicy, path: PathLike) -> None:
+    arrays: dict[str, Any] = {"about": np.array(json.dumps(_FORMAT.header() | policy.about))}
+    for number, (weight, bias) in enumerate(policy._layers):
+        arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def read_policy(path: PathLike) -> NumpyPolicy:
+    damage = (zipfile.BadZipFile, zlib.error, RuntimeError)
+    with _FORMAT.reading(path, *damage), np.lib.npyio.NpzFile(str(path)) as file:
+        about = json.loads(str(file["about"])) if "about" in file else None
+        _FORMAT.check(about, path)
+        assert about is not None
+        layers = [(file[f"weight_{n}"], file[f"bias_{n}"]) for n in range(len(file) // 2)]
+        inputs, outputs = _sizes(about)
+        for weight, bias in layers:
+            if weight.shape != (inputs, *bias.shape) or bias.ndim != 1:
+                raise DataError(f"{path}: its layers do not fit the view {about['view']!r}.")
+            if not (np.isfinite(weight).all() and np.isfinite(bias).all()):
+                raise DataError(f"{path}: some of its weights are not finite.")
+            inputs = len(bias)
+        if not layers or inputs != outputs:
+            raise DataError(f"{path}: its last layer does not fit the view {about['view']!r}.")
+    return NumpyPolicy(tuple(layers), about)
+
+
+def _sizes(about: dict[str, Any]) -> tuple[int, int]:
+    """How many inputs and outputs the network must have."""
+    view, algorithm, chargers = about["view"], about["algorithm"], about["chargers"]
+    if view not in VIEWS or algorithm not in ("ppo", "sac"):
+        raise ValueError(f"it names the unknown view or algorithm {view!r}, {algorithm!r}")
+    if view == "per-car":
+        return per_car.FEATURES, len(POSITIONS) if algorithm == "ppo" else 1
+    inputs = sum(np.prod(space.shape or ()) for space in observation_space(chargers).values())
+    return int(inputs), 1 if view == "aggregate" else chargers

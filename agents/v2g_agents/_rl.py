@@ -1,0 +1,48 @@
+"""The entrances to what needs torch, which is loaded only when one of them is called."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from v2g_agents._settings import TrainSettings
+from v2g_gym._errors import require_extra
+from v2g_gym._storage import PathLike
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+
+def make_vec_env(num_envs: int, view: str = "dict", **env_settings: Any) -> "VecEnv":
+    """A Stable-Baselines3 `VecEnv` over `gym.make_vec("V2GVPP-v0", num_envs, **env_settings)`.
+
+    Views:
+        "dict": the environment as it is.
+        "scaled": with `ScaledObservation` and `ControllableReward`.
+        "aggregate": with those and `AggregateAction`, by least laxity.
+        "per-car": `PerCar`, with each charger as an environment of its own. An episode is one
+            car's stay, and the reward is the car's.
+    """
+    require_extra("stable_baselines3", "rl", "make_vec_env")
+    from v2g_agents._vec_env import build_vec_env
+
+    return build_vec_env(num_envs, view, env_settings)
+
+
+def train(
+    out: PathLike,
+    settings: TrainSettings | None = None,
+    *,
+    progress: Callable[[float], object] | None = None,
+    **env_settings: Any,
+) -> Path:
+    """Train on the training split, and return the file of the policy that did best on validation.
+
+    The folder `out` gets `policy.npz`, a checkpoint and TensorBoard's logs. A second call with the
+    same settings carries on from the checkpoint. `progress` is called with the share that is done,
+    and `env_settings` are those of `gym.make`.
+    """
+    require_extra("stable_baselines3", "rl", "Training")
+    require_extra("tensorboard", "rl", "Training")
+    from v2g_agents._training import run_training
+
+    return run_training(Path(out), settings or TrainSettings(), env_settings, progress)

@@ -1,0 +1,52 @@
+"""A user's own Stable-Baselines3 model. Loading one unpickles it, which runs its code."""
+
+import json
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3 import PPO, SAC, TD3
+
+from v2g_agents._policy import acted_as, seen_as
+from v2g_agents._settings import VIEWS
+from v2g_agents._vec_env import view_spaces
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._env import V2GEnv
+from v2g_gym._errors import DataError
+
+# By the module of the policy's class. A2C's policy is PPO's, and DDPG's is TD3's.
+_LOADERS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
+
+
+def load_model(path: Path, env: V2GEnv) -> Callable[[Observation], Array]:
+    """Load the model, and tell from its spaces which view of the environment it was trained on."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            module = json.loads(archive.read("data"))["policy_class"]["__module__"]
+        algorithm = _LOADERS[module.removeprefix("stable_baselines3.").partition(".")[0]]
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        raise DataError(
+            f"{path} is not a model of Stable-Baselines3's PPO, A2C, SAC, TD3 or DDPG. Load other "
+            "kinds in a function of your own, and pass module:function."
+        ) from None
+    # Nothing is learned here, so the buffers can be as small as they come.
+    small = {"n_envs": 1, "n_steps": 2} if algorithm is PPO else {"n_envs": 1, "buffer_size": 1}
+    model = algorithm.load(path, device="cpu", custom_objects=small)
+    chargers, spaces = env._timeline.chargers, (model.observation_space, model.action_space)
+    # An aggregate action is left out: the file does not say how it was shared among the cars.
+    views = [
+        view for view in VIEWS if view != "aggregate" and view_spaces(view, chargers) == spaces
+    ]
+    if not views:
+        raise DataError(
+            f"{path} was trained on other spaces than those of this environment, which has "
+            f"{chargers} chargers. If wrappers made them, apply those in a function of your own, "
+            "and pass module:function."
+        )
+
+    def policy(observation: Observation) -> Array:
+        choice, _ = model.predict(seen_as(views[0], observation), deterministic=True)
+        return acted_as(views[0], choice, observation)
+
+    return policy

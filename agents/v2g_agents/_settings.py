@@ -1,0 +1,66 @@
+"""The settings of a training run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from v2g_gym._errors import check_number, check_whole, unknown_name
+
+ALGORITHMS = ("ppo", "sac")
+VIEWS = ("per-car", "aggregate", "scaled", "dict")
+REWARD_PRICES = ("forecast", "realised")
+
+# Defaults that depend on the algorithm.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": {"steps": 3_000_000, "lanes": 128, "batch_size": 2048, "updates": 4, "entropy": 0.003},
+    "sac": {"steps": 300_000, "lanes": 32, "batch_size": 512, "updates": 3, "entropy": 0.01},
+}
+
+
+def _setting(default: Any, meaning: str, kind: Any = None) -> Any:
+    """`kind` is a type, or a tuple of choices. The command line is built from these."""
+    return field(default=default, metadata={"help": meaning, "kind": kind or type(default)})
+
+
+def _by_algorithm(name: str, meaning: str) -> Any:
+    ppo, sac = (_DEFAULTS[algorithm][name] for algorithm in ALGORITHMS)
+    return _setting(None, f"{meaning} By default {ppo:,} for PPO and {sac:,} for SAC.", type(ppo))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings:
+    """How to train. Each field is also a flag of `v2g-gym train`, whose help lists them."""
+
+    algorithm: str = _setting("ppo", "The learning algorithm.", ALGORITHMS)
+    view: str = _setting("per-car", "What the network sees and chooses.", VIEWS)
+    seed: int = _setting(0, "Decides the weights, the episodes and the exploration.")
+    steps: int = _by_algorithm("steps", "Hours to simulate, over all lanes.")
+    lanes: int = _by_algorithm("lanes", "Episodes that run side by side.")
+    rounds: int = _setting(10, "Times to validate and save a checkpoint.")
+    rollout: int = _setting(24, "PPO: hours that each lane runs between updates.")
+    batch_size: int = _by_algorithm("batch_size", "Samples in a gradient step.")
+    updates: int = _by_algorithm("updates", "PPO: epochs a rollout. SAC: gradient steps an hour.")
+    learning_rate: float = _setting(1e-3, "That of the first round. It falls linearly.")
+    discount: float | None = _setting(None, "By default 1 per car, and otherwise 0.99.", float)
+    entropy: float = _by_algorithm("entropy", "The weight of the entropy bonus.")
+    width: int = _setting(64, "Units in each of the two hidden layers.")
+    reward_price: str = _setting(
+        "forecast", "Per car: value an hour at its forecast or its realised price.", REWARD_PRICES
+    )
+
+    def __post_init__(self) -> None:
+        choices = {"algorithm": ALGORITHMS, "view": VIEWS, "reward_price": REWARD_PRICES}
+        for name, known in choices.items():
+            if getattr(self, name) not in known:
+                raise ValueError(unknown_name(name, getattr(self, name), known))
+        discount = 1.0 if self.view == "per-car" else 0.99
+        for name, default in (_DEFAULTS[self.algorithm] | {"discount": discount}).items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, default)
+        for name in ("steps", "lanes", "rounds", "updates", "width"):
+            check_whole(name, getattr(self, name), 1)
+        for name in ("rollout", "batch_size"):
+            check_whole(name, getattr(self, name), 2)
+        check_whole("seed", self.seed, 0)
+        check_number("learning_rate", self.learning_rate, 0, above=True)
+        check_number("discount", self.discount, 0, 1)
+        check_number("entropy", self.entropy, 0)

@@ -1,0 +1,138 @@
+"""Training in rounds. Each ends with a validation and a checkpoint."""
+
+import dataclasses
+import math
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import SAC
+from stable_baselines3.common.logger import configure
+
+import v2g_gym
+from v2g_agents._models import Model, build_model, to_numpy
+from v2g_agents._policy import NumpyPolicy, save_policy
+from v2g_agents._settings import TrainSettings
+from v2g_gym._env import V2GEnv
+from v2g_gym._errors import DataError
+from v2g_gym._evaluation.evaluate import describe_run
+from v2g_gym._storage import Format, atomic_path
+from v2g_gym._vector import V2GVectorEnv
+
+_FORMAT = Format("checkpoint", 1)
+
+
+def run_training(
+    out: Path,
+    settings: TrainSettings,
+    env_settings: dict[str, Any],
+    progress: Callable[[float], object] | None,
+) -> Path:
+    if "split" in env_settings:
+        raise ValueError("Training takes no split: it learns on train and selects on val.")
+    envs = V2GVectorEnv(settings.lanes, **env_settings, split="train")
+    validation = V2GEnv(**env_settings | {"split": "val", "days": None})
+    if not len(envs._timeline.site.stays):
+        raise DataError("No car arrives in the training split. Set a later test_from.")
+    run = describe_run(envs._timeline)
+    about = {
+        "algorithm": settings.algorithm,
+        "view": settings.view,
+        "chargers": envs._timeline.chargers,
+        "training": dataclasses.asdict(settings),
+        "environment": run["settings"],
+        "data_fingerprint": run["data_fingerprint"],
+    }
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
+    try:
+        _run_rounds(out, settings, build_model(settings, envs), validation, about, progress)
+    finally:
+        torch.set_num_threads(threads)
+    return out / "policy.npz"
+
+
+def _run_rounds(
+    out: Path,
+    settings: TrainSettings,
+    model: Model,
+    validation: V2GEnv,
+    about: dict[str, Any],
+    progress: Callable[[float], object] | None,
+) -> None:
+    state = _resume(out / "checkpoint.pt", model, about)
+    profits: list[float] = state["validation_profits"]
+    model.set_logger(configure(str(out / "tensorboard"), ["tensorboard"]))
+    if isinstance(model, SAC):  # Its replay buffer is not saved, so a day of steps comes first.
+        model.learning_starts = model.num_timesteps + 24 * model.n_envs
+    try:
+        while len(profits) < settings.rounds:
+            _learn(model, settings, len(profits), progress)
+            policy = to_numpy(model, about)
+            profits.append(v2g_gym.evaluate(policy, validation).profit)
+            model.logger.record("validation/profit_eur", profits[-1])
+            model.logger.dump(model.num_timesteps)
+            if profits[-1] == max(profits):
+                state["best"] = [[torch.from_numpy(x) for x in layer] for layer in policy._layers]
+            state |= {"parameters": model.get_parameters(), "timesteps": model.num_timesteps}
+            with atomic_path(out / "checkpoint.pt") as scratch:
+                torch.save(state, scratch)
+            _save_best(state, out / "policy.npz")
+    finally:
+        model.logger.close()
+    _save_best(state, out / "policy.npz")
+
+
+def _learn(
+    model: Model, settings: TrainSettings, done: int, progress: Callable[[float], object] | None
+) -> None:
+    """Run one round. It depends on earlier ones only through what the checkpoint holds."""
+    hours = math.ceil(settings.steps / settings.rounds / settings.lanes)
+    rate, first = settings.learning_rate * (1 - done / settings.rounds), model.num_timesteps
+    model.lr_schedule = lambda _: rate
+    model.set_random_seed(
+        int(np.random.SeedSequence([settings.seed, done]).generate_state(1)[0] // 2)
+    )
+    model._last_obs = None  # Start new episodes, from that seed.
+
+    def report(*_: object) -> bool:
+        if progress:
+            share = min(1.0, (model.num_timesteps - first) / model.n_envs / hours)
+            progress((done + share) / settings.rounds)
+        return True
+
+    model.learn(
+        hours * model.n_envs,
+        report,
+        log_interval=None if isinstance(model, SAC) else 1,
+        reset_num_timesteps=False,
+    )
+
+
+def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
+    if not path.exists():
+        return _FORMAT.header() | {"about": about, "validation_profits": []}
+    with _FORMAT.reading(path, pickle.UnpicklingError, RuntimeError):
+        state: dict[str, Any] = torch.load(path, weights_only=True)
+        _FORMAT.check(state, path)
+        before, now = (
+            {"data": run["data_fingerprint"], **run["training"], **run["environment"]}
+            for run in (state["about"], about)
+        )
+        if changed := [name for name in before if before[name] != now.get(name)]:
+            raise DataError(
+                f"{path.parent} holds a run with another {', '.join(changed)}. Use the same "
+                "settings to carry on, or another folder to start anew."
+            )
+        model.set_parameters(state["parameters"])
+        model.num_timesteps = state["timesteps"]
+    return state
+
+
+def _save_best(state: dict[str, Any], path: Path) -> None:
+    layers = tuple((weight.numpy(), bias.numpy()) for weight, bias in state["best"])
+    about = state["about"] | {"validation_profits": state["validation_profits"]}
+    save_policy(NumpyPolicy(layers, about), path)

@@ -1,0 +1,127 @@
+"""Stable-Baselines3's `VecEnv` over the native vector environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from v2g_agents._policy import POSITIONS, acted_as, seen_as
+from v2g_agents._settings import VIEWS
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._errors import unknown_name
+from v2g_gym._fleet.batch import checked_action
+from v2g_gym._spaces import action_space, observation_space
+from v2g_gym._vector import V2GVectorEnv
+from v2g_gym._views import per_car, plant
+
+_Step = tuple[Any, Array, Array, list[dict[str, Any]]]
+
+
+def view_spaces(view: str, chargers: int) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    if view == "per-car":
+        shape = (per_car.FEATURES,)
+        return gym.spaces.Box(-per_car.BOUND, per_car.BOUND, shape, np.float32), action_space(1)
+    seen = observation_space(chargers) if view == "dict" else plant.scaled_space(chargers)
+    return seen, action_space(1 if view == "aggregate" else chargers)
+
+
+def build_vec_env(lanes: int, view: str, env_settings: dict[str, Any]) -> "PlantVecEnv":
+    if view not in VIEWS:
+        raise ValueError(unknown_name("view", view, VIEWS))
+    envs = V2GVectorEnv(lanes, **env_settings)
+    return CarVecEnv(envs) if view == "per-car" else PlantVecEnv(envs, view)
+
+
+class PlantVecEnv(VecEnv):
+    """One environment for each lane. Lanes that end start again within the step, as SB3 expects.
+
+    Only a lane that has ended gets an info of its own; the others share an empty one.
+    """
+
+    def __init__(self, envs: V2GVectorEnv, view: str, per_lane: int = 1) -> None:
+        self._envs, self._view, self.render_mode = envs, view, None
+        self._retail_price = envs._timeline.settings.retail_price
+        super().__init__(envs.num_envs * per_lane, *view_spaces(view, envs._timeline.chargers))
+
+    def reset(self) -> Any:
+        self._observation, _ = self._envs.reset(seed=self._seeds[0], options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        return self._seen()
+
+    def step_async(self, actions: Array) -> None:
+        self._choice = checked_action(actions, (self.num_envs, *(self.action_space.shape or ())))
+
+    def step_wait(self) -> _Step:
+        last, reward, ended, info = self._advance(self._choice)
+        if self._view != "dict":
+            reward = plant.controllable_reward(info, self._retail_price)
+        infos: list[dict[str, Any]] = [{}] * self.num_envs
+        for lane in np.flatnonzero(ended).tolist():
+            terminal = seen_as(self._view, {key: values[lane] for key, values in last.items()})
+            infos[lane] = {"terminal_observation": terminal, "TimeLimit.truncated": False}
+        return self._seen(), reward.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._envs, attr_name)] * len(list(self._get_indices(indices)))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise TypeError(
+            "The lanes share one environment, whose settings are fixed when it is made."
+        )
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        raise TypeError("The lanes share one environment, and have no methods of their own.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False] * len(list(self._get_indices(indices)))
+
+    def _seen(self) -> Any:
+        return seen_as(self._view, self._observation)
+
+    def _advance(self, choice: Array) -> tuple[Observation, Array, Array, dict[str, Any]]:
+        """Step, and return the observation from before any lane was started again."""
+        last, reward, ended, _, info = self._envs.step(
+            acted_as(self._view, choice, self._observation)
+        )
+        self._observation = (
+            self._envs.reset(options={"reset_mask": ended})[0] if ended.any() else last
+        )
+        return last, reward, ended, info
+
+
+class CarVecEnv(PlantVecEnv):
+    """One environment for each charger of each lane. An episode is one car's stay."""
+
+    def __init__(
+        self,
+        envs: V2GVectorEnv,
+        *,
+        discrete: bool = False,
+        at_forecast: bool = False,
+        reward_scale: float = 1.0,
+    ) -> None:
+        super().__init__(envs, "per-car", envs._timeline.chargers)
+        self._discrete, self._at_forecast, self._reward_scale = discrete, at_forecast, reward_scale
+        if discrete:
+            self.action_space = gym.spaces.Discrete(len(POSITIONS))
+
+    def step_wait(self) -> _Step:
+        before = self._observation
+        choice = POSITIONS[self._choice.astype(np.intp)] if self._discrete else self._choice
+        after, _, _, info = self._advance(choice)
+        rewards = self._reward_scale * per_car.car_rewards(
+            before, after, info, self._retail_price, at_forecast=self._at_forecast
+        )
+        left = (before["hours_left"] == 1).ravel()
+        free_charger = {"terminal_observation": np.zeros(per_car.FEATURES, np.float32)}
+        infos = np.array([{}, free_charger])[left.astype(np.intp)].tolist()
+        return self._seen(), rewards.astype(np.float32).ravel(), left, infos
+
+    def _seen(self) -> Any:
+        return super()._seen().reshape(self.num_envs, per_car.FEATURES)

@@ -1,0 +1,142 @@
+"""The plant as each car sees it, so that one network can serve any number of chargers."""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_gym._arrays import Array, Observation
+from v2g_gym._fleet.records import HORIZON, Clock
+from v2g_gym._spaces import action_for
+
+FEATURES = 39
+SITE_FEATURES = 6  # The last ones. They are zero with one imbalance price and no grid limit.
+BOUND = 6.0  # Features are clipped to this. An hour that the car does not have reads as the bound.
+_LATER = np.arange(1, HORIZON)
+
+
+def features(observation: Observation) -> Array:
+    """One row for each charger: zero if it is free, and otherwise starting with a 1."""
+    connected = observation["connected"]
+    rows = np.zeros((connected.size, FEATURES), np.float32)
+    places = np.flatnonzero(connected)
+    lane = places // connected.shape[-1]
+    lanes = {key: values.reshape(-1, values.shape[-1]) for key, values in observation.items()}
+    car = {key: lanes[key].ravel()[places] for key in _CAR_KEYS}
+    forecast = lanes["imbalance_forecast"]
+    # Prices are measured in the day's own swing, so that a policy carries over to other markets.
+    swing = 0.005 + (_deviation(forecast) + _deviation(lanes["imbalance_history"])) / 2
+    later = ((forecast[:, 1:] - forecast[:, :1]) / swing)[lane]
+    shared = np.hstack([_market(lanes, swing), _site(lanes, swing)])[lane]
+    rows[places] = np.hstack([_state(car), _chances(car, later), shared]).clip(-BOUND, BOUND)
+    return rows.reshape(*connected.shape, FEATURES)
+
+
+def positioned(position: Array, observation: Observation) -> Array:
+    """The action that puts each car at `lower` for -1, as near idle as it may for 0, `upper` for 1."""
+    lower, upper = observation["lower"], observation["upper"]
+    idle, position = np.maximum(lower, 0), np.clip(position, -1, 1)
+    flow = idle + position * np.where(position > 0, upper - idle, idle - lower)
+    return action_for(flow, observation)
+
+
+def car_rewards(
+    before: Observation,
+    after: Observation,
+    info: dict[str, Any],
+    retail_price: float,
+    *,
+    at_forecast: bool,
+) -> Array:
+    """What each car's own flow cost the plant in one step, in euros.
+
+    A potential, the energy needed at the mean forecast for the rest of the stay, is taken out.
+    Over a stay it adds a constant, but it shows at once whether an hour was a good one.
+    `at_forecast` values the hour at its forecast, which leaves out noise that no action can foresee.
+    """
+    flow = info["charge_kwh"]
+    price, load, sold, unserved = (
+        np.asarray(info[key])[..., None]
+        for key in ("imbalance_price", "load_kwh", "commitment_kwh", "unserved_kwh")
+    )
+    if at_forecast:
+        price = before["imbalance_forecast"][..., :1]
+    added_imbalance = np.abs(sold + load) - np.abs(sold + load - flow)
+    cost = flow * price + added_imbalance * before["spread_forecast"][..., :1] / 2
+    # What a car still needs can crowd out a newcomer under the grid limit.
+    need = before["energy_needed"]
+    blame = need / np.maximum(need.sum(axis=-1, keepdims=True), 1e-9)
+    cost += blame * unserved * (retail_price - price)
+    return np.asarray(_owed(before) - _owed(after) * (before["hours_left"] > 1) - cost)
+
+
+_CAR_KEYS = (
+    "energy_needed",
+    "hours_left",
+    "laxity",
+    "max_charge",
+    "max_discharge",
+    "contract_energy",
+    "contract_hours",
+    "lower",
+    "upper",
+)
+
+
+def _owed(observation: Observation) -> Array:
+    hours = np.clip(observation["hours_left"], 1, HORIZON).astype(np.intp)
+    totals = observation["imbalance_forecast"].cumsum(axis=-1)
+    mean = np.take_along_axis(totals, hours - 1, axis=-1) / hours
+    return np.asarray(observation["energy_needed"] * mean)
+
+
+def _deviation(prices: Array) -> Array:
+    return np.asarray(np.abs(prices - prices.mean(axis=1, keepdims=True)).mean(axis=1))[:, None]
+
+
+def _state(car: dict[str, Array]) -> Array:
+    """Energies are in hours of the car's own charging power."""
+    power = car["max_charge"]
+    spans = [car["energy_needed"] / power, car["contract_energy"] / power]
+    spans += [car["hours_left"], car["laxity"], car["contract_hours"]]
+    flows = [car[key] / power for key in ("lower", "upper", "max_discharge")]
+    return np.column_stack([np.ones_like(power), *np.log1p(spans), *flows, np.log(power / 11)])
+
+
+def _chances(car: dict[str, Array], later: Array) -> Array:
+    """How the car's later hours compare with this one: to buy in, and to sell in."""
+    staying = car["hours_left"][:, None] > _LATER
+    cheapest = np.sort(np.where(staying, later, BOUND), axis=1)
+    dearest = np.sort(np.where(car["contract_hours"][:, None] > _LATER, later, -BOUND), axis=1)
+    # The dearest hour that the need would take if it all came later, and its two neighbours.
+    needed = np.ceil(car["energy_needed"] / car["max_charge"]).astype(np.intp)[:, None]
+    marginal = np.take_along_axis(
+        cheapest, (needed + np.arange(-2, 1)).clip(0, HORIZON - 2), axis=1
+    )
+    mean = (later * staying).sum(axis=1, keepdims=True) / staying.sum(axis=1, keepdims=True).clip(1)
+    soon = (later * staying)[:, :3]
+    return np.hstack([cheapest[:, :5], marginal, dearest[:, -3:], mean, soon])
+
+
+def _market(lanes: Observation, swing: Array) -> Array:
+    now = lanes["imbalance_forecast"][:, :1]
+    angle = lanes["clock"][:, Clock.HOUR, None] * (2 * np.pi / 24)
+    others = np.hstack([lanes["day_ahead_price"][:, :1], lanes["imbalance_history"][:, -3:]])
+    level = [now / swing / 4, np.log(swing / 0.02)]
+    return np.hstack([(others - now) / swing / 2, *level, np.sin(angle), np.cos(angle)])
+
+
+def _site(lanes: Observation, swing: Array) -> Array:
+    """How the fleet stands to its commitment and to the grid limit."""
+    must, can, need, pace = (
+        values.sum(axis=1, keepdims=True, dtype=np.float64)
+        for values in (
+            np.maximum(lanes["lower"], 0),
+            lanes["upper"],
+            lanes["energy_needed"],
+            lanes["energy_needed"] / np.maximum(lanes["hours_left"], 1),
+        )
+    )
+    spread, limit = lanes["spread_forecast"][:, :1] / swing, lanes["grid_limit"]
+    bought = np.tanh((-lanes["commitment"][:, :1] - must) / np.maximum(can - must, 1))
+    strain = np.hstack([must, can / 2, need / 4, pace]) / np.where(limit > 0, limit, np.inf)
+    return np.hstack([spread, spread * bought, strain])
