@@ -101,11 +101,15 @@ class Settings:
             return None
         if isinstance(self.menu, ContractMenu):
             return self.menu
-        # A default of 0 kW still leaves room for sessions that bring their own power.
-        power = self.max_discharge_kw or self.max_charge_kw
-        return design_contracts(
-            self.contract_hours, self.kappa, self.degradation_cost, max_discharge_kw=power
-        )
+        return self.designed_menu(self.contract_hours, self.kappa)
+
+    def designed_menu(self, hours: int, kappa: float) -> ContractMenu:
+        power = self.design_power_kw()
+        return design_contracts(hours, kappa, self.degradation_cost, max_discharge_kw=power)
+
+    def design_power_kw(self) -> float:
+        """A default of 0 kW still leaves a menu for sessions that bring their own power."""
+        return self.max_discharge_kw or self.max_charge_kw
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":

@@ -32,6 +32,7 @@ def make_policy(name: str, env: gym.Env[Any, Any]) -> Any:
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
+    check_agent(name)
     if name in v2g_baselines.POLICIES:
         return v2g_baselines.make_policy(name, env)
     if name in SHIPPED or name.endswith(".npz"):
@@ -39,16 +40,25 @@ def make_policy(name: str, env: gym.Env[Any, Any]) -> Any:
         policy._check_chargers(core(env)._timeline.chargers)
         return policy
     if name.endswith(".zip"):
-        if not Path(name).is_file():
-            raise DataError(f"{name}: there is no such model file.")
-        require_extra("stable_baselines3", "rl", f"Loading {name}")
         from v2g_agents._sb3_zip import load_model
 
         return load_model(Path(name), core(env))
-    if ":" in name:
-        return users_function(name)(env)
-    known = (*v2g_baselines.POLICIES, *SHIPPED, "module:function", "FILE.npz", "FILE.zip")
-    raise ValueError(unknown_name("agent", name, known))
+    return users_function(name)(env)
+
+
+def check_agent(name: str) -> None:
+    """Say at once what would keep `make_policy` from finding the agent."""
+    if name.endswith(".npz"):
+        load_policy(name)
+    elif name.endswith(".zip"):
+        if not Path(name).is_file():
+            raise DataError(f"{name}: there is no such model file.")
+        require_extra("stable_baselines3", "rl", f"Loading {name}")
+    elif ":" in name:
+        users_function(name)
+    elif name not in (built_in := (*v2g_baselines.POLICIES, *SHIPPED)):
+        known = (*built_in, "module:function", "FILE.npz", "FILE.zip")
+        raise ValueError(unknown_name("agent", name, known))
 
 
 def users_function(name: str) -> Any:
@@ -60,12 +70,12 @@ def users_function(name: str) -> Any:
         sys.path.insert(0, str(Path.cwd()))
     try:
         module = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        if not f"{module_name}.".startswith(f"{error.name}."):
-            raise
-        raise ValueError(
-            f"{name}: no module {module_name!r} is installed or lies in {Path.cwd()}."
-        ) from None
+    except Exception as error:
+        if isinstance(error, ImportError) and f"{module_name}.".startswith(f"{error.name}."):
+            cause = f"no module {module_name!r} is installed or lies in {Path.cwd()}."
+        else:
+            cause = f"importing {module_name} raised {type(error).__name__}: {error}"
+        raise ValueError(f"{name}: {cause}") from error
     if not callable(getattr(module, attribute, None)):
         raise ValueError(f"{name}: the module {module_name!r} has no function {attribute!r}.")
     return getattr(module, attribute)

@@ -12,6 +12,7 @@ import pandas as pd
 
 import v2g_gym
 from v2g_gym._contracts.menu import ContractMenu
+from v2g_gym._data.dataset import Dataset
 from v2g_gym._env import V2GEnv, core
 from v2g_gym._evaluation.result import Result
 from v2g_gym._fleet.records import BOOKS, Refusal
@@ -90,16 +91,19 @@ def evaluate(
 def describe_run(timeline: Timeline) -> dict[str, Any]:
     """The settings and data of an environment, in JSON's types."""
     dataset = timeline.dataset
-    settings = timeline.settings.as_dict()
-    settings |= {"dataset": dataset.name, "chargers": timeline.chargers, "bidder": timeline.bidder}
+    resolved = {"dataset": dataset, "chargers": timeline.chargers, "bidder": timeline.bidder}
     return {
         "version": v2g_gym.__version__,
-        "settings": {name: _plain(value) for name, value in settings.items()},
+        "settings": describe_settings(timeline.settings.as_dict() | resolved),
         "timezone": dataset.timezone,
         "data_fingerprint": dataset._fingerprint,
         "checksums": dict(dataset.checksums),
         "notes": list(dataset.notes),
     }
+
+
+def describe_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in settings.items()}
 
 
 def _predictor(model: Any) -> Callable[[Any], Any]:
@@ -117,6 +121,8 @@ def _predictor(model: Any) -> Callable[[Any], Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, ContractMenu):
         return value.as_dict()
+    if isinstance(value, Dataset):
+        return value.name
     if isinstance(value, np.generic):
         return value.item()
     return _name(value) if callable(value) else value

@@ -1,0 +1,61 @@
+"""`--config`: a TOML file that supplies flags. Those on the command line win."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from v2g_gym._errors import DataError, unknown_name
+from v2g_gym._storage import Format
+
+_FORMAT = Format("settings", 1)
+
+
+def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> None:
+    if path is None:
+        return
+    with _FORMAT.reading(path, RecursionError):
+        raw = path.read_bytes()
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        content = tomllib.loads(raw.decode(encoding))
+    _FORMAT.check_version(content.pop("version", 1), path)
+    options = {
+        key.lstrip("-").replace("-", "_"): option
+        for option in context.command.params
+        if isinstance(option, click.Option) and option is not own
+        for key in [*option.opts, option.name or ""]
+    }
+    defaults: dict[str, Any] = {}
+    for key, value in content.items():
+        option = options.get(key.replace("-", "_"))
+        if option is None:
+            raise DataError(f"{path}: {unknown_name('key', key, options)}")
+        if option.name in defaults:
+            raise DataError(f"{path}: {key} is set twice, under two spellings.")
+        defaults[option.name or ""] = _as_flag(option, value, path.parent)
+    context.default_map = defaults
+
+
+def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[str]:
+    """Values become the text that a user would type, and so meet the same checks."""
+    if isinstance(value, dict):
+        value = [f"{key}={','.join(_texts(entry))}" for key, entry in value.items()]
+    texts = _texts(value)
+    if isinstance(option.type, click.Path):
+        texts = [str(folder / Path(text).expanduser()) for text in texts]
+    return texts if option.multiple else ",".join(texts)
+
+
+def _texts(value: Any) -> list[str]:
+    return [str(entry) for entry in (value if isinstance(value, list) else [value])]
+
+
+config_option = click.option(
+    "--config",
+    type=click.Path(dir_okay=False, path_type=Path),
+    is_eager=True,
+    expose_value=False,
+    callback=_apply,
+    help="A TOML file of these options, such as contract_hours = 2.",
+)

@@ -1,0 +1,59 @@
+"""The geometry of the report's charts.
+
+Places are in percent of the chart. The page stretches the lines to any width and sets the labels
+as ordinary text, so a chart reads as well on a phone as on a laptop.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from v2g_gym._arrays import Array
+
+Ticks = list[tuple[float, str]]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A range that holds zero and ends on round numbers."""
+
+    values: Array
+
+    @classmethod
+    def around(cls, *data: Array | Sequence[float], steps: int = 5) -> "Axis":
+        everything = np.concatenate([*data, [0.0]])
+        low, high = everything.min(), max(everything.max(), everything.min() + 1e-3)
+        return cls(np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)))
+
+    def place(self, value: Array | float) -> Array:
+        return np.round(100 * (value - self.values[0]) / (self.values[-1] - self.values[0]), 2)
+
+    def stretch(self, start: float, end: float) -> tuple[float, float]:
+        """The left edge and the width of a bar between two values."""
+        left, right = sorted(float(self.place(value)) for value in (start, end))
+        return left, round(right - left, 2)
+
+    @property
+    def ticks(self) -> Ticks:
+        return [(float(self.place(value)), f"{round(value, 9) + 0:,g}") for value in self.values]
+
+
+@dataclass(frozen=True)
+class Lines:
+    series: list[tuple[str, str]]
+    """Each line's name, and the points of its SVG polyline."""
+    y_ticks: Ticks
+    x_ticks: Ticks
+
+    @classmethod
+    def of(cls, series: Mapping[str, Array], x_ticks: Ticks, *, stairs: bool) -> "Lines":
+        """Values are evenly spaced. As `stairs`, each holds until the next."""
+        axis, lines = Axis.around(*series.values()), []
+        for name, values in series.items():
+            x, y = np.linspace(0, 100, len(values) + stairs), 100 - axis.place(values)
+            if stairs:
+                x, y = x.repeat(2)[1:-1], y.repeat(2)
+            lines.append((name, " ".join(map("{:.2f},{:.2f}".format, x, y))))
+        return cls(lines, axis.ticks, x_ticks)

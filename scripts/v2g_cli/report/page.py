@@ -1,0 +1,181 @@
+"""What the report shows."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from v2g_cli.report.charts import Axis, Lines, Ticks
+from v2g_cli.standings import PARTS, Standings, flagged
+from v2g_cli.terminal import number, span
+from v2g_gym import Result
+from v2g_gym._evaluation.statistics import WEEK
+from v2g_gym._storage import write_text
+
+_MOST_CHARGERS = 64
+_HOUR = pd.Timedelta(hours=1)
+
+
+def write_report(
+    all_standings: list[Standings], path: Path, agent: str | None, week: str | None
+) -> None:
+    source = (files("v2g_cli.report") / "page.html").read_text(encoding="utf-8")
+    jinja = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    sections = [_section(standings, agent, week) for standings in all_standings]
+    write_text(path, jinja.from_string(source).render(sections=sections, number=number))
+
+
+def _section(standings: Standings, agent: str | None, week: str | None) -> dict[str, Any]:
+    ranked, run = standings.ranked(), standings.as_dict()
+    # By default the best agent that is causal and, if any is, has contracts to show.
+    agent = agent or min(ranked, key=lambda e: (bool(e[1]["look_ahead"]), not e[1]["contracts"]))[0]
+    facts = {"version": run["version"], "seeds": run["seeds"], "timezone": run["timezone"]}
+    checksums = {"sessions and prices, as used": run["data_fingerprint"]} | run["checksums"]
+    return {
+        "headline": standings.headline(),
+        "look_ahead": {name: row["look_ahead"] for name, row in ranked if row["look_ahead"]},
+        "scores": _scores(standings),
+        "parts": _parts(standings),
+        "tables": standings.tables(),
+        "remarks": standings.remarks() + run["notes"],
+        "gain": _cumulative_gain(standings),
+        "week": _week(standings, agent, week),
+        "settings": {
+            name: value if isinstance(value, str) else json.dumps(value)
+            for name, value in (facts | run["settings"]).items()
+        },
+        "checksums": checksums,
+    }
+
+
+def _scores(standings: Standings) -> dict[str, Any]:
+    rows = [(name, row) for name, row in standings.ranked() if row["score"] is not None]
+    ranges = [row["score_interval"] or [row["score"]] * 2 for _, row in rows]
+    axis = Axis.around(np.round(ranges, 3).ravel(), [1.0], steps=6)
+    return {
+        "ticks": axis.ticks,
+        "rows": [
+            {
+                "name": flagged(name, row),
+                "text": f"{number(row['score'], 2)} ({span(row['score_interval'], 2)})",
+                "bar": axis.stretch(0, row["score"]),
+                "interval": axis.stretch(*interval),
+                "look_ahead": bool(row["look_ahead"]),
+            }
+            for (name, row), interval in zip(rows, ranges, strict=True)
+        ],
+    }
+
+
+def _parts(standings: Standings) -> dict[str, Any]:
+    """Income stacks to the right of zero and costs to the left."""
+    ranked = standings.ranked()
+    values = np.array([[row[part] for part in PARTS] for _, row in ranked])
+    ends = np.where(values > 0, values.clip(0).cumsum(axis=1), values.clip(max=0).cumsum(axis=1))
+    axis = Axis.around(ends.ravel(), steps=4)
+    rows = [
+        {
+            "name": flagged(name, row),
+            "text": number(row["profit"]),
+            "bars": [axis.stretch(end - value, end) for value, end in zip(own, tops, strict=True)],
+            "profit": axis.place(row["profit"]),
+        }
+        for (name, row), own, tops in zip(ranked, values, ends, strict=True)
+    ]
+    return {"ticks": axis.ticks, "labels": list(PARTS.values()), "rows": rows}
+
+
+def _hourly_gain(standings: Standings, agent: str) -> Any:
+    own, floor = (
+        np.mean([run.ledger["profit"] for run in standings.results[name]], axis=0)
+        for name in (agent, "asap")
+    )
+    return own - floor
+
+
+def _cumulative_gain(standings: Standings) -> Lines:
+    hours = _local_hours(standings)
+    shown = np.linspace(0, len(hours), min(len(hours), 365) + 1).astype(int)
+    series = {
+        flagged(name, row): np.r_[0, _hourly_gain(standings, name).cumsum()][shown]
+        for name, row in standings.ranked()
+    }
+    ticks = [(float(at), f"{hours[len(hours) * at // 100]:%Y-%m-%d}") for at in (0, 33, 66)]
+    return Lines.of(series, ticks, stairs=False)
+
+
+def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
+    hours, result = _local_hours(standings), standings.results[agent][0]
+    first = _first_hour(standings, agent, date)
+    ledger, local = result.ledger.iloc[first : first + WEEK], hours[first : first + WEEK]
+    days: Ticks = [
+        (round(100 * hour / len(local), 2), f"{local[hour]:%a %d}")
+        for hour in np.flatnonzero(local.hour == 0).tolist()
+    ]
+    prices = {"Day-ahead": "day_ahead_price", "Imbalance": "imbalance_price"}
+    if (ledger["shortage_price"] != ledger["surplus_price"]).any():
+        prices = {
+            "Day-ahead": "day_ahead_price",
+            "Shortage": "shortage_price",
+            "Surplus": "surplus_price",
+        }
+    load = {
+        "Fleet load": ledger["load_kwh"].to_numpy(),
+        "Bought day-ahead": -ledger["commitment_kwh"].to_numpy(),
+    }
+    return {
+        "title": f"{agent}, {local[0]:%Y-%m-%d} to {local[-1]:%Y-%m-%d}",
+        "why": "" if date else "Of all weeks, this one has the median gain over asap. ",
+        "seed": result.run["seed"],
+        "prices": Lines.of(
+            {name: 1000 * ledger[key].to_numpy() for name, key in prices.items()}, days, stairs=True
+        ),
+        "load": Lines.of(load, days, stairs=True),
+        "days": days,
+    } | _stays(result, ledger.index[0], len(ledger))
+
+
+def _first_hour(standings: Standings, agent: str, date: str | None) -> int:
+    hours = _local_hours(standings)
+    midnights = np.unique(hours.strftime("%Y-%m-%d"), return_index=True)
+    starts = dict(zip(*(part.tolist() for part in midnights), strict=True))
+    if date is None:
+        weeks = list(starts.values())[: max(1, len(starts) - 6) : 7]
+        gain = _hourly_gain(standings, agent)
+        return int(sorted(weeks, key=lambda hour: gain[hour : hour + WEEK].sum())[len(weeks) // 2])
+    if date not in starts:
+        raise ValueError(
+            f"--report-week must be a date from {min(starts)} to {max(starts)}, not {date}."
+        )
+    return int(starts[date])
+
+
+def _stays(result: Result, start: pd.Timestamp, hours: int) -> dict[str, Any]:
+    sessions = result.sessions
+    come, go = ((sessions[end] - start) / _HOUR for end in ("arrival", "departure"))
+    seen = sessions.assign(come=come, go=go)[(come < hours) & (go > 0) & (sessions["charger"] >= 0)]
+    used = int(np.max(seen["charger"].to_numpy(), initial=0)) + 1
+    axis = Axis(np.array([0, hours]))
+
+    def bar(begin: float, end: float) -> tuple[float, float]:
+        return axis.stretch(*np.clip([begin, end], 0, hours))
+
+    stays = [
+        {
+            "row": stay["charger"],
+            "stay": bar(stay["come"], stay["go"]),
+            "term": bar(stay["come"], stay["come"] + stay["contract_hours"]),
+            "text": f"Charger {stay['charger']}: {stay['billed_kwh']:.1f} kWh billed, "
+            f"{stay['discharged_kwh']:.1f} of a contract's {stay['contract_kwh']:.1f} kWh discharged",
+        }
+        for stay in seen[seen["charger"] < _MOST_CHARGERS].to_dict("records")
+    ]
+    return {"stays": stays, "chargers": min(used, _MOST_CHARGERS), "chargers_used": used}
+
+
+def _local_hours(standings: Standings) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(standings.reference.ledger.index).tz_convert(standings.zone)

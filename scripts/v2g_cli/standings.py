@@ -1,0 +1,174 @@
+"""The agents of one setting side by side: the figures, and their tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2g_cli.terminal import number, span
+from v2g_gym import Result, paired_gain
+from v2g_gym._evaluation.statistics import WEEK, score
+
+SCALE = ("asap", "oracle")  # Every benchmark runs these two, which score 0 and 1.
+PARTS = {
+    "retail": "Retail",
+    "day_ahead": "Day-ahead",
+    "imbalance": "Imbalance",
+    "payoff": "Payoffs",
+}
+_TOTALS = (
+    "profit",
+    *PARTS,
+    "energy_cost",
+    "contracts",
+    "discharged_kwh",
+    "unserved_kwh",
+    "cut_kwh",
+    "cut_requests",
+    "turned_away",
+    "missed_deadlines",
+)
+_FEW_WEEKS = 8
+
+Row = dict[str, Any]
+Table = tuple[str, list[str], list[list[str]]]  # Title, headers and rows.
+
+
+@dataclass(frozen=True)
+class Standings:
+    varied: dict[str, str]
+    """The values that `--sweep` gave this setting, as the user wrote them."""
+    results: dict[str, list[Result]]
+    """By agent, one for each seed."""
+    against: str | None
+    figures: dict[str, Row]
+    """By listed agent. Totals are means over the seeds."""
+
+    @classmethod
+    def of(
+        cls,
+        varied: dict[str, str],
+        results: dict[str, list[Result]],
+        listed: Sequence[str],
+        against: str | None,
+        first: "Standings | None",
+    ) -> "Standings":
+        figures = {}
+        for agent in listed:
+            runs = results[agent]
+            row = {name: _mean([run.ledger[name].sum() for run in runs]) for name in _TOTALS}
+            row["score"], row["score_interval"] = score(runs, *(results[end] for end in SCALE))
+            if against:
+                row["gain"], row["gain_interval"] = paired_gain(runs, results[against])
+            if first:
+                gain = paired_gain(runs, first.results[agent])
+                row["gain_over_first"], row["gain_over_first_interval"] = gain
+            if runs[0].bound is not None:
+                row["bound"] = _mean([run.bound for run in runs])
+            row["profit_by_seed"] = [run.profit for run in runs]
+            row["look_ahead"] = list(runs[0].look_ahead)
+            row["seconds_per_step"] = _mean([run.seconds_per_step for run in runs])
+            figures[agent] = row
+        return cls(varied, results, against, figures)
+
+    @property
+    def reference(self) -> Result:
+        return self.results["asap"][0]
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.varied.items())
+
+    def as_dict(self) -> dict[str, Any]:
+        about = {key: value for key, value in self.reference.run.items() if key != "seed"}
+        return about | {
+            "seeds": [run.run["seed"] for run in self.results["asap"]],
+            "start": self.reference.ledger.index[0].isoformat(),
+            "hours": len(self.reference.ledger),
+            "sessions": len(self.reference.sessions),
+            "against": self.against,
+            "agents": self.figures,
+        }
+
+    def ranked(self) -> list[tuple[str, Row]]:
+        return sorted(self.figures.items(), key=lambda entry: -round(entry[1]["profit"], 3))
+
+    def headline(self) -> str:
+        run, hours = self.reference.run, self.reference.ledger.index.tz_convert(self.zone)
+        settings = run["settings"]
+        return (
+            f"{settings['dataset']}, {settings['split']} split, {hours[0]:%Y-%m-%d} to "
+            f"{hours[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
+            f"{settings['chargers']:,} chargers, {settings['bidder']} bids"
+            + (f" ({self.label})" if self.varied else "")
+        )
+
+    @property
+    def zone(self) -> str:
+        return str(self.reference.run["timezone"])
+
+    def tables(self) -> list[Table]:
+        ranking: dict[str, Callable[[Row], str]] = {
+            "Score": lambda row: number(row["score"], 2),
+            "95% interval": lambda row: span(row["score_interval"], 2),
+            "Profit": _cell("profit"),
+        }
+        for name, header in (("gain", f"Over {self.against}"), ("gain_over_first", "Over first")):
+            if all(name in row for row in self.figures.values()):
+                ranking[f"{header} (95%)"] = _gain_cell(name)
+        money = {header: _cell(name) for name, header in PARTS.items()}
+        work = {
+            "Contracts": _cell("contracts"),
+            "Discharged kWh": _cell("discharged_kwh"),
+            "Unserved kWh": _cell("unserved_kwh"),
+            "Missed": _cell("missed_deadlines"),
+            "µs a step": lambda row: number(row["seconds_per_step"] * 1e6),
+        }
+        return [
+            self._table("Ranking (euros)", ranking),
+            self._table("Profit by part (euros)", money | {"Energy cost": _cell("energy_cost")}),
+            self._table("Operation", work),
+        ]
+
+    def remarks(self) -> list[str]:
+        ledger, oracle = self.reference.ledger, self.results["oracle"]
+        lines = [
+            "The score is the share of the oracle's gain over asap. No policy can earn more than "
+            f"{number(_mean([run.bound for run in oracle]))} euros with these contracts and bids.",
+            f"{ledger['cut_requests'].sum():,} requests did not fit their stay or battery and were "
+            f"cut by {ledger['cut_kwh'].sum():,.0f} kWh in all; {ledger['turned_away'].sum():,} "
+            "cars found no free charger.",
+        ]
+        for agent, row in self.figures.items():
+            if row["look_ahead"]:
+                lines.append(
+                    f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}."
+                )
+        if len(ledger) < _FEW_WEEKS * WEEK:
+            lines.append("Intervals resample whole weeks. With so few, they are rough or missing.")
+        return lines
+
+    def _table(self, title: str, cells: dict[str, Callable[[Row], str]]) -> Table:
+        rows = [
+            [flagged(agent, row), *(cell(row) for cell in cells.values())]
+            for agent, row in self.ranked()
+        ]
+        return title, ["Agent", *cells], rows
+
+
+def flagged(agent: str, row: Row) -> str:
+    return f"{agent} *" if row["look_ahead"] else agent
+
+
+def _cell(name: str) -> Callable[[Row], str]:
+    return lambda row: number(row[name])
+
+
+def _gain_cell(name: str) -> Callable[[Row], str]:
+    return lambda row: f"{number(row[name], sign=True)} ({span(row[f'{name}_interval'])})"
+
+
+def _mean(values: list[Any]) -> Any:
+    """A count that is the same for every seed stays a whole number."""
+    return np.asarray(values[0] if len(set(values)) == 1 else np.mean(values)).item()

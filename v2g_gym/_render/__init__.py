@@ -1,0 +1,1 @@
+"""The current hour, for people to look at. It shows only what the observation holds."""

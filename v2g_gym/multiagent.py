@@ -1,0 +1,115 @@
+"""The plant as a PettingZoo parallel environment, one agent a charger. Needs the `multiagent` extra."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from v2g_gym._arrays import Array, Floats, Observation
+from v2g_gym._env import V2GEnv
+from v2g_gym._errors import require_extra
+from v2g_gym._fleet.batch import checked_action
+from v2g_gym._fleet.records import OUTLOOK
+from v2g_gym._fleet.stays import signed_terms
+from v2g_gym._spaces import action_space, observation_space
+
+require_extra("pettingzoo", "multiagent", "v2g_gym.multiagent")
+
+from pettingzoo import ParallelEnv  # noqa: E402
+
+__all__ = ["parallel_env"]
+
+_ByAgent = dict[str, Any]
+
+
+def parallel_env(**settings: Any) -> "_Chargers":
+    """Open the plant with the agents "charger_0", "charger_1" and so on.
+
+    The arguments are those of `gym.make`. An agent observes its own charger and the markets, and
+    its action is one number. Its reward is its car's retail and payoff, less its own energy at the
+    mid imbalance price, plus an equal share of what the bids and the spread win or lose. So the
+    rewards add up to the plant's profit.
+    """
+    return _Chargers(V2GEnv(**settings))
+
+
+class _Chargers(ParallelEnv):  # type: ignore[misc]
+    def __init__(self, plant: V2GEnv) -> None:
+        self._plant = plant
+        self.metadata = plant.metadata | {"name": "v2g_vpp_v0"}
+        self.render_mode = plant.render_mode
+        chargers = plant._timeline.chargers
+        self.possible_agents = [f"charger_{number}" for number in range(chargers)]
+        self.agents: list[str] = []
+        self.state_space = gym.spaces.flatten_space(plant.observation_space)
+        site, own = observation_space(chargers), observation_space(1)
+        seen = gym.spaces.Dict({key: (site if key in OUTLOOK else own)[key] for key in site})
+        self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
+        self.action_spaces = {agent: action_space(1) for agent in self.possible_agents}
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[_ByAgent, _ByAgent]:
+        others = [name for name in options or {} if name != "start"]
+        if others:  # PettingZoo's API wants any options accepted.
+            gym.logger.warn(f"reset() ignores the options {others}. The only one is 'start'.")
+        start = (options or {}).get("start")
+        observation, info = self._plant.reset(seed=seed, options={"start": start})
+        self.agents = list(self.possible_agents)
+        return self._split(observation), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
+        agents = self.possible_agents
+        if not self.agents:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
+        if odd := sorted(set(actions) ^ set(agents), key=str):
+            raise ValueError(f"Give one action for each agent. Missing or unknown: {odd[:5]}.")
+        action = np.concatenate([checked_action(actions[agent], (1,)) for agent in agents])
+        own = self._arrivals_worth()
+        observation, profit, done, _, info = self._plant.step(action)
+        own -= info["charge_kwh"] * info["imbalance_price"]
+        rewards = own + (profit - own.sum()) / len(agents)
+        self.agents = [] if done else self.agents
+        return (
+            self._split(observation),
+            dict(zip(agents, rewards.tolist(), strict=True)),
+            dict.fromkeys(agents, done),
+            dict.fromkeys(agents, False),
+            {a: {"charge_kwh": kwh} for a, kwh in zip(agents, info["charge_kwh"], strict=True)},
+        )
+
+    def state(self) -> Array:
+        """The whole plant's observation as one vector, for a central critic."""
+        return np.asarray(gym.spaces.flatten(self._plant.observation_space, self._plant._observe()))
+
+    def render(self) -> Any:
+        return self._plant.render()
+
+    def close(self) -> None:
+        self._plant.close()
+
+    def _split(self, observation: Observation) -> _ByAgent:
+        return {
+            agent: {
+                key: (values if key in OUTLOOK else values[number : number + 1]).copy()
+                for key, values in observation.items()
+            }
+            for number, agent in enumerate(self.possible_agents)
+        }
+
+    def _arrivals_worth(self) -> Floats:
+        """By charger: the retail less the payoff of the car that has just arrived there."""
+        site, state = self._plant._timeline.site, self._plant._batch.state
+        hour = state.lanes["hour"][0]
+        visits = state.visits[site.first_stay[hour] : site.first_stay[hour + 1]]
+        visits = visits[visits["charger"] >= 0]
+        worth = np.zeros(len(self.possible_agents))
+        retail = visits["billed_kwh"] * site.rules["retail_price"]
+        worth[visits["charger"]] = retail - signed_terms(site, visits)["payoff"]
+        return worth
