@@ -61,7 +61,7 @@ class Batch:
         else:
             _STEP.call(*work, 0, self._lanes)
         if timeline.settings.grid_limit_kw:
-            from v2g_gym._fleet.joint import project_jointly  # Loads OSQP.
+            from v2g_gym._fleet.joint import project_jointly  # Loads scipy.optimize.
 
             for lane in np.flatnonzero(self.state.lanes["blocked"]).tolist():
                 project_jointly(self.state.cars[lane], timeline.site.rules)

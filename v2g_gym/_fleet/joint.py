@@ -1,8 +1,7 @@
 """The joint projection under a grid limit, for the hours in which clipping is not enough."""
 
 import numpy as np
-import osqp
-from scipy import sparse
+from scipy.optimize import nnls
 
 from v2g_gym._arrays import Array, Floats
 from v2g_gym._fleet.limit import overload_kwh
@@ -10,6 +9,8 @@ from v2g_gym._fleet.records import TOLERANCE
 from v2g_gym._fleet.sharing import water_fill
 
 _FLOAT32_NOISE_KWH = 1e-5  # An action meant to be on the boundary can miss it by this much.
+_SOLVED_KWH = 1e-7
+_MOST_ROUNDS = 200  # A handful is usual.
 
 
 def project_jointly(chargers: Array, rules: Array) -> None:
@@ -32,52 +33,45 @@ def project_jointly(chargers: Array, rules: Array) -> None:
 
 
 def _solve(wanted: Floats, cars: Array, rules: Array) -> Floats:
-    """Solve the projection with OSQP, to its tolerance.
+    """Solve the projection's QP, adding its constraints as they turn out to be broken.
 
-    Beside the flows y, the variables are what each car will have due within k hours after this
-    one. That is at least 0 and at least `due - y`, or `due - y / round trip` while it discharges.
+    After a flow y, a car has `max(0, due - y)` left to take within k more hours, where y counts
+    for more while it discharges. Each sum over the cars is the largest of many linear functions,
+    and each round adds those that are the largest at the flows so far.
     """
     limit, efficiency = rules["limit_kw"][0], rules["charge_efficiency"][0]
     round_trip = efficiency * rules["discharge_efficiency"][0]
-    lower, upper, n = cars["lower_kwh"], cars["upper_kwh"], len(cars)
-    k = np.arange(1, cars["hours_left"].max())[:, None]
-    later = cars["max_charge_kw"] * np.maximum(0, cars["hours_left"] - 1 - k)
+    k = np.arange(1, cars["hours_left"].max())
+    later = cars["max_charge_kw"] * np.maximum(0, cars["hours_left"] - 1 - k[:, None])
     due = cars["need_kwh"] / efficiency - later
-    at_worst = np.maximum(0, due - np.minimum(lower, lower / round_trip))
-    can_bind = at_worst.sum(axis=1) > limit * k[:, 0]
-    due, room = due[can_bind], limit * k[can_bind, 0]
-    horizon, car = np.nonzero(at_worst[can_bind])
-    m = len(car)
-    own, pair, ones = np.arange(n + m), np.arange(m), np.ones(m)
-    charging, discharging, totals = n + m + pair, n + 2 * m + pair, n + 3 * m
-    blocks = [  # rows, columns, values
-        (own, own, np.ones(n + m)),
-        (charging, n + pair, ones),
-        (charging, car, ones),
-        (discharging, n + pair, ones),
-        (discharging, car, ones / round_trip),
-        (totals + np.r_[np.zeros(n, int), 1 + horizon], own, np.ones(n + m)),
-    ]
-    rows, columns, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    floor = due[horizon, car]
-    solver = osqp.OSQP(algebra="builtin")
-    solver.setup(
-        P=sparse.csc_matrix((np.ones(n), (own[:n], own[:n])), shape=(n + m, n + m)),
-        q=np.r_[-wanted, np.zeros(m)],
-        A=sparse.csc_matrix((values, (rows, columns))),
-        l=np.r_[lower, np.zeros(m), floor, floor, -limit, np.full(len(room), -np.inf)],
-        u=np.r_[upper, np.full(3 * m, np.inf), limit, room],
-        eps_abs=1e-8,
-        eps_rel=1e-8,
-        eps_prim_inf=1e-12,
-        max_iter=50_000,
-        adaptive_rho_interval=25,  # By count, not by the clock, so that runs repeat exactly.
-        verbose=False,
-    )
-    result = solver.solve(raise_error=False)
-    if "infeasible" in result.info.status or not np.isfinite(result.x).all():
-        raise RuntimeError(f"OSQP could not project the action: {result.info.status}.")
-    return np.asarray(result.x[:n], np.float64)
+
+    each, total = np.eye(len(cars)), np.ones(len(cars))
+    rows = np.vstack([each, -each, total, -total])
+    floors = np.concatenate([cars["lower_kwh"], -cars["upper_kwh"], [-limit, -limit]])
+    flow = cars["flow_kwh"]
+    for _ in range(_MOST_ROUNDS):
+        weight = np.where(flow < 0, 1 / round_trip, 1.0)
+        owing = due > weight * flow
+        row, floor = owing * weight, (owing * due).sum(axis=1) - limit * k
+        broken = floor - row @ flow > _SOLVED_KWH
+        if not broken.any():
+            break
+        rows, floors = np.vstack([rows, row[broken]]), np.concatenate([floors, floor[broken]])
+        # The slack keeps a fleet that is on its limit, to within rounding, feasible.
+        flow = wanted + _shortest(rows, floors - rows @ wanted - 2 * TOLERANCE)
+    return flow
+
+
+def _shortest(rows: Floats, floors: Floats) -> Floats:
+    """The shortest x with `rows @ x >= floors`, by Lawson and Hanson's active-set method.
+
+    The constraints here are close to parallel, which keeps a first-order solver such as OSQP
+    from converging in some hours. An active-set method ends on the exact answer.
+    """
+    scale = max(1.0, floors.max())
+    matrix, target = np.vstack([rows.T, floors / scale]), np.r_[np.zeros(rows.shape[1]), 1.0]
+    residual = matrix @ nnls(matrix, target, maxiter=30 * len(floors))[0] - target
+    return np.asarray(-scale * residual[:-1] / residual[-1], np.float64)
 
 
 def _repair(cars: Array, rules: Array) -> None:
@@ -89,8 +83,8 @@ def _repair(cars: Array, rules: Array) -> None:
     flow, power, upper = cars["flow_kwh"].copy(), cars["max_charge_kw"], cars["upper_kwh"]
     laxity = cars["hours_left"] - cars["need_kwh"] / (power * rules["charge_efficiency"][0])
     moved = overload_kwh(cars, rules)
-    while overload_kwh(cars, rules) > TOLERANCE:
-        if moved > 4 * ((upper - flow).sum() + abs(flow).sum() + 1):
+    while not overload_kwh(cars, rules) <= TOLERANCE:
+        if not moved < 4 * ((upper - flow).sum() + abs(flow).sum() + 1):
             raise RuntimeError("No flows keep the grid limit. This is a bug in v2g-gym.")
         raised = water_fill(laxity, power, flow, upper, flow.sum() + moved)
         least = np.maximum(cars["lower_kwh"], np.minimum(raised, 0))
