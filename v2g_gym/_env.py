@@ -66,7 +66,7 @@ class V2GEnv(gym.Env[Observation, Array]):
         self._seeded_from: object = None
         self._window: Any = None
         self.action_space = action_space(self._timeline.chargers)
-        self.observation_space = observation_space(self._timeline.chargers)
+        self.observation_space: gym.Space[Any] = observation_space(self._timeline.chargers)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -22,7 +22,7 @@ def observation_space(chargers: int) -> spaces.Dict:
     flag, price = (0, 1), (-MAX_PRICE_EUR_KWH, MAX_PRICE_EUR_KWH)
     energy, power, hours = (0, MAX_CAPACITY_KWH), (0, MAX_POWER_KW), (0, MAX_HOURS)
     site_kw = chargers * MAX_POWER_KW
-    bounds = {
+    bounds: dict[str, tuple[float, float | Array]] = {
         "connected": flag,
         "soc": flag,
         "energy_needed": energy,

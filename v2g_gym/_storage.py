@@ -60,12 +60,14 @@ class Format:
     @contextmanager
     def reading(self, path: PathLike, *damage: type[Exception]) -> Iterator[None]:
         """Turn what a missing or damaged file raises, `damage` included, into a `DataError`."""
+        faults: tuple[type[Exception], ...] = (OSError, EOFError, KeyError, TypeError, ValueError)
+        faults += damage
         try:
             yield
         except DataError:
             raise
         except FileNotFoundError:
             raise DataError(f"{path}: there is no such {self.kind} file.") from None
-        except (OSError, EOFError, KeyError, TypeError, ValueError, *damage) as error:
+        except faults as error:
             cause = f"{error} is missing" if type(error) is KeyError else error
             raise DataError(f"{path} cannot be read as a {self.kind} file: {cause}") from error

@@ -1,4 +1,4 @@
-"""The plant as a PettingZoo parallel environment, one agent a charger. Needs the `multiagent` extra."""
+"""The plant as a PettingZoo parallel environment, one agent a charger (extra: `multiagent`)."""
 
 from typing import Any
 

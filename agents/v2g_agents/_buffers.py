@@ -25,7 +25,8 @@ class CarReplays(ReplayBuffer):
     """Stores each car's step as a row of its own."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"n_envs": 1})
+        kwargs["n_envs"] = 1
+        super().__init__(*args, **kwargs)
 
     def add(
         self, obs: Array, next_obs: Array, action: Array, reward: Array, done: Array, infos: Any

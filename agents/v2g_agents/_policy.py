@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,8 @@ def save_policy(policy: NumpyPolicy, path: PathLike) -> None:
 
 def read_policy(path: PathLike) -> NumpyPolicy:
     damage = (zipfile.BadZipFile, zlib.error, RuntimeError)
-    with _FORMAT.reading(path, *damage), np.lib.npyio.NpzFile(str(path)) as file:
+    with _FORMAT.reading(path, *damage), Path(path).open("rb") as stream:
+        file = np.lib.npyio.NpzFile(stream, allow_pickle=False)
         about = json.loads(str(file["about"])) if "about" in file else None
         _FORMAT.check(about, path)
         assert about is not None

@@ -11,8 +11,8 @@ REWARD_PRICES = ("forecast", "realised")
 
 # Defaults that depend on the algorithm.
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "ppo": {"steps": 3_000_000, "lanes": 128, "batch_size": 2048, "updates": 4, "entropy": 0.003},
-    "sac": {"steps": 300_000, "lanes": 32, "batch_size": 512, "updates": 3, "entropy": 0.01},
+    "ppo": {"steps": 1_500_000, "lanes": 128, "batch_size": 2048, "updates": 4, "entropy": 0.003},
+    "sac": {"steps": 100_000, "lanes": 32, "batch_size": 512, "updates": 3, "entropy": 0.01},
 }
 
 

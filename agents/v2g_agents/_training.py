@@ -104,10 +104,11 @@ def _learn(
             progress((done + share) / settings.rounds)
         return True
 
+    episodes = 10_000  # SAC counts its interval in episodes, and each stay is one.
     model.learn(
         hours * model.n_envs,
         report,
-        log_interval=None if isinstance(model, SAC) else 1,
+        log_interval=episodes if isinstance(model, SAC) else 1,
         reset_num_timesteps=False,
     )
 

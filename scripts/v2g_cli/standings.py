@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from v2g_cli.terminal import number, span
 from v2g_gym import Result, paired_gain
@@ -95,8 +96,7 @@ class Standings:
         return sorted(self.figures.items(), key=lambda entry: -round(entry[1]["profit"], 3))
 
     def headline(self) -> str:
-        run, hours = self.reference.run, self.reference.ledger.index.tz_convert(self.zone)
-        settings = run["settings"]
+        settings, hours = self.reference.run["settings"], self.local_hours
         return (
             f"{settings['dataset']}, {settings['split']} split, {hours[0]:%Y-%m-%d} to "
             f"{hours[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
@@ -105,8 +105,9 @@ class Standings:
         )
 
     @property
-    def zone(self) -> str:
-        return str(self.reference.run["timezone"])
+    def local_hours(self) -> pd.DatetimeIndex:
+        hours = pd.DatetimeIndex(self.reference.ledger.index)
+        return hours.tz_convert(self.reference.run["timezone"])
 
     def tables(self) -> list[Table]:
         ranking: dict[str, Callable[[Row], str]] = {

@@ -1,4 +1,4 @@
-"""What the command prints. Results go to standard output; progress and notes go to standard error."""
+"""What the command prints: results to standard output, progress and notes to standard error."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -99,9 +99,7 @@ def search(settings: dict[str, Any], flags: dict[str, Any]) -> Search:
     check_agent(flags["agent"])
     dataset = settings["dataset"]
     if "bidder" not in settings and not dataset._has_two_prices:
-        note(
-            "Note: with one imbalance price bids change no schedule and only add noise, so none are placed."
-        )
+        note("Note: no bids are placed, since with one imbalance price they only add noise.")
         settings = settings | {"bidder": "none"}
     splits = [split for split in ("train", "val") if split in dataset.splits]
     if not splits:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -45,7 +46,7 @@ def evaluate(
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"A policy must be callable or have predict(), and {policy!r} has neither.")
     if getattr(policy, "_without_contracts", False) and len(core(env)._timeline.site.contracts):
-        env = V2GEnv(**core(env)._timeline.settings.as_dict() | {"contract_hours": 0})
+        env = V2GEnv(**replace(core(env)._timeline.settings, contract_hours=0).as_dict())
     plant = core(env)
     observation, _ = env.reset(seed=seed, options=None if start is None else {"start": start})
     if hasattr(policy, "reset"):
@@ -107,7 +108,7 @@ def describe_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _predictor(model: Any) -> Callable[[Any], Any]:
-    state = None
+    state: Any = None
 
     def act(observation: Any) -> Any:
         nonlocal state

@@ -85,7 +85,7 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
         raise ValueError(f"The action must be an array of shape {shape}: {error}") from None
     if array.shape != shape or array.dtype.kind not in "fiub":
         raise ValueError(
-            f"The action must be numbers of shape {shape}, not {array.dtype} of shape {array.shape}."
+            f"The action must be numbers of shape {shape}, not {array.dtype} of {array.shape}."
         )
     array = array.astype(np.float64, order="C")
     if not _ALL_FINITE.call(array.ravel()):

@@ -16,7 +16,7 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 # Without numba's runtime (`_nrt`), compiled code cannot allocate, and counts no references to the
 # arrays that it passes around. Threads would otherwise contend for those counts.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def compiled(function: _F) -> _F:
@@ -30,8 +30,8 @@ def compiled(function: _F) -> _F:
 
 def inlined(function: _F) -> _F:
     """Compile a function into the compiled functions that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_F, numba.njit(**options, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_F, numba.njit(forceinline=True, **options)(function))
 
 
 class DirectCall:

@@ -8,9 +8,11 @@ from v2g_gym._fleet.limit import overload_kwh
 from v2g_gym._fleet.records import TOLERANCE
 from v2g_gym._fleet.sharing import water_fill
 
-_FLOAT32_NOISE_KWH = 1e-5  # An action meant to be on the boundary can miss it by this much.
-_SOLVED_KWH = 1e-7
-_MOST_ROUNDS = 200  # A handful is usual.
+_MOST_ROUNDS = 50  # A handful is usual.
+# A fleet that is on its limit has safe flows with no room around them, and rounding can hide
+# those from the solver. It then tries again with a little more slack.
+_SLACKS_KWH = (1e-12, 1e-11, 1e-10, 1e-9)
+_ACCEPTED_KWH = 1e-8
 
 
 def project_jointly(chargers: Array, rules: Array) -> None:
@@ -20,20 +22,39 @@ def project_jointly(chargers: Array, rules: Array) -> None:
     wanted, lower, upper = cars["flow_kwh"].copy(), cars["lower_kwh"], cars["upper_kwh"]
     limit = rules["limit_kw"][0]
 
+    def overload(flow: Floats) -> float:
+        cars["flow_kwh"] = flow
+        return overload_kwh(cars, rules)
+
     # Heeding this hour's limit alone shifts every flow alike. If that is safe, it is the answer.
-    cars["flow_kwh"] = np.clip(wanted, lower, upper)
-    load = cars["flow_kwh"].sum()
-    if abs(load) > limit:
-        total = np.clip(load, -limit, limit)
-        cars["flow_kwh"] = water_fill(-wanted, np.ones_like(wanted), lower, upper, total)
-    if overload_kwh(cars, rules) > _FLOAT32_NOISE_KWH:
-        cars["flow_kwh"] = np.clip(_solve(wanted, cars, rules), lower, upper)
-    _repair(cars, rules)
-    chargers["flow_kwh"][present] = cars["flow_kwh"]
+    flow = np.clip(wanted, lower, upper)
+    if abs(flow.sum()) > limit:
+        flow = water_fill(-wanted, np.ones_like(flow), lower, upper, np.sign(flow.sum()) * limit)
+    if overload(flow) > TOLERANCE:
+        # Least laxity first is safe in every state, but for the rounding that the state carries.
+        safe = _least_laxity_first(cars, rules)
+        carried = max(0.0, overload(safe))
+        for slack in _SLACKS_KWH:
+            nearest = _solve(wanted, flow, cars, rules, carried, slack).clip(lower, upper)
+            if (excess := overload(nearest) - carried) <= _ACCEPTED_KWH:
+                break
+        else:  # The overload is convex, so this removes whatever the solver has left of it.
+            nearest = safe + (nearest - safe) * _ACCEPTED_KWH / excess
+        flow = nearest
+    chargers["flow_kwh"][present] = flow
 
 
-def _solve(wanted: Floats, cars: Array, rules: Array) -> Floats:
-    """Solve the projection's QP, adding its constraints as they turn out to be broken.
+def _least_laxity_first(cars: Array, rules: Array) -> Floats:
+    power = cars["max_charge_kw"]
+    laxity = cars["hours_left"] - cars["need_kwh"] / (power * rules["charge_efficiency"][0])
+    least = np.maximum(cars["lower_kwh"], 0)
+    return water_fill(laxity, power, least, cars["upper_kwh"], rules["limit_kw"][0])
+
+
+def _solve(
+    wanted: Floats, flow: Floats, cars: Array, rules: Array, carried: float, slack: float
+) -> Floats:
+    """Solve the projection's QP from `flow` on, adding its constraints as they turn out broken.
 
     After a flow y, a car has `max(0, due - y)` left to take within k more hours, where y counts
     for more while it discharges. Each sum over the cars is the largest of many linear functions,
@@ -47,18 +68,16 @@ def _solve(wanted: Floats, cars: Array, rules: Array) -> Floats:
 
     each, total = np.eye(len(cars)), np.ones(len(cars))
     rows = np.vstack([each, -each, total, -total])
-    floors = np.concatenate([cars["lower_kwh"], -cars["upper_kwh"], [-limit, -limit]])
-    flow = cars["flow_kwh"]
+    floors = np.concatenate([cars["lower_kwh"], -cars["upper_kwh"], [-limit - carried] * 2])
     for _ in range(_MOST_ROUNDS):
         weight = np.where(flow < 0, 1 / round_trip, 1.0)
         owing = due > weight * flow
-        row, floor = owing * weight, (owing * due).sum(axis=1) - limit * k
-        broken = floor - row @ flow > _SOLVED_KWH
+        row, floor = owing * weight, (owing * due).sum(axis=1) - limit * k - carried
+        broken = floor - row @ flow > TOLERANCE / 10 + slack
         if not broken.any():
             break
         rows, floors = np.vstack([rows, row[broken]]), np.concatenate([floors, floor[broken]])
-        # The slack keeps a fleet that is on its limit, to within rounding, feasible.
-        flow = wanted + _shortest(rows, floors - rows @ wanted - 2 * TOLERANCE)
+        flow = wanted + _shortest(rows, floors - rows @ wanted - slack)
     return flow
 
 
@@ -71,22 +90,4 @@ def _shortest(rows: Floats, floors: Floats) -> Floats:
     scale = max(1.0, floors.max())
     matrix, target = np.vstack([rows.T, floors / scale]), np.r_[np.zeros(rows.shape[1]), 1.0]
     residual = matrix @ nnls(matrix, target, maxiter=30 * len(floors))[0] - target
-    return np.asarray(-scale * residual[:-1] / residual[-1], np.float64)
-
-
-def _repair(cars: Array, rules: Array) -> None:
-    """Remove what overload is left, by moving a little energy to the cars with the least laxity.
-
-    The amount doubles until the flows are safe. At the most they become least laxity first,
-    which is safe in every state that admission and projection allow.
-    """
-    flow, power, upper = cars["flow_kwh"].copy(), cars["max_charge_kw"], cars["upper_kwh"]
-    laxity = cars["hours_left"] - cars["need_kwh"] / (power * rules["charge_efficiency"][0])
-    moved = overload_kwh(cars, rules)
-    while not overload_kwh(cars, rules) <= TOLERANCE:
-        if not moved < 4 * ((upper - flow).sum() + abs(flow).sum() + 1):
-            raise RuntimeError("No flows keep the grid limit. This is a bug in v2g-gym.")
-        raised = water_fill(laxity, power, flow, upper, flow.sum() + moved)
-        least = np.maximum(cars["lower_kwh"], np.minimum(raised, 0))
-        cars["flow_kwh"] = water_fill(laxity, power, least, raised, rules["limit_kw"][0])
-        moved *= 2
+    return np.asarray(scale * residual[:-1] / max(-residual[-1], 1e-30), np.float64)

@@ -37,7 +37,7 @@ def _prefetch_code(typing: Any, array: Any, offset: Any) -> Any:
 
 
 def _publish_code(typing: Any, array: Any, value: Any) -> Any:
-    """Set an int64 array's first entry. Who sees the value also sees all that was written before."""
+    """Set an int64 array's first entry. Who sees it also sees all that was written before."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         start = _start_of(context, builder, signature, arguments)

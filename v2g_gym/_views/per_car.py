@@ -32,7 +32,7 @@ def features(observation: Observation) -> Array:
 
 
 def positioned(position: Array, observation: Observation) -> Array:
-    """The action that puts each car at `lower` for -1, as near idle as it may for 0, `upper` for 1."""
+    """The action for `lower` at -1, as near idle as the car may be at 0, and `upper` at 1."""
     lower, upper = observation["lower"], observation["upper"]
     idle, position = np.maximum(lower, 0), np.clip(position, -1, 1)
     flow = idle + position * np.where(position > 0, upper - idle, idle - lower)
@@ -51,7 +51,7 @@ def car_rewards(
 
     A potential, the energy needed at the mean forecast for the rest of the stay, is taken out.
     Over a stay it adds a constant, but it shows at once whether an hour was a good one.
-    `at_forecast` values the hour at its forecast, which leaves out noise that no action can foresee.
+    `at_forecast` values the hour at its forecast, without the noise that no action can foresee.
     """
     flow = info["charge_kwh"]
     price, load, sold, unserved = (

@@ -48,7 +48,7 @@ def scaled(observation: Observation) -> Array:
 
 
 def controllable_reward(info: dict[str, Any], retail_price: float) -> Any:
-    """Profit less the bids' gain on the price gap, the payoffs and the retail that was asked for."""
+    """Profit less the bids' gain on the price gap, the payoffs and the retail asked for."""
     bid_back = info["commitment_kwh"] * info["imbalance_price"]
     return info["imbalance"] + bid_back - retail_price * info["unserved_kwh"]
 

@@ -28,7 +28,8 @@ class Axis:
         return cls(np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)))
 
     def place(self, value: Array | float) -> Array:
-        return np.round(100 * (value - self.values[0]) / (self.values[-1] - self.values[0]), 2)
+        low, high = self.values[[0, -1]]
+        return np.asarray(np.round(100 * (value - low) / (high - low), 2))
 
     def stretch(self, start: float, end: float) -> tuple[float, float]:
         """The left edge and the width of a bar between two values."""

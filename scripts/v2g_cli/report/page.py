@@ -98,7 +98,7 @@ def _hourly_gain(standings: Standings, agent: str) -> Any:
 
 
 def _cumulative_gain(standings: Standings) -> Lines:
-    hours = _local_hours(standings)
+    hours = standings.local_hours
     shown = np.linspace(0, len(hours), min(len(hours), 365) + 1).astype(int)
     series = {
         flagged(name, row): np.r_[0, _hourly_gain(standings, name).cumsum()][shown]
@@ -109,7 +109,7 @@ def _cumulative_gain(standings: Standings) -> Lines:
 
 
 def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
-    hours, result = _local_hours(standings), standings.results[agent][0]
+    hours, result = standings.local_hours, standings.results[agent][0]
     first = _first_hour(standings, agent, date)
     ledger, local = result.ledger.iloc[first : first + WEEK], hours[first : first + WEEK]
     days: Ticks = [
@@ -140,7 +140,7 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
 
 
 def _first_hour(standings: Standings, agent: str, date: str | None) -> int:
-    hours = _local_hours(standings)
+    hours = standings.local_hours
     midnights = np.unique(hours.strftime("%Y-%m-%d"), return_index=True)
     starts = dict(zip(*(part.tolist() for part in midnights), strict=True))
     if date is None:
@@ -170,12 +170,8 @@ def _stays(result: Result, start: pd.Timestamp, hours: int) -> dict[str, Any]:
             "stay": bar(stay["come"], stay["go"]),
             "term": bar(stay["come"], stay["come"] + stay["contract_hours"]),
             "text": f"Charger {stay['charger']}: {stay['billed_kwh']:.1f} kWh billed, "
-            f"{stay['discharged_kwh']:.1f} of a contract's {stay['contract_kwh']:.1f} kWh discharged",
+            f"{stay['discharged_kwh']:.1f} of {stay['contract_kwh']:.1f} contracted kWh used",
         }
         for stay in seen[seen["charger"] < _MOST_CHARGERS].to_dict("records")
     ]
     return {"stays": stays, "chargers": min(used, _MOST_CHARGERS), "chargers_used": used}
-
-
-def _local_hours(standings: Standings) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(standings.reference.ledger.index).tz_convert(standings.zone)

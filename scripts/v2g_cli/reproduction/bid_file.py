@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from v2g_gym import BidView
@@ -24,7 +25,7 @@ class FileBids:
     bids: "pd.Series[float]"
 
     def __call__(self, view: BidView) -> Floats:
-        return self.bids.loc[view.hours].to_numpy()
+        return np.asarray(self.bids.loc[view.hours], np.float64)
 
 
 def read_bids(path: Path, hours: pd.DatetimeIndex) -> tuple[FileBids, FileBids]:

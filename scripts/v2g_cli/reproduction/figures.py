@@ -26,7 +26,7 @@ def figure_2(contracts: pd.DataFrame, path: Path) -> None:
         ):
             total.plot(menu["energy_kwh"], menu["payoff"], style, label=f"Wear of {cost} €/kWh")
             unit.plot(menu["theta"], menu["payoff"] / menu["energy_kwh"], style)
-            unit.plot([0.4, 1.6], [cost, cost], color=style[:2], ls="--", lw=1)
+            unit.plot([0.4, 1.6], np.full(2, cost), color=style[:2], ls="--", lw=1)
         total.axvline(11 * hours, color="grey", ls=":", label="Most that the term can deliver")
         total.set(title=f"{hours}-hour term", xlabel="Energy, kWh", xlim=(0, 35), ylim=(0, 0.32))
         unit.set(xlabel="Owner type θ", xticks=contracts["theta"].unique(), ylim=(0, 0.075))

@@ -1,0 +1,183 @@
+"""Measure speed and memory beside CartPole and EV2Gym, and print the ratios.
+
+\b
+  python -m venv /tmp/peer
+  /tmp/peer/bin/pip install ev2gym pandapower numba multicopula psutil
+  python scripts/speed.py --ev2gym /tmp/peer/bin/python
+
+Rates are taken in turns, several times over, and each ratio is the median of the turns' ratios,
+so that a busy moment of the machine hits both sides. Memory is read as on Linux.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import gymnasium as gym
+
+import v2g_baselines
+import v2g_gym
+from v2g_cli.terminal import print_table
+
+LANES = 1024
+TURNS = 9
+Row = tuple[str, float, str, float, str]  # What, the figure, how it compares, the target, details.
+
+OUR_START = """
+import gymnasium as gym, v2g_gym
+env = gym.make("V2GVPP-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+"""
+PEER_START = """
+from importlib.resources import files
+from ev2gym.models.ev2gym_env import EV2Gym
+env = EV2Gym(config_file=str(files("ev2gym") / "example_config_files" / "V2GProfitMax.yaml"))
+env.reset(seed=0)
+env.step(env.action_space.sample())
+"""
+PEER_STEPS = """
+import time
+actions = [env.action_space.sample() for _ in range(2000)]
+began = time.perf_counter()
+for action in actions:
+    if any(env.step(action)[2:4]):
+        env.reset()
+print(len(actions) / (time.perf_counter() - began))
+"""
+BIG_YEAR = """
+import gymnasium as gym, v2g_baselines, v2g_gym
+data = v2g_gym.generate_dataset(train_years=1, sessions_per_day={sessions} / 365)
+env = gym.make("V2GVPP-v0", dataset=data, split="test", days=None)
+result = v2g_gym.evaluate(v2g_baselines.make_policy("mpc", env), env)
+print(f"{{len(result.sessions):,}} sessions on {{env.action_space.shape[0]:,}} chargers")
+"""
+PEAK_MEMORY = """
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+
+
+def stepper(env: Any, steps: int) -> Callable[[], float]:
+    """A function that takes `steps` random steps, resets included, and returns their rate."""
+    lanes = getattr(env, "num_envs", 0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(16 if lanes else 1000)]
+    env.reset(seed=0)
+
+    def rate() -> float:
+        began = time.perf_counter()
+        for step in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[step % len(actions)])
+            if not lanes and (terminated or truncated):
+                env.reset()
+        return steps * (lanes or 1) / (time.perf_counter() - began)
+
+    rate()
+    return rate
+
+
+def compared(
+    ours: Callable[[], float], other: Callable[[], float], turns: int = TURNS
+) -> tuple[float, str]:
+    pairs = [(ours(), other()) for _ in range(turns)]
+    medians = (statistics.median(side) for side in zip(*pairs, strict=True))
+    digits = 0 if pairs[0][0] > 100 else 2
+    return statistics.median(a / b for a, b in pairs), " / ".join(
+        f"{m:,.{digits}f}" for m in medians
+    )
+
+
+def run(*command: str | Path) -> tuple[float, list[str]]:
+    """The seconds that a fresh process takes, and the lines that it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise click.ClickException(f"A measurement failed: {done.stderr[-500:]}")
+    return time.perf_counter() - began, done.stdout.splitlines()
+
+
+def steps(peer: Path | None) -> Iterator[Row]:
+    single = stepper(gym.make("V2GVPP-v0"), 30_000)
+    ratio, rates = compared(single, stepper(gym.make("CartPole-v1"), 50_000))
+    yield "gym.make / CartPole", ratio, ">=", 0.4, f"{rates} steps a second"
+    if peer:
+        ratio, rates = compared(
+            single, lambda: float(run(peer, "-c", PEER_START + PEER_STEPS)[1][-1]), 3
+        )
+        yield "gym.make / EV2Gym", ratio, ">=", 100, f"{rates} steps a second"
+    one, two = (stepper(gym.make_vec("V2GVPP-v0", LANES, threads=n), 507) for n in (1, 2))
+    ratio, rates = compared(one, stepper(gym.make_vec("CartPole-v1", LANES), 3000))
+    yield "make_vec / CartPole's", ratio, ">=", 0.11, f"{rates} steps a second"
+    ratio, rates = compared(two, one)
+    yield "two threads / one", ratio, ">=", 1.5, f"{rates} steps a second"
+
+
+def start(peer: Path | None) -> Iterator[Row]:
+    peak_kib = int(run(sys.executable, "-c", OUR_START + PEAK_MEMORY)[1][-1])
+    yield "memory at the first step, MiB", peak_kib / 1024, "<", 300, ""
+    if peer:
+        ratio, seconds = compared(
+            lambda: run(sys.executable, "-c", OUR_START)[0],
+            lambda: run(peer, "-c", PEER_START)[0],
+            5,
+        )
+        yield "time to the first step / EV2Gym's", ratio, "<", 0.5, f"{seconds} s"
+
+
+def planning(peer: Path | None) -> Iterator[Row]:
+    env = gym.make("V2GVPP-v0", split="test", days=None)
+
+    def year(solver: str) -> float:
+        result = v2g_gym.evaluate(v2g_baselines.make_policy("paper", env, solver=solver), env)
+        return result.seconds_per_step * len(result.ledger)
+
+    year("auto")
+    ratio, seconds = compared(partial(year, "highs"), partial(year, "auto"), 1)
+    yield "a year of paper: cvxpy / planner", ratio, ">=", 50, f"{seconds} s"
+
+
+def commands(peer: Path | None) -> Iterator[Row]:
+    command = (sys.executable, "-m", "v2g_cli")
+    yield "v2g-gym benchmark, s", run(*command, "benchmark")[0], "<", 60, ""
+    yield "v2g-gym paper, s", run(*command, "paper", "--out", "paper")[0], "<", 60, ""
+
+
+def scale(peer: Path | None) -> Iterator[Row]:
+    (small_s, (small, small_kib)), (big_s, (big, big_kib)) = (
+        run(sys.executable, "-c", BIG_YEAR.format(sessions=sessions) + PEAK_MEMORY)
+        for sessions in (100_000, 1_000_000)
+    )
+    yield "ten times the sessions: time", big_s / small_s, "<", 12, f"{big_s:.1f} / {small_s:.1f} s"
+    yield "ten times the sessions: memory", int(big_kib) / int(small_kib), "<", 12, f"from {small}"
+    yield "the larger year under mpc, GiB", int(big_kib) / 2**20, "<", 4, big
+
+
+PARTS = {part.__name__: part for part in (steps, start, planning, commands, scale)}
+
+
+@click.command(help=__doc__)
+@click.option("--ev2gym", type=click.Path(exists=True, path_type=Path), help="Its venv's python.")
+@click.option("--only", type=click.Choice(list(PARTS)), multiple=True, help="Measure only this.")
+def main(ev2gym: Path | None, only: tuple[str, ...]) -> None:
+    if not ev2gym:
+        click.echo("Without --ev2gym, the two ratios to EV2Gym are not measured.", err=True)
+    rows = []
+    for part in only or PARTS:
+        click.echo(f"Measuring {part}...", err=True)
+        for what, figure, relation, target, details in PARTS[part](ev2gym and ev2gym.absolute()):
+            verdict = "met" if (figure >= target) == (relation == ">=") else "MISSED"
+            rows.append([what, f"{figure:,.2f}", f"{relation} {target:g}", verdict, details])
+    print_table(f"On {os.cpu_count()} cores", ["", "Measured", "Target", "", ""], rows)
+
+
+if __name__ == "__main__":
+    main()
