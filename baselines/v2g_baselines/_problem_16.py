@@ -12,7 +12,8 @@ from v2g_gym._fleet.planner import Plan, net_plan
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"solver": cp.HIGHS, "warm_start": False, "dual_feasibility_tolerance": 1e-9},
-    "osqp": {"solver": cp.OSQP, "max_iter": 200_000, "adaptive_rho_interval": 25},
+    # On an LP, OSQP's adaptive step size keeps it from settling.
+    "osqp": {"solver": cp.OSQP, "max_iter": 200_000, "adaptive_rho": False, "rho": 0.1},
 }
 
 

@@ -75,6 +75,9 @@ def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags:
     if not report and (flags["report_agent"] or flags["report_week"]):
         raise click.UsageError("--report-agent and --report-week need --report FILE.")
     settings |= {"split": flags["split"], "days": flags["days"]}
+    first, last = settings["dataset"].splits.get(flags["split"], ("", "9"))
+    if not first <= (flags["report_week"] or first) <= last:
+        raise click.UsageError(f"--report-week must be a date from {first} to {last}.")
     all_standings = _run(listed, against, settings, flags)
 
     if as_json:

@@ -114,7 +114,7 @@ def draw_sessions(
 def clock(hours: pd.DatetimeIndex) -> tuple[Array, Array, Array]:
     """For each hour: the number of its local day, 1 at the weekend, and the hour of day."""
     local = hours.tz_convert(TIMEZONE)
-    weekday = local.weekday.to_numpy()
+    weekday = local.day_of_week.to_numpy()
     day = np.cumsum(np.diff(weekday, prepend=weekday[0]) != 0)
     return day, (weekday >= 5).astype(int), local.hour.to_numpy()
 

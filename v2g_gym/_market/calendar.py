@@ -23,7 +23,7 @@ class Calendar:
         self.local: pd.DatetimeIndex = local[1:]
         self.hour_of_day: Array = self.local.hour.to_numpy(np.int64)
         self.utc_hour: Array = padded[1:].hour.to_numpy(np.int64)
-        self.weekday: Array = self.local.weekday.to_numpy(np.int64)
+        self.weekday: Array = self.local.day_of_week.to_numpy(np.int64)
         self.dates, self.day_start, self.day = np.unique(
             dates[1:], return_index=True, return_inverse=True
         )

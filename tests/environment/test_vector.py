@@ -1,0 +1,86 @@
+import copy
+import multiprocessing
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import v2g_gym  # noqa: F401
+from support import same, uniform
+
+
+def run(envs, steps, seed=0):
+    policy, observation, log = uniform(0), envs.reset(seed=seed)[0], []
+    for _ in range(steps):
+        observation, reward, terminated, _, info = envs.step(policy(observation))
+        kwh = info.get("charge_kwh", np.zeros(envs.action_space.shape))  # None while all reset.
+        log.append(observation | {"reward": reward, "ended": terminated, "kwh": kwh})
+    return log
+
+
+def agree(first, second):
+    return all(same(a, b) for a, b in zip(first, second, strict=True))
+
+
+@pytest.mark.parametrize("settings", [{}, {"grid_limit_kw": 15}])
+def test_each_lane_runs_the_episodes_of_a_single_environment(settings):
+    native, looped = (
+        gym.make_vec("V2GVPP-v0", 5, vectorization_mode=mode, days=1, **settings)
+        for mode in ("vector_entry_point", "sync")
+    )
+    assert native.observation_space == looped.observation_space
+    log = run(native, 80, seed=7)
+    assert agree(log, run(looped, 80, seed=7))
+    assert sum(step["ended"].sum() for step in log) == 15
+
+
+@pytest.mark.parametrize("settings", [{}, {"grid_limit_kw": 15}])
+def test_threads_change_nothing(settings):
+    one, three = (gym.make_vec("V2GVPP-v0", 20, threads=n, days=2, **settings) for n in (1, 3))
+    expected = run(one, 70)
+    assert agree(run(three, 70), expected)
+    for twin in (copy.deepcopy(three), pickle.loads(pickle.dumps(three))):
+        assert agree(run(twin, 70), expected)
+    three.close()
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_can_step_an_environment_whose_threads_have_run():
+    envs = gym.make_vec("V2GVPP-v0", 8, threads=2)
+    expected = run(envs, 30)
+
+    def child():
+        assert agree(run(envs, 30), expected)
+
+    process = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+    process.start()
+    process.join(60)
+    assert process.exitcode == 0
+
+
+def test_a_nan_in_one_lane_changes_no_lane():
+    envs, twin = (gym.make_vec("V2GVPP-v0", 4, threads=2) for _ in range(2))
+    run(envs, 12), run(twin, 12)
+    actions = np.ones((4, 32))
+    actions[3, 1] = np.nan
+    with pytest.raises(ValueError, match=r"at \[3, 1\]"):
+        envs.step(actions)
+    assert same(envs.step(np.ones((4, 32)))[0], twin.step(np.ones((4, 32)))[0])
+
+
+def test_a_mask_resets_only_its_lanes():
+    envs = gym.make_vec("V2GVPP-v0", 3)
+    run(envs, 5)
+    observation, _ = envs.reset(options={"reset_mask": np.array([False, True, False])})
+    assert observation["clock"][:, 0].tolist() == [5, 0, 5]
+    assert observation in envs.observation_space
+
+
+def test_gymnasiums_statistics_wrapper_sees_each_episodes_profit():
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec("V2GVPP-v0", 2, days=1))
+    listed = gym.wrappers.vector.DictInfoToList(envs)
+    listed.reset(seed=0, options={"start": "2019-03-04"})
+    infos = [listed.step(np.ones((2, 32)))[4][1] for _ in range(24)]
+    assert infos[-1]["episode"]["r"] == pytest.approx(sum(info["profit"] for info in infos))

@@ -1,0 +1,69 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import v2g_gym
+from support import car, constant, open_env, play, site, uniform
+from v2g_gym.wrappers import AggregateAction, ControllableReward, PerCar, ScaledObservation
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        ScaledObservation,
+        ControllableReward,
+        AggregateAction,
+        PerCar,
+        lambda env: AggregateAction(ControllableReward(ScaledObservation(env))),
+        lambda env: ScaledObservation(AggregateAction(env)),
+    ],
+)
+def test_a_wrapped_environment_passes_the_checker_and_stays_in_its_space(wrap):
+    env = wrap(gym.make("V2GVPP-v0", days=2))
+    check_env(env, skip_render_check=True)
+    assert all(
+        step[4] in env.observation_space for step in play(env, lambda _: env.action_space.sample())
+    )
+
+
+def test_the_controllable_reward_differs_from_profit_by_a_constant():
+    rng = np.random.default_rng(0)
+    cars = [car(start, start + 6, 25) for start in rng.uniform(-96, 48, 90)]
+    env = open_env(site(cars, 0.05, rng.uniform(0.05, 0.2, 144), 0.01), grid_limit_kw=15)
+    totals = [
+        np.sum(
+            [(step[2], step[3]["profit"]) for step in play(ControllableReward(env), policy)], axis=0
+        )
+        for policy in (constant(1), constant(-1), uniform(0))
+    ]
+    assert np.ptp([profit for _, profit in totals]) > 1
+    assert np.ptp([profit - reward for reward, profit in totals]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("share", "flows"),
+    [("least-laxity", [0, 11, 1]), ("most-laxity", [2, 0, 10]), ("water-filling", [2, 5, 5])],
+)
+def test_the_aggregate_action_is_shared_out_by_its_rule(share, flows):
+    cars = [car(0, 9, 2), car(0, 4, 22), car(0, 6, 22)]
+    env = AggregateAction(open_env(site(cars), contract_hours=0), share)
+    info = next(play(env, lambda _: np.zeros(1)))[3]  # Half of 2 + 11 + 11 kWh.
+    assert info["charge_kwh"][:3] == pytest.approx(flows, abs=1e-5)
+
+
+def test_per_car_actions_mean_lower_idle_and_upper():
+    env = PerCar(
+        open_env(site([car(0, 9, 8)] * 4), menu=v2g_gym.ContractMenu([1], [5], [2]), chargers=4)
+    )
+    info = next(play(env, lambda _: np.array([-1, 0, 0.5, 1])))[3]
+    assert info["charge_kwh"] == pytest.approx([-5, 0, 4, 8], abs=1e-5)
+
+
+def test_the_cars_rewards_differ_from_their_energy_cost_by_a_constant():
+    env, gaps = PerCar(gym.make("V2GVPP-v0", days=3)), []
+    for position in (-1, 0, 1):
+        infos = [step[3] for step in play(env, lambda _, p=position: np.full(32, p))]
+        gaps.append(sum(info["car_rewards"].sum() + info["energy_cost"] for info in infos))
+    assert np.ptp(gaps) < 1e-3

@@ -1,0 +1,51 @@
+"""The manual's examples run, and what it points to exists."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from v2g_cli.main import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(name, language):
+    text = PAGES[name].read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_a_pages_python_examples_run_in_order(name, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(name, "python")), encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_pages_commands_use_flags_that_exist(name):
+    for line in "".join(blocks(name, "sh")).replace("\\\n", " ").splitlines():
+        words, node = shlex.split(line, comments=True), cli
+        if words[:1] == ["v2g-gym"]:
+            while isinstance(node, click.Group):
+                node = node.get_command(None, words.pop(1))
+            known = {flag for option in node.params for flag in option.opts + option.secondary_opts}
+            assert {word for word in words if word.startswith("--")} <= known
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_files_and_functions_that_a_page_names_exist(name):
+    text = PAGES[name].read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (PAGES[name].parent / target).exists(), target
+    for function, file in re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", text):
+        assert re.search(
+            rf"(def|class) {function}\b", (PAGES[name].parent / file).read_text(encoding="utf-8")
+        )

@@ -1,0 +1,109 @@
+"""How the packages hang together."""
+
+import ast
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+LAYERS = ["v2g_gym", "v2g_baselines", "v2g_agents", "v2g_cli"]
+
+# Every name here is a promise to users. One may be added, but none removed.
+PUBLIC = {
+    "v2g_gym": "BidView ContractMenu DataError DataWarning Dataset ForecastView Result "
+    "design_contracts design_variable_term_contracts evaluate generate_dataset load_dataset "
+    "paired_gain read_prices read_sessions",
+    "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation",
+    "v2g_gym.multiagent": "parallel_env",
+    "v2g_baselines": "POLICIES make_policy",
+    "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train",
+}
+
+
+def folder_of(package):
+    return Path(importlib.import_module(package).__file__).parent
+
+
+def python(code, cwd, **environment):
+    command = [sys.executable, "-c", code]
+    env = os.environ | environment
+    return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize("layer", range(len(LAYERS)))
+def test_imports_run_one_way(layer):
+    imported = set()
+    for file in folder_of(LAYERS[layer]).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None) or alias.name for alias in node.names]
+                imported |= {name.partition(".")[0] for name in names}
+    assert imported & set(LAYERS) == set(LAYERS[: layer + 1])
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_names_are_these(name):
+    module = importlib.import_module(name)
+    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
+    assert all(hasattr(module, each) for each in module.__all__)
+
+
+def test_running_the_shipped_agents_loads_nothing_heavy(tmp_path):
+    done = python(
+        "import sys, gymnasium as gym, v2g_gym, v2g_agents\n"
+        "env = gym.make('V2GVPP-v0')\n"
+        "for name in ('paper', 'oracle', 'ppo'):\n"
+        "    v2g_gym.evaluate(v2g_agents.make_policy(name, env), env)\n"
+        "print({'cvxpy', 'torch', 'matplotlib', 'distributed'} & set(sys.modules))",
+        tmp_path,
+    )
+    assert done.stdout == "set()\n", done.stderr
+
+
+def test_it_runs_where_no_folder_is_writable(tmp_path):
+    copy = shutil.copytree(
+        folder_of("v2g_gym"), tmp_path / "v2g_gym", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    blocked = copy / "_fleet" / "__pycache__"
+    blocked.touch()  # A file where a folder is wanted stops even root.
+    done = python(
+        "import gymnasium as gym, v2g_gym\n"
+        "envs = gym.make_vec('V2GVPP-v0', 4, threads=2, bidder='none')\n"
+        "envs.reset(seed=0)\n"
+        "print(v2g_gym.__file__, envs.step(envs.action_space.sample())[1].shape)",
+        tmp_path,
+        **dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked)),
+    )
+    assert done.stdout == f"{copy / '__init__.py'} (4,)\n", done.stderr
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(
+    ("missing", "arguments", "extra"),
+    [
+        ("stable_baselines3", "train", "rl"),
+        ("distributed", "benchmark --scheduler 127.0.0.1:1", "cluster"),
+    ],
+)
+def test_a_command_whose_extra_is_missing_says_what_to_install(
+    command, monkeypatch, missing, arguments, extra
+):
+    monkeypatch.setitem(sys.modules, missing, None)
+    assert f"pip install '.[{extra}]'" in command(arguments, fails=True).err
+
+
+def test_the_multi_agent_module_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pettingzoo", None)
+    monkeypatch.delitem(sys.modules, "v2g_gym.multiagent", raising=False)
+    with pytest.raises(ModuleNotFoundError, match=r"\[multiagent\]"):
+        importlib.import_module("v2g_gym.multiagent")
+
+
+def test_the_shipped_policies_weigh_under_a_megabyte():
+    sizes = [path.stat().st_size for path in folder_of("v2g_agents").glob("policies/*.npz")]
+    assert len(sizes) == 2
+    assert sum(sizes) < 1_000_000
