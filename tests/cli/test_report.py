@@ -16,7 +16,8 @@ PROBE = """<body><script>
 const seen = {};
 function measure(frame) {
   const page = frame.contentDocument;
-  const sizes = [...page.querySelectorAll("b, td, li")].map(e => parseFloat(getComputedStyle(e).fontSize));
+  const labels = [...page.querySelectorAll("b, td, li")];
+  const sizes = labels.map(label => parseFloat(getComputedStyle(label).fontSize));
   seen[frame.width] = {
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     requests: frame.contentWindow.performance.getEntriesByType("resource").length,
@@ -66,7 +67,9 @@ def test_in_a_browser_it_fits_a_phone_and_a_laptop_and_names_stay_text(report, t
     if not (browser := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
     (tmp_path / "probe.html").write_text(PROBE)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--allow-file-access-from-files", "--dump-dom"]
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--dump-dom"]
+    flags += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    flags += ["--allow-file-access-from-files"]
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     probe = [browser, *flags, (tmp_path / "probe.html").as_uri()]

@@ -143,7 +143,7 @@ def server(tmp_path, monkeypatch):
 
 
 def test_fetch_downloads_once_and_mends_a_damaged_copy(server, command):
-    with pytest.raises(DataError, match="is missing. Run 'v2g-gym data fetch nl-2019'"):
+    with pytest.raises(DataError, match=r"is missing\. Run 'v2g-gym data fetch nl-2019'"):
         v2g_gym.load_dataset("nl-2019")
     (path,) = fetch.fetch("nl-2019", progress=True)
     path.write_bytes(b"edited")

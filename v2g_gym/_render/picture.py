@@ -77,10 +77,10 @@ def _draw_markets(prices: Axes, bids: Axes, observation: Observation) -> None:
         ("day_ahead_price", ahead, "tab:blue", "day-ahead"),
     ):
         prices.stairs(1000 * observation[key], edges, baseline=None, color=colour, label=label)
-    prices.axvline(0, color="grey", lw=0.6)
+    prices.axvline(0, ymax=0.88, color="grey", lw=0.6)
     prices.margins(y=0.25)
     prices.set(xlabel="Hours from now", ylabel="Price, €/MWh")
     prices.legend(frameon=False, fontsize=8, ncols=3, loc="upper center")
-    bids.stairs(-observation["commitment"], ahead, fill=True, color="tab:orange")
+    bids.stairs(observation["commitment"], ahead, fill=True, color="tab:orange")
     bids.axhline(0, color="black", lw=0.6)
-    bids.set(xlabel="Hours from now", ylabel="Bought day-ahead, kWh")
+    bids.set(xlabel="Hours from now", ylabel="Bids, kWh (+ sold, − bought)")
