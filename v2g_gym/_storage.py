@@ -51,7 +51,9 @@ class Format:
         self.check_version(content.get("version"), path)
 
     def check_version(self, version: object, path: PathLike) -> None:
-        if version not in range(1, self.version + 1):
+        if not isinstance(version, int) or version < 1:
+            raise DataError(f"{path}: its version must be a whole number, not {version!r}.")
+        if version > self.version:
             raise DataError(
                 f"{path} is a {self.kind} file of version {version!r}, and this release reads up "
                 f"to version {self.version}. Upgrade v2g-gym."
