@@ -158,7 +158,7 @@ def _dataset(flags: dict[str, Any]) -> v2g_gym.Dataset:
         return v2g_gym.load_dataset(flags["dataset"] or "synthetic")
     if flags["dataset"]:
         raise click.UsageError(f"{flag(next(iter(own)))} is for your own files, not for --dataset.")
-    if missing := [flag(name) for name in ("sessions", "prices", "timezone") if name not in own]:
+    if missing := [flag(name) for name in ("sessions", "prices") if name not in own]:
         raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
     with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
         return v2g_gym.Dataset.from_files(**own)

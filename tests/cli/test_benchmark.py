@@ -151,7 +151,7 @@ def test_ledgers_export_as_csv_in_which_names_stay_text(command, tmp_path, sampl
         ("benchmark --dataset nl2019", "Did you mean 'nl-2019'?"),
         ("benchmark --kappa -1", "kappa must be"),
         ("benchmark --kappa much", "not a valid float"),
-        ("benchmark --sessions s.csv", "also needs --prices and --timezone"),
+        ("benchmark --sessions s.csv", "also needs --prices"),
         ("benchmark --sessions s.csv --prices p.csv --timezone UTC", "s.csv"),
         ("benchmark --dataset synthetic --timezone UTC", "for your own files"),
         ("benchmark --sweep kapa=1", "Did you mean 'kappa'?"),

@@ -60,6 +60,11 @@ def test_a_session_on_a_day_that_the_prices_cover_in_part_is_reported():
         Dataset.from_files(sessions, prices.iloc[3:], "Europe/Oslo")
 
 
+def test_without_a_timezone_days_are_utcs_and_a_note_says_so():
+    with pytest.warns(v2g_gym.DataWarning, match="the clock are in UTC"):
+        assert Dataset.from_files(*frames()).timezone == "UTC"
+
+
 def test_a_data_set_cannot_be_changed_through_what_it_hands_out():
     dataset = v2g_gym.load_dataset("synthetic")
     prices = dataset.prices

@@ -20,6 +20,7 @@ from v2g_gym._reading import ReadOptions, Source, load_site
 SPLITS = ("train", "val", "test")
 _HOUR = pd.Timedelta(hours=1)
 _MOST_VALIDATION_DAYS = 56
+_NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are in UTC."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +47,7 @@ class Dataset:
         cls,
         sessions: Source,
         prices: Source | Sequence[Source],
-        timezone: str,
+        timezone: str | None = None,
         test_from: str | None = None,
         *,
         columns: Mapping[str, str] | None = None,
@@ -62,7 +63,7 @@ class Dataset:
             sessions: The export of charging sessions.
             prices: One or more sources with day-ahead and, if there are any, imbalance prices.
             timezone: The site's zone, such as "Europe/Amsterdam". It sets the market days, and
-                applies to times that name no zone.
+                applies to times that name no zone. Without it, market days are UTC's.
             test_from: The first day of the test split, which runs to the last price. By default
                 the days that have both sessions and prices are halved. Validation is the last
                 fifth of the days before, at most eight weeks.
@@ -79,16 +80,14 @@ class Dataset:
             decimal=decimal,
             encoding=encoding,
         )
-        if timezone is None:
-            raise DataError("Give the site's timezone (--timezone), such as Europe/Amsterdam.")
         site = load_site(sessions, prices, options, shift_weeks)
         dataset = assemble(
             "your data" if isinstance(sessions, pd.DataFrame) else Path(sessions).name,
             site.sessions,
             site.prices,
-            timezone,
+            timezone or "UTC",
             test_from=test_from,
-            notes=site.notes,
+            notes=[*site.notes, *([] if timezone else [_NO_ZONE])],
             checksums={read.name: read.sha256 for read in site.readings if read.sha256},
         )
         if dataset.notes:
