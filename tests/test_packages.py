@@ -64,6 +64,24 @@ def test_running_the_shipped_agents_loads_nothing_heavy(tmp_path):
     assert done.stdout == "set()\n", done.stderr
 
 
+def test_the_wheel_runs_the_benchmark_beside_a_users_own_agents_and_baselines(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=Path(__file__).parents[1], check=True)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    for name in ("agents", "baselines"):
+        (tmp_path / "work" / name).mkdir(parents=True)
+        (tmp_path / "work" / name / "__init__.py").write_text("raise SystemExit('shadowed')")
+    done = python(
+        "import v2g_cli.main as cli\n"
+        "cli.main('benchmark --days 2 --report report.html'.split())\n"
+        "print(cli.__file__)",
+        tmp_path / "work",
+        PYTHONPATH=str(tmp_path / "site"),
+    )
+    assert done.stdout.endswith(f"{tmp_path / 'site' / 'v2g_cli' / 'main.py'}\n"), done.stderr
+    assert (tmp_path / "work" / "report.html").exists()
+
+
 def test_it_runs_where_no_folder_is_writable(tmp_path):
     copy = shutil.copytree(
         folder_of("v2g_gym"), tmp_path / "v2g_gym", ignore=shutil.ignore_patterns("__pycache__")

@@ -1,5 +1,7 @@
 """The Gymnasium environment."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -11,7 +13,7 @@ from v2g_gym._fleet.batch import Batch, checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, lane_observation, observation_space
-from v2g_gym._timeline import build_timeline
+from v2g_gym._timeline import Timeline, build_timeline
 
 _INFO_KEYS = BOOKS.names or ()
 
@@ -59,14 +61,16 @@ class V2GEnv(gym.Env[Observation, Array]):
                 unknown_name("render_mode", render_mode, self.metadata["render_modes"])
             )
         self.render_mode = render_mode
-        self._timeline = build_timeline(Settings.from_dict(settings))
-        self._batch = Batch(self._timeline, 1)
+        self._run_on(build_timeline(Settings.from_dict(settings)))
         self._action_shape = (self._timeline.chargers,)
-        self._hours_to_end = 0
-        self._seeded_from: object = None
         self._window: Any = None
         self.action_space = action_space(self._timeline.chargers)
         self.observation_space: gym.Space[Any] = observation_space(self._timeline.chargers)
+
+    def _run_on(self, timeline: Timeline) -> None:
+        self._timeline, self._batch = timeline, Batch(timeline, 1)
+        self._hours_to_end = 0
+        self._seeded_from: object = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -125,6 +129,16 @@ class V2GEnv(gym.Env[Observation, Array]):
             raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
         return lane_observation(self._batch.observe())
 
+    @contextmanager
+    def _offering_no_contracts(self) -> Iterator[None]:
+        """Run without contracts for a while, inside whatever wrappers there are."""
+        usual = self._timeline
+        self._run_on(usual.without_contracts)
+        try:
+            yield
+        finally:
+            self._run_on(usual)
+
     def _now(self) -> pd.Timestamp:
         return self._timeline.dataset._calendar.local[int(self._batch.state.lanes["hour"][0])]
 
@@ -137,3 +151,21 @@ def core(env: gym.Env[Any, Any]) -> V2GEnv:
             f"Expected one environment from gym.make('V2GVPP-v0'), not {type(env).__name__}."
         )
     return inner
+
+
+def bare(env: gym.Env[Any, Any], *, observation: bool = True, action: bool = True) -> V2GEnv:
+    """`core`, for callers that need the observation and the action in their own form."""
+    plant = core(env)
+    # A wrapper may change the values, and with them the bounds, as long as the form stays.
+    keeps_observation = isinstance(env.observation_space, gym.spaces.Dict)
+    keeps_action = env.action_space.shape == plant.action_space.shape
+    keeps_action = keeps_action and not env.has_wrapper_attr("_remaps_action")
+    for part, needed, kept in (
+        ("observation", observation, keeps_observation),
+        ("action", action, keeps_action),
+    ):
+        if needed and not kept:
+            raise ValueError(
+                f"This needs the environment's own {part}, but a wrapper in {env} has replaced it."
+            )
+    return plant

@@ -1,6 +1,7 @@
 """Everything about a split that no action can change, computed once and then only read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,11 @@ class Timeline:
             read_only(array)
         self.__dict__.update(state)
 
-    @property
-    def coupled(self) -> bool:
-        """Whether one car's best schedule depends on the others'."""
-        return self.dataset._has_two_prices or self.settings.grid_limit_kw is not None
+    @cached_property
+    def without_contracts(self) -> "Timeline":
+        if not len(self.site.contracts):
+            return self
+        return build_timeline(replace(self.settings, contract_hours=0))
 
     def settlement(self, start: int, end: int) -> Array:
         first = self.market.episodes[0, 0]
@@ -105,10 +107,10 @@ def _episodes(dataset: Dataset, settings: Settings) -> Array:
     days = dataset._days[settings.split]
     length = settings.days or len(days)
     if not 0 < length <= len(days):
-        advice = "Use fewer, or days=None." if days else "Choose another split or test_from."
+        problem = f"has {len(days)} days, too few for days={length}. Use fewer, or days=None"
         raise ValueError(
-            f"The {settings.split} split of {dataset.name} has {len(days)} days, too few for "
-            f"days={settings.days}. {advice}"
+            f"The {settings.split} split of {dataset.name} "
+            f"{problem if days else 'has no days. It needs more data before test_from'}."
         )
     midnights = dataset._calendar.day_start[days.start : days.stop + 1]
     return np.column_stack([midnights[:-length], midnights[length:]]).astype(np.int64)

@@ -1,4 +1,7 @@
-"""Wrappers that make the environment easier to learn in. Each works alone or with the others.
+"""Wrappers that make the environment easier to learn in. Each works alone.
+
+They also combine, except that `PerCar`, which replaces both the observation and the action, goes
+with `ControllableReward` only.
 
 `v2g_agents.make_vec_env` offers the same views over the native vector environment.
 """
@@ -10,7 +13,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from v2g_gym._arrays import Array
-from v2g_gym._env import core
+from v2g_gym._env import bare, core
 from v2g_gym._errors import unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._views import per_car, plant
@@ -27,10 +30,10 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Any], RecordConstruct
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.observation_space = plant.scaled_space(core(env)._timeline.chargers)
+        self.observation_space = plant.scaled_space(bare(env, action=False)._timeline.chargers)
 
     def observation(self, observation: Any) -> Array:
-        return plant.scaled(core(self)._observe())
+        return plant.scaled(observation)
 
 
 class ControllableReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -58,7 +61,10 @@ class AggregateAction(gym.ActionWrapper[Any, Array, Array], RecordConstructorArg
     "most-laxity" first, or all as equally as they can by "water-filling".
     """
 
+    _remaps_action = True
+
     def __init__(self, env: _Env, share: str = "least-laxity") -> None:
+        bare(env, observation=False)
         if share not in plant.SHARES:
             raise ValueError(unknown_name("share", share, plant.SHARES))
         RecordConstructorArgs.__init__(self, share=share)
@@ -70,7 +76,7 @@ class AggregateAction(gym.ActionWrapper[Any, Array, Array], RecordConstructorArg
         return plant.shared_out(_checked(action, self), core(self)._observe(), self._share)
 
 
-class PerCar(gym.Wrapper[Array, Array, Any, Array], RecordConstructorArgs):
+class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
     """One row of features for each charger, so that one network can serve any number of them.
 
     A car's action is -1 for its `lower`, 0 for as near idle as it may be, and 1 for its `upper`.
@@ -78,27 +84,28 @@ class PerCar(gym.Wrapper[Array, Array, Any, Array], RecordConstructorArgs):
     `info["car_done"]` marks the cars that have left.
     """
 
+    _remaps_action = True
+
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        shape = (core(env)._timeline.chargers, per_car.FEATURES)
-        self.observation_space = gym.spaces.Box(-per_car.BOUND, per_car.BOUND, shape, np.float32)
+        self.observation_space = per_car.space(bare(env)._timeline.chargers)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        _, info = self.env.reset(seed=seed, options=options)
-        return per_car.features(core(self)._observe()), info
+        observation, info = self.env.reset(seed=seed, options=options)
+        return per_car.features(observation), info
 
     def step(self, action: Array) -> _Step:
         inner = core(self)
         before = inner._observe()
         positioned = per_car.positioned(_checked(action, self), before)
-        _, reward, terminated, truncated, info = self.env.step(positioned)
+        observation, reward, terminated, truncated, info = self.env.step(positioned)
         after, retail_price = inner._observe(), inner._timeline.settings.retail_price
         rewards = per_car.car_rewards(before, after, info, retail_price, at_forecast=False)
         info = info | {"car_rewards": rewards, "car_done": before["hours_left"] == 1}
-        return per_car.features(after), reward, terminated, truncated, info
+        return per_car.features(observation), reward, terminated, truncated, info
 
 
 def _checked(action: Any, env: _Env) -> Array:

@@ -1,6 +1,7 @@
 """Finding an agent by the name that a user gives it."""
 
 import importlib
+import os
 import sys
 from importlib.resources import as_file, files
 from pathlib import Path
@@ -10,7 +11,7 @@ import gymnasium as gym
 
 import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
-from v2g_gym._env import core
+from v2g_gym._env import bare
 from v2g_gym._errors import DataError, require_extra, unknown_name
 from v2g_gym._storage import PathLike
 
@@ -25,24 +26,25 @@ def load_policy(path: PathLike) -> NumpyPolicy:
     return read_policy(path)
 
 
-def make_policy(name: str, env: gym.Env[Any, Any]) -> Any:
+def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
     """Return any agent that `v2g-gym benchmark --agents` takes.
 
     `name` is a baseline, "ppo" or "sac", a `.npz` policy, a Stable-Baselines3 `.zip`, or
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
+    name = os.fspath(name)
     check_agent(name)
     if name in v2g_baselines.POLICIES:
         return v2g_baselines.make_policy(name, env)
     if name in SHIPPED or name.endswith(".npz"):
         policy = load_policy(name)
-        policy._check_chargers(core(env)._timeline.chargers)
+        policy._check_chargers(bare(env)._timeline.chargers)
         return policy
     if name.endswith(".zip"):
         from v2g_agents._sb3_zip import load_model
 
-        return load_model(Path(name), core(env))
+        return load_model(Path(name), bare(env))
     return users_function(name)(env)
 
 
@@ -61,18 +63,19 @@ def check_agent(name: str) -> None:
         raise ValueError(unknown_name("agent", name, known))
 
 
-def users_function(name: str) -> Any:
-    """Import "module:function", looking in the current folder first."""
+def users_function(name: str, folder: Path | None = None) -> Any:
+    """Import "module:function", looking first in `folder`, by default the current one."""
+    folder = folder or Path.cwd()
     module_name, _, attribute = name.partition(":")
     if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
         raise ValueError(f"{name!r} is not of the form module:function, such as my_agent:make.")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
     try:
         module = importlib.import_module(module_name)
     except Exception as error:
         if isinstance(error, ImportError) and f"{module_name}.".startswith(f"{error.name}."):
-            cause = f"no module {module_name!r} is installed or lies in {Path.cwd()}."
+            cause = f"no module {module_name!r} is installed or lies in {folder}."
         else:
             cause = f"importing {module_name} raised {type(error).__name__}: {error}"
         raise ValueError(f"{name}: {cause}") from error

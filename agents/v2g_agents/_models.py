@@ -4,6 +4,7 @@ from typing import Any
 
 import torch
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.vec_env import VecMonitor
 
 from v2g_agents._buffers import CarReplays, CarRollouts
 from v2g_agents._policy import NumpyPolicy
@@ -17,7 +18,7 @@ Model = PPO | SAC
 
 def build_model(settings: TrainSettings, envs: V2GVectorEnv) -> Model:
     by_car = settings.view == "per-car"
-    env = _car_env(settings, envs) if by_car else PlantVecEnv(envs, settings.view)
+    env = _car_env(settings, envs) if by_car else VecMonitor(PlantVecEnv(envs, settings.view))
     shared: dict[str, Any] = {
         "policy": "MultiInputPolicy" if settings.view == "dict" else "MlpPolicy",
         "env": env,

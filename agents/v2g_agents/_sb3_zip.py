@@ -14,6 +14,7 @@ from v2g_agents._vec_env import view_spaces
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._env import V2GEnv
 from v2g_gym._errors import DataError
+from v2g_gym._views import per_car
 
 # By the module of the policy's class. A2C's policy is PPO's, and DDPG's is TD3's.
 _LOADERS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
@@ -38,6 +39,8 @@ def load_model(path: Path, env: V2GEnv) -> Callable[[Observation], Array]:
     views = [
         view for view in VIEWS if view != "aggregate" and view_spaces(view, chargers) == spaces
     ]
+    if spaces == (per_car.space(chargers), env.action_space):  # Trained in `PerCar` itself.
+        views = ["per-car"]
     if not views:
         raise DataError(
             f"{path} was trained on other spaces than those of this environment, which has "

@@ -1,5 +1,6 @@
 """Stable-Baselines3's `VecEnv` over the native vector environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -21,8 +22,7 @@ _Step = tuple[Any, Array, Array, list[dict[str, Any]]]
 
 def view_spaces(view: str, chargers: int) -> tuple[gym.Space[Any], gym.Space[Any]]:
     if view == "per-car":
-        shape = (per_car.FEATURES,)
-        return gym.spaces.Box(-per_car.BOUND, per_car.BOUND, shape, np.float32), action_space(1)
+        return per_car.space(), action_space(1)
     seen = observation_space(chargers) if view == "dict" else plant.scaled_space(chargers)
     return seen, action_space(1 if view == "aggregate" else chargers)
 
@@ -35,10 +35,7 @@ def build_vec_env(lanes: int, view: str, env_settings: dict[str, Any]) -> "Plant
 
 
 class PlantVecEnv(VecEnv):
-    """One environment for each lane. Lanes that end start again within the step, as SB3 expects.
-
-    Only a lane that has ended gets an info of its own; the others share an empty one.
-    """
+    """One environment for each lane. Lanes that end start again within the step, as SB3 expects."""
 
     def __init__(self, envs: V2GVectorEnv, view: str, per_lane: int = 1) -> None:
         self._envs, self._view, self.render_mode = envs, view, None
@@ -58,10 +55,7 @@ class PlantVecEnv(VecEnv):
         last, reward, ended, info = self._advance(self._choice)
         if self._view != "dict":
             reward = plant.controllable_reward(info, self._retail_price)
-        infos: list[dict[str, Any]] = [{}] * self.num_envs
-        for lane in np.flatnonzero(ended).tolist():
-            terminal = seen_as(self._view, {key: values[lane] for key, values in last.items()})
-            infos[lane] = {"terminal_observation": terminal, "TimeLimit.truncated": False}
+        infos = _infos(ended, lambda i: seen_as(self._view, {key: last[key][i] for key in last}))
         return self._seen(), reward.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -119,9 +113,19 @@ class CarVecEnv(PlantVecEnv):
             before, after, info, self._retail_price, at_forecast=self._at_forecast
         )
         left = (before["hours_left"] == 1).ravel()
-        free_charger = {"terminal_observation": np.zeros(per_car.FEATURES, np.float32)}
-        infos = np.array([{}, free_charger])[left.astype(np.intp)].tolist()
+        infos = _infos(left, lambda _: np.zeros(per_car.FEATURES, np.float32))  # A free charger.
         return self._seen(), rewards.astype(np.float32).ravel(), left, infos
 
     def _seen(self) -> Any:
         return super()._seen().reshape(self.num_envs, per_car.FEATURES)
+
+
+def _infos(ended: Array, last_observation: Callable[[int], Any]) -> list[dict[str, Any]]:
+    """Only an environment that has ended gets an info of its own. The others share an empty one."""
+    infos: list[dict[str, Any]] = [{}] * len(ended)
+    for index in np.flatnonzero(ended).tolist():
+        infos[index] = {
+            "terminal_observation": last_observation(index),
+            "TimeLimit.truncated": False,
+        }
+    return infos

@@ -80,6 +80,8 @@ def _repeated(day: Array, hours: int, start: int = 0) -> Array:
 
 
 def _jobs(observation: Observation, cars: Array) -> Array:
+    if observation["connected"].ndim != 1:
+        raise ValueError("A planner takes one environment's observation, not a vector's.")
     jobs = np.zeros(len(cars), JOB)
     for field, key in _JOB_KEYS.items():
         jobs[field] = observation[key][cars]
@@ -96,7 +98,8 @@ def _first_hour(
     taken_kwh: float,
 ) -> Array:
     """Plan `jobs`, given that other cars take `taken_kwh` in this hour."""
-    coupling = _coupling(observation, price, taken_kwh) if timeline.coupled else None
+    coupled = observation["grid_limit"][0] or observation["spread_forecast"].any()
+    coupling = _coupling(observation, price, taken_kwh) if coupled else None
     schedules = plan(jobs, price, timeline.site.rules, coupling, solver)
     return schedules.flow_kwh[first_slots(jobs["hours"])]
 

@@ -61,7 +61,7 @@ class Oracle:
             least_kwh=-sold - by_hour(jobs["max_charge_kw"][job]),
             most_kwh=-sold + by_hour(jobs["max_discharge_kw"][job]),
         )
-        coupling = Coupling(sold, spread) if timeline.coupled else None
+        coupling = Coupling(sold, spread) if spread.any() else None
         if limit_kw := settings.grid_limit_kw:
             room = np.full(end - start, float(limit_kw))
             coupling = Coupling(sold, spread, room, limit_kw, settings.retail_price)

@@ -12,7 +12,7 @@ from v2g_baselines._controllers import HORIZONS, ModelPredictive, PaperControlle
 from v2g_baselines._oracle import Oracle
 from v2g_baselines._planning import SOLVERS
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._env import core
+from v2g_gym._env import bare
 from v2g_gym._errors import unknown_name
 
 Policy = Callable[[Observation], Array]
@@ -51,7 +51,7 @@ def make_policy(
     ):
         if value not in known:
             raise ValueError(unknown_name(kind, value, known))
-    plant = core(env)
+    plant = bare(env)
     timeline = plant._timeline
     makers: dict[str, Callable[[], Policy]] = {
         "no-v2g": lambda: WithoutContracts(_rules.asap),

@@ -19,12 +19,13 @@ def latest(observation: Observation) -> Array:
 
 def least_laxity(observation: Observation) -> Array:
     """As fast as the grid limit allows, the cars with the least time to spare first."""
+    limit_kw = observation["grid_limit"][..., 0]
     flow = water_fill(
         observation["laxity"],
         observation["max_charge"],
         np.maximum(observation["lower"], 0),
         observation["upper"],
-        float(observation["grid_limit"][0]) or np.inf,
+        np.where(limit_kw > 0, limit_kw, np.inf),
     )
     return action_for(flow, observation)
 

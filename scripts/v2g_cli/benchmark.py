@@ -19,7 +19,7 @@ from v2g_cli.runs.job import Job
 from v2g_cli.runs.workers import run_jobs
 from v2g_cli.standings import SCALE, Standings
 from v2g_cli.terminal import json_option, note, print_json, print_table, say
-from v2g_gym._data.dataset import SPLITS
+from v2g_gym._data.dataset import SPLITS, Dataset
 from v2g_gym._errors import unknown_name
 from v2g_gym._settings import Settings
 
@@ -75,9 +75,7 @@ def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags:
     if not report and (flags["report_agent"] or flags["report_week"]):
         raise click.UsageError("--report-agent and --report-week need --report FILE.")
     settings |= {"split": flags["split"], "days": flags["days"]}
-    first, last = settings["dataset"].splits.get(flags["split"], ("", "9"))
-    if not first <= (flags["report_week"] or first) <= last:
-        raise click.UsageError(f"--report-week must be a date from {first} to {last}.")
+    _check_dates(settings["dataset"], flags)
     all_standings = _run(listed, against, settings, flags)
 
     if as_json:
@@ -106,6 +104,18 @@ def _agents(flags: dict[str, Any]) -> tuple[list[str], str | None]:
                 f"{options.flag(name)} must be one of --agents: {', '.join(listed)}."
             )
     return listed, flags["against"] or ("paper" if "paper" in listed else None)
+
+
+def _check_dates(dataset: Dataset, flags: dict[str, Any]) -> None:
+    """Refuse at once what would otherwise fail only after the runs."""
+    if flags["start"] and not flags["days"]:
+        raise click.UsageError("--start needs --days.")
+    calendar, days = dataset._calendar, dataset._days[flags["split"]]
+    if flags["start"]:
+        days = range(calendar.day_of(flags["start"], "--start"), days.stop)
+    week = flags["report_week"]
+    if week and calendar.day_of(week, "--report-week") not in days[: flags["days"]]:
+        raise click.UsageError(f"--report-week must be one of the days that are run, not {week}.")
 
 
 def _run(
@@ -148,10 +158,13 @@ def _changed(settings: dict[str, Any], varied: dict[str, str]) -> dict[str, Any]
     for name, text in varied.items():
         if text == "default":
             changed.pop(name, None)
-        else:
-            changed[name] = options.loaded(
-                name, click.types.convert_type(options.SETTINGS[name][0])(text)
-            )
+            continue
+        try:
+            value = click.types.convert_type(options.SETTINGS[name][0])(text)
+        except click.BadParameter as error:
+            hint = "Write 'default' for a setting's default."
+            raise click.UsageError(f"--sweep {name}: {error.message} {hint}") from None
+        changed[name] = options.loaded(name, value)
     Settings.from_dict(changed)
     return changed
 

@@ -10,6 +10,7 @@ from v2g_gym._errors import DataError, unknown_name
 from v2g_gym._storage import Format
 
 _FORMAT = Format("settings", 1)
+_MAY_BE_FILES = ("agents", "agent", "against", "report_agent", "fit_kappa", "sweep")
 
 
 def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> None:
@@ -24,7 +25,7 @@ def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> N
         key.lstrip("-").replace("-", "_"): option
         for option in context.command.params
         if isinstance(option, click.Option) and option is not own
-        for key in [*option.opts, option.name or ""]
+        for key in [*option.opts, *option.secondary_opts, option.name or ""]
     }
     defaults: dict[str, Any] = {}
     for key, value in content.items():
@@ -33,17 +34,25 @@ def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> N
             raise DataError(f"{path}: {unknown_name('key', key, options)}")
         if option.name in defaults:
             raise DataError(f"{path}: {key} is set twice, under two spellings.")
+        if f"--{key.replace('_', '-')}" in option.secondary_opts and isinstance(value, bool):
+            value = not value
         defaults[option.name or ""] = _as_flag(option, value, path.parent)
     context.default_map = defaults
 
 
 def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[str]:
     """Values become the text that a user would type, and so meet the same checks."""
-    if isinstance(value, dict):
-        value = [f"{key}={','.join(_texts(entry))}" for key, entry in value.items()]
-    texts = _texts(value)
-    if isinstance(option.type, click.Path):
-        texts = [str(folder / Path(text).expanduser()) for text in texts]
+
+    def located(text: str) -> str:
+        path = folder / Path(text).expanduser()
+        is_path = isinstance(option.type, click.Path) or (
+            option.name in _MAY_BE_FILES and path.is_file()
+        )
+        return str(path) if is_path else text
+
+    if isinstance(value, dict) and option.multiple:
+        return [f"{key}={','.join(map(located, _texts(entry)))}" for key, entry in value.items()]
+    texts = list(map(located, _texts(value)))
     return texts if option.multiple else ",".join(texts)
 
 

@@ -46,7 +46,7 @@ def contracts() -> None:
 @click.option("--capacity-kwh", type=float, help="its capacity,")
 @click.option("--depth-of-discharge", type=float, help="and a cycle's depth in percent.")
 @click.option("--fit-kappa", metavar="PRICES", help="Fit κ to a price file, or a data set's past.")
-@click.option("--quantile", default=0.25, show_default=True, help="The price quantile to fit to.")
+@click.option("--quantile", type=float, help="The price quantile to fit to. By default 0.25.")
 @options.reading_options
 @click.option("--variable-term", is_flag=True, help="Design a menu over energy and term.")
 @click.option("--kappa-time", type=float, help="Then: the value of the term. By default 0.6.")
@@ -137,6 +137,8 @@ def _degradation_cost(given: dict[str, Any]) -> dict[str, float]:
 
 def _fitted_kappa(given: dict[str, Any], flags: dict[str, Any]) -> dict[str, float]:
     if "fit_kappa" not in given:
+        if unused := [name for name in ("quantile", *options.READING) if given.get(name)]:
+            raise click.UsageError(f"{options.flag(unused[0])} needs --fit-kappa.")
         return {}
     if "kappa" in given:
         raise click.UsageError("Give --kappa or --fit-kappa, not both.")
@@ -152,7 +154,7 @@ def _fitted_kappa(given: dict[str, Any], flags: dict[str, Any]) -> dict[str, flo
         note("Note: there are no imbalance prices, so κ is fitted to the day-ahead price.")
     series = prices[["shortage", "surplus"] if "shortage" in prices else ["day_ahead"]].mean(axis=1)
     most_kwh = given.get("max_discharge_kw", 11) * given.get("hours", 3)
-    return {"kappa": inputs.fit_kappa(series, most_kwh, given["quantile"])}
+    return {"kappa": inputs.fit_kappa(series, most_kwh, given.get("quantile", 0.25))}
 
 
 def _menu(given: dict[str, Any]) -> v2g_gym.ContractMenu:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 import v2g_gym
-from v2g_agents._lookup import users_function
 from v2g_cli.terminal import note
+from v2g_cli.users_code import UsersFunction
 from v2g_gym._data.builtin import DATASETS
 from v2g_gym._market.bids import BIDDERS
 from v2g_gym._market.forecast import FORECASTERS
@@ -148,7 +148,7 @@ def loaded(name: str, value: Any) -> Any:
     """Replace the name of a user's file or function with the thing itself."""
     if name == "menu":
         return v2g_gym.ContractMenu.load(value)
-    return users_function(value) if isinstance(value, str) and ":" in value else value
+    return UsersFunction(value) if isinstance(value, str) and ":" in value else value
 
 
 def _dataset(flags: dict[str, Any]) -> v2g_gym.Dataset:

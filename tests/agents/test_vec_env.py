@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor
 
 import v2g_agents
 import v2g_gym
@@ -66,7 +66,10 @@ def test_the_per_car_vec_env_is_the_wrapper_with_a_charger_for_an_environment():
     "build",
     [
         lambda: PPO("MultiInputPolicy", gym.make("V2GVPP-v0"), n_steps=192, n_epochs=1),
-        lambda: PPO("MlpPolicy", VecMonitor(v2g_agents.make_vec_env(2, "per-car")), n_steps=4),
+        lambda: PPO(
+            "MlpPolicy", VecMonitor(v2g_agents.make_vec_env(2, "per-car")), n_steps=24, seed=0
+        ),
+        lambda: PPO("MlpPolicy", PerCar(gym.make("V2GVPP-v0")), n_steps=192, n_epochs=1),
         lambda: SAC(
             "MlpPolicy", ScaledObservation(gym.make("V2GVPP-v0")), buffer_size=200, train_freq=50
         ),
@@ -87,3 +90,10 @@ def test_a_zip_for_other_spaces_or_of_something_else_is_refused(tmp_path):
     for name, cause in (("small.zip", "other spaces"), ("text.zip", "is not a model")):
         with pytest.raises(v2g_gym.DataError, match=cause):
             v2g_agents.make_policy(str(tmp_path / name), gym.make("V2GVPP-v0"))
+
+
+def test_wrappers_may_rewrite_each_cars_last_observation():
+    envs = VecFrameStack(v2g_agents.make_vec_env(8, "per-car"), 2)
+    envs.reset()
+    infos = [info for _ in range(24) for info in envs.step(np.ones((256, 1)))[3] if info]
+    assert {info["terminal_observation"].shape for info in infos} == {envs.observation_space.shape}

@@ -99,3 +99,25 @@ def test_every_baseline_repeats_itself_with_a_variable_term_menu(name):
 def test_an_unknown_baseline_is_named_with_the_nearest():
     with pytest.raises(ValueError, match="Did you mean 'oracle'"):
         make_policy("orcale", gym.make("V2GVPP-v0"))
+
+
+def test_a_baseline_without_contracts_keeps_the_wrappers_and_leaves_the_offer_as_it_was():
+    env = open_env(site([car(0, 6, 15)], DAY), menu=MENU)
+    stuck = gym.wrappers.TransformAction(env, np.zeros_like, None)
+    ledger = v2g_gym.evaluate(make_policy("no-v2g", stuck), stuck).ledger
+    assert ledger["load_kwh"].iloc[:6].tolist() == pytest.approx([0, 0, 0, 0, 4, 11])
+    assert env.reset()[0]["signed"][0] == 1
+
+
+def test_a_planner_heeds_the_limit_of_the_environment_that_it_runs_in():
+    free, limited = (gym.make("V2GVPP-v0", grid_limit_kw=limit) for limit in (None, 30))
+    moved, own = (v2g_gym.evaluate(make_policy("mpc", env), limited) for env in (free, limited))
+    assert moved.profit == own.profit
+
+
+def test_a_baseline_is_refused_an_observation_that_it_cannot_read():
+    env = gym.make("V2GVPP-v0")
+    with pytest.raises(ValueError, match="own observation"):
+        make_policy("mpc", gym.wrappers.FlattenObservation(env))
+    with pytest.raises(ValueError, match="not a vector's"):
+        make_policy("mpc", env)(gym.make_vec("V2GVPP-v0", 64).reset(seed=0)[0])

@@ -20,6 +20,12 @@ def broken(env):
     return lambda observation: 1 / 0
 def forecast(view):
     return view.day_ahead
+def scaled(factor):
+    return lambda view: factor * view.day_ahead
+same, opposite = scaled(1), scaled(-1)
+def failing(view):
+    return view.tomorrow
+look_ahead_agent = make
 """
 
 
@@ -79,7 +85,7 @@ def test_a_users_module_is_found_in_the_current_folder_and_may_print(command, ow
     flags = "--agents asap,my_agent:make --forecaster my_agent:forecast"
     found = command("benchmark --days 2 --json", flags).json
     assert found["agents"]["my_agent:make"]["profit"] == found["agents"]["asap"]["profit"]
-    assert found["settings"]["forecaster"] == "forecast"
+    assert found["settings"]["forecaster"] == "my_agent:forecast"
 
 
 @pytest.mark.parametrize(("end", "days"), [("2018-04-01", 16), ("2019-03-01", 183)])
@@ -102,6 +108,29 @@ def test_a_month_or_a_year_of_a_users_files_runs(command, tmp_path, end, days):
         "sessions",
         "prices",
     ]
+
+
+def test_two_closures_are_told_apart_also_by_workers(command, own_module):
+    run = "benchmark --days 7 --agents mpc --out kept --workers 2 --json --forecaster"
+    same, opposite = (command(run, f"my_agent:{name}").json for name in ("same", "opposite"))
+    assert same["agents"]["mpc"]["profit"] > opposite["agents"]["mpc"]["profit"]
+
+
+def test_a_users_agent_is_flagged_by_its_name(command, own_module):
+    found = command("benchmark --days 1 --agents my_agent:look_ahead_agent --json").json
+    assert found["agents"]["my_agent:look_ahead_agent"]["look_ahead"] == ["policy"]
+
+
+def test_a_config_file_finds_files_beside_it_and_takes_either_flag_of_a_pair(
+    command, tmp_path, samples
+):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "p.npz").write_bytes((samples / "policy-v1.npz").read_bytes())
+    (tmp_path / "site" / "run.toml").write_text('agents = ["p.npz"]\ndays = 1')
+    assert list(command("benchmark --config site/run.toml --json").json["agents"]) == ["site/p.npz"]
+    (tmp_path / "s.csv").write_text("start,end,kWh\n01/02/2024 10:00,01/02/2024 12:00,5")
+    (tmp_path / "read.toml").write_text('month_first = true\ntimezone = "UTC"')
+    assert "2024-01-02" in command("data check s.csv --config read.toml").out
 
 
 def test_flags_win_over_the_config_file(command, tmp_path):
@@ -146,6 +175,10 @@ def test_ledgers_export_as_csv_in_which_names_stay_text(command, tmp_path, sampl
         ("benchmark --agents nowhere:make", "no module 'nowhere'"),
         ("benchmark --agents my_agent:nothing", "has no function 'nothing'"),
         ("benchmark --days 1 --agents my_agent:broken", "division by zero (my_agent.py, line 8)"),
+        ("benchmark --forecaster my_agent:failing", "my_agent:failing failed: AttributeError"),
+        ("benchmark --start 2021-02-01", "--start needs --days"),
+        ("benchmark --sweep grid_limit_kw=none,30", "Write 'default'"),
+        ("contracts design --quantile 0.9", "needs --fit-kappa"),
         ("benchmark --agents gone.npz", "no such policy file"),
         ("benchmark --agents gone.zip", "no such model file"),
         ("benchmark --dataset nl2019", "Did you mean 'nl-2019'?"),
@@ -157,7 +190,7 @@ def test_ledgers_export_as_csv_in_which_names_stay_text(command, tmp_path, sampl
         ("benchmark --sweep kapa=1", "Did you mean 'kappa'?"),
         ("benchmark --days 7 --start 2030-01-01", "No episode starts on 2030-01-01"),
         ("benchmark --workers 2 --scheduler 127.0.0.1:1", "not both"),
-        ("benchmark --report r.html --report-week 2030-01-01", "--report-week must be"),
+        ("benchmark --days 7 --report r.html --report-week 2021-01-08", "--report-week must be"),
         ("contracts design --types 1,0.5", "ascending"),
         ("contracts design --battery-value 9000", "all of --battery-value"),
         ("contracts design --plot menu.txt", "must end in .png"),

@@ -44,8 +44,11 @@ def test_one_week_has_no_interval_and_other_weeks_cannot_be_paired():
 
 def test_profit_is_the_plants_whatever_a_wrapper_rewards():
     class Model:
+        def reset(self):
+            self.share = 1.0
+
         def predict(self, observation, deterministic):
-            return np.full(32, float(deterministic)), None
+            return np.full(32, self.share * deterministic), None
 
     env = gym.make("V2GVPP-v0")
     wrapped = v2g_gym.evaluate(Model(), ControllableReward(env))

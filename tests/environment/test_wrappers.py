@@ -67,3 +67,26 @@ def test_the_cars_rewards_differ_from_their_energy_cost_by_a_constant():
         infos = [step[3] for step in play(env, lambda _, p=position: np.full(32, p))]
         gaps.append(sum(info["car_rewards"].sum() + info["energy_cost"] for info in infos))
     assert np.ptp(gaps) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [
+        (AggregateAction, PerCar),
+        (PerCar, AggregateAction),
+        (ScaledObservation, PerCar),
+        (PerCar, ScaledObservation),
+    ],
+)
+def test_wrappers_that_would_undo_each_other_are_refused(outer, inner):
+    with pytest.raises(ValueError, match="has replaced it"):
+        outer(inner(gym.make("V2GVPP-v0")))
+
+
+@pytest.mark.parametrize("wrap", [ScaledObservation, PerCar])
+def test_an_inner_change_to_the_observation_shows_through(wrap):
+    def blank(seen):
+        return {key: 0 * values for key, values in seen.items()}
+
+    env = gym.wrappers.TransformObservation(open_env(site([car(0, 5, 9)])), blank, None)
+    assert not wrap(env).reset()[0].any()

@@ -17,7 +17,7 @@ def degradation_cost(
     return battery_value / cycle_life / (2 * capacity_kwh * depth_of_discharge / 100)
 
 
-def fit_kappa(prices: ArrayLike, most_kwh: float, quantile: float = 0.25) -> float:
+def fit_kappa(prices: ArrayLike, most_kwh: float, quantile: float) -> float:
     """Fit `κ·ln(1 + w)` to w times a quantile of the prices, for w up to `most_kwh` (section 5)."""
     check_number("quantile", quantile, 0, 1)
     price = float(np.quantile(np.asarray(prices, np.float64), quantile))

@@ -1,9 +1,9 @@
 """One episode under a policy."""
 
+import inspect
 import re
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -36,21 +36,34 @@ def evaluate(
 
     Args:
         policy: A callable from observation to action, or anything with Stable-Baselines3's
-            `predict`. If it has a `reset` method, that is called with the seed first.
+            `predict`. If it has a `reset` method, that is called first, with `seed` if it
+            has that parameter.
         env: The environment, with any wrappers. Profit is the plant's, whatever they do to the
-            reward. The baselines without contracts run on a copy that offers none.
+            reward. For the baselines without contracts, it offers none during this call.
         seed: Decides the start and the owners' types. Under one seed all policies meet the same.
         start: The episode's first day, such as "2019-03-04".
         progress: Called now and then with the share of the episode that is done.
     """
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"A policy must be callable or have predict(), and {policy!r} has neither.")
-    if getattr(policy, "_without_contracts", False) and len(core(env)._timeline.site.contracts):
-        env = V2GEnv(**replace(core(env)._timeline.settings, contract_hours=0).as_dict())
+    if not getattr(policy, "_without_contracts", False):
+        return _run(policy, env, seed, start, progress)
+    with core(env)._offering_no_contracts():
+        return _run(policy, env, seed, start, progress)
+
+
+def _run(
+    policy: Any,
+    env: gym.Env[Any, Any],
+    seed: int | None,
+    start: str | None,
+    progress: Callable[[float], object] | None,
+) -> Result:
     plant = core(env)
     observation, _ = env.reset(seed=seed, options=None if start is None else {"start": start})
     if hasattr(policy, "reset"):
-        policy.reset(seed)
+        takes_seed = "seed" in inspect.signature(policy.reset).parameters
+        policy.reset(**{"seed": seed} if takes_seed else {})
     act = _predictor(policy) if hasattr(policy, "predict") else policy
     lane = plant._batch.state.lanes[0]
     first, hours = int(lane["start"]), plant._hours_to_end
@@ -83,7 +96,7 @@ def evaluate(
         ledger,
         _session_ledger(plant, first, first + hours),
         describe_run(timeline) | {"seed": None if seed is None else int(seed)},
-        tuple(role for role, part in parts.items() if _looks_ahead(part)),
+        tuple(role for role, part in parts.items() if looks_ahead(part)),
         seconds / hours,
         getattr(policy, "_bound", None),
     )
@@ -133,7 +146,7 @@ def _name(part: Any) -> str:
     return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
 
 
-def _looks_ahead(part: Any) -> bool:
+def looks_ahead(part: Any) -> bool:
     named = re.search("look[-_]?ahead", _name(part), re.IGNORECASE)
     return bool(named or getattr(part, "look_ahead", False))
 

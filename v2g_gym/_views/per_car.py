@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.records import HORIZON, Clock
@@ -12,6 +13,10 @@ FEATURES = 39
 SITE_FEATURES = 6  # The last ones. They are zero with one imbalance price and no grid limit.
 BOUND = 6.0  # Features are clipped to this. An hour that the car does not have reads as the bound.
 _LATER = np.arange(1, HORIZON)
+
+
+def space(*rows: int) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (*rows, FEATURES), np.float32)
 
 
 def features(observation: Observation) -> Array:

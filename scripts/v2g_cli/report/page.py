@@ -141,17 +141,11 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
 
 def _first_hour(standings: Standings, agent: str, date: str | None) -> int:
     hours = standings.local_hours
-    midnights = np.unique(hours.strftime("%Y-%m-%d"), return_index=True)
-    starts = dict(zip(*(part.tolist() for part in midnights), strict=True))
-    if date is None:
-        weeks = list(starts.values())[: max(1, len(starts) - 6) : 7]
-        gain = _hourly_gain(standings, agent)
-        return int(sorted(weeks, key=lambda hour: gain[hour : hour + WEEK].sum())[len(weeks) // 2])
-    if date not in starts:
-        raise ValueError(
-            f"--report-week must be a date from {min(starts)} to {max(starts)}, not {date}."
-        )
-    return int(starts[date])
+    if date:
+        return int(np.argmax(hours.date == pd.Timestamp(date).date()))
+    midnights = np.unique(hours.date, return_index=True)[1]
+    weeks, gain = midnights[: max(1, len(midnights) - 6) : 7], _hourly_gain(standings, agent)
+    return int(sorted(weeks, key=lambda hour: gain[hour : hour + WEEK].sum())[len(weeks) // 2])
 
 
 def _stays(result: Result, start: pd.Timestamp, hours: int) -> dict[str, Any]:
