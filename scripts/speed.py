@@ -38,9 +38,10 @@ env.reset(seed=0)
 env.step(env.action_space.sample())
 """
 PEER_START = """
-from importlib.resources import files
+import os, ev2gym
 from ev2gym.models.ev2gym_env import EV2Gym
-env = EV2Gym(config_file=str(files("ev2gym") / "example_config_files" / "V2GProfitMax.yaml"))
+os.symlink(ev2gym.__path__[0], "ev2gym")  # Its settings name files relative to the current folder.
+env = EV2Gym(config_file="ev2gym/example_config_files/V2GProfitMax.yaml")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 """
@@ -89,7 +90,7 @@ def compared(
 ) -> tuple[float, str]:
     pairs = [(ours(), other()) for _ in range(turns)]
     medians = (statistics.median(side) for side in zip(*pairs, strict=True))
-    digits = 0 if pairs[0][0] > 100 else 2
+    digits = 0 if min(pairs[0]) > 100 else 2
     return statistics.median(a / b for a, b in pairs), " / ".join(
         f"{m:,.{digits}f}" for m in medians
     )
@@ -114,8 +115,9 @@ def steps(peer: Path | None) -> Iterator[Row]:
             single, lambda: float(run(peer, "-c", PEER_START + PEER_STEPS)[1][-1]), 3
         )
         yield "gym.make / EV2Gym", ratio, ">=", 100, f"{rates} steps a second"
-    one, two = (stepper(gym.make_vec("V2GVPP-v0", LANES, threads=n), 507) for n in (1, 2))
-    ratio, rates = compared(one, stepper(gym.make_vec("CartPole-v1", LANES), 3000))
+    # A turn lasts seconds, since a shared machine can take tenths of one to wake an idle core.
+    one, two = (stepper(gym.make_vec("V2GVPP-v0", LANES, threads=n), 3380) for n in (1, 2))
+    ratio, rates = compared(one, stepper(gym.make_vec("CartPole-v1", LANES), 10_000))
     yield "make_vec / CartPole's", ratio, ">=", 0.11, f"{rates} steps a second"
     ratio, rates = compared(two, one)
     yield "two threads / one", ratio, ">=", 1.5, f"{rates} steps a second"

@@ -21,7 +21,7 @@ from v2g_gym._market.prices import Prices, past_day
 from v2g_gym._settings import Settings
 
 _LEAST_CHARGERS = 32
-_JOBS_AT_ONCE = 50_000
+_JOBS_AT_ONCE = _HOURS_AT_ONCE = 5_000  # Working in pieces keeps the peak of memory low.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +96,9 @@ def build_timeline(settings: Settings) -> Timeline:
     settlement["commitment_kwh"] = bids[start:end]
     for name in ("day_ahead", "shortage", "surplus"):
         settlement[name] = getattr(prices, name)[start:end]
-    outlook = _outlook(
-        prices, np.arange(start, end + 1), bids, forecasts[start - first :], limit_kw
-    )
+    outlook = np.empty((end + 1 - start, OUTLOOK_WIDTH), np.float32)
+    for now in np.array_split(np.arange(start, end + 1), 1 + (end - start) // _HOURS_AT_ONCE):
+        outlook[now - start] = _outlook(prices, now, bids, forecasts[now - first], limit_kw)
     market = Market(*map(read_only, (episodes, settlement, outlook)))
     return Timeline(settings, dataset, chargers, bidder, site, market)
 
@@ -130,7 +130,10 @@ def _planned_load(jobs: Array, forecasts: Floats, first: int, rules: Array, hour
 
 
 def _outlook(prices: Prices, now: Array, bids: Floats, forecasts: Floats, limit_kw: float) -> Array:
-    """What the observation shows of the markets at each hour of `now`."""
+    """What the observation shows of the markets at each hour of `now`.
+
+    The hours to the episode's end are left for the kernel to fill in.
+    """
     calendar, hours = prices.calendar, ahead(now)
     placed = hours < calendar.bids_placed_until(now)[:, None]
     published = calendar.prices_published_until(now) - now
@@ -140,7 +143,7 @@ def _outlook(prices: Prices, now: Array, bids: Floats, forecasts: Floats, limit_
     outlook[:, OUTLOOK["imbalance_forecast"]] = forecasts
     outlook[:, OUTLOOK["spread_forecast"]] = prices.spread_outlook(now)
     outlook[:, OUTLOOK["imbalance_history"]] = past_day(prices.imbalance, now)
-    clock = [calendar.hour_of_day[now], calendar.weekday[now], published, now[-1] - now]
+    clock = [calendar.hour_of_day[now], calendar.weekday[now], published, np.zeros(len(now))]
     outlook[:, OUTLOOK["clock"]] = np.column_stack([*clock, calendar.utc_hour[now]])
     outlook[:, OUTLOOK["grid_limit"]] = limit_kw
     return outlook

@@ -9,7 +9,7 @@ from v2g_gym._errors import unknown_name
 from v2g_gym._fleet import kernel
 from v2g_gym._fleet.jit import DirectCall
 from v2g_gym._fleet.records import BOOKS, OUTLOOK_WIDTH, Outcome, PerCharger, Sight, State
-from v2g_gym._fleet.threads import Crew
+from v2g_gym._fleet.threads import Crew, usable_cores
 from v2g_gym._timeline import Timeline
 
 _STEP = DirectCall(kernel.step)
@@ -27,7 +27,8 @@ class Batch:
         self._lanes = lanes
         self._shape = (lanes, timeline.chargers)
         self._sight_shapes = ((lanes, len(PerCharger), timeline.chargers), (lanes, OUTLOOK_WIDTH))
-        self._crew = Crew(min(threads, lanes)) if min(threads, lanes) > 1 else None
+        threads = min(threads, lanes, usable_cores())
+        self._crew = Crew(threads) if threads > 1 else None
 
     def episode_for(self, options: dict[str, Any] | None) -> int:
         """Check the options of `reset`, and find the episode that they ask for."""

@@ -55,6 +55,17 @@ def _published_code(typing: Any, array: Any) -> Any:
     return types.int64(array), emit
 
 
+def _raise_to_code(typing: Any, array: Any, value: Any) -> Any:
+    """Raise the first entry to at least `value`, and return what it was, as one indivisible act."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = _start_of(context, builder, signature, arguments)
+        return builder.atomic_rmw("max", start, arguments[1], "acq_rel")
+
+    return types.int64(array, types.int64), emit
+
+
 _prefetch: Any = intrinsic(_prefetch_code)
 publish: Any = intrinsic(_publish_code)
 published: Any = intrinsic(_published_code)
+raise_to: Any = intrinsic(_raise_to_code)

@@ -4,8 +4,11 @@ Numba's own pool is not used: under GNU OpenMP it kills a forked child that call
 
 A step is so short that waking a sleeping thread would cost most of what the thread saves. So a
 thread that has done its share stays in compiled code for a moment, watching for the next step,
-and only then goes to sleep on its queue. Each thread has a row of `board`: the caller's holds the
-number of the step that it has begun, and a worker's that of the step that it has finished.
+and only then goes to sleep on its queue. The lanes are cut into pieces that any thread may claim,
+so one that is late, as on a busy machine, holds up no more than the piece that it has in hand.
+
+The threads talk through `board`, whose entries are numbers of steps. Its last row is the step that
+has begun. Each other row is a piece's: the step that claimed it, then the step that finished it.
 """
 
 import os
@@ -20,13 +23,19 @@ import numpy as np
 from v2g_gym._arrays import Array
 from v2g_gym._fleet import kernel
 from v2g_gym._fleet.jit import DirectCall, compiled, inlined
-from v2g_gym._fleet.machine import publish, published
+from v2g_gym._fleet.machine import publish, published, raise_to
 from v2g_gym._fleet.records import Market, Outcome, Sight, Site, State
 
-_GLANCES = 1_000_000  # About a third of a millisecond.
+_GLANCES = 10_000_000  # A few milliseconds. Less, and one late wake-up brings on the next.
+_PIECES = 8  # For each thread.
 _ROW = 16  # Entries, so that no two rows share a cache line.
 
 Work = tuple[Site, Market, State, Array, Outcome, Sight]
+
+
+def usable_cores() -> int:
+    """More threads than this would only watch each other."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Crew:
@@ -57,7 +66,7 @@ class Crew:
 
     def _start(self) -> None:
         self._process, self._number = os.getpid(), 0
-        self._board = np.zeros((self._threads, _ROW), np.int64)
+        self._board = np.zeros((self._threads * _PIECES + 1, _ROW), np.int64)
         self._inboxes: list[SimpleQueue[Any]] = [SimpleQueue() for _ in range(1, self._threads)]
         for me, inbox in enumerate(self._inboxes, start=1):
             threading.Thread(target=_serve, args=(inbox, self._board, me), daemon=True).start()
@@ -85,8 +94,8 @@ def _reaches(row: Array, number: int) -> bool:
 @compiled
 def _all_finished(board: Array, number: int) -> bool:
     finished = True
-    for worker in range(1, len(board)):
-        finished = finished and _reaches(board[worker], number)
+    for piece in range(len(board) - 1):
+        finished = finished and _reaches(board[piece, 1:], number)
     return finished
 
 
@@ -94,11 +103,14 @@ def _all_finished(board: Array, number: int) -> bool:
 @compiled
 def _step_share(work: Work, board: Array, me: int, number: int) -> bool:
     site, market, state, actions, outcome, sight = work
-    first, last = len(actions) * me // len(board), len(actions) * (me + 1) // len(board)
+    pieces, own = len(board) - 1, me * _PIECES
     if me == 0:
-        publish(board[0], number)
-    kernel.step(site, market, state, actions, outcome, sight, first, last)
-    if me == 0:
-        return _all_finished(board, number)
-    publish(board[me], number)
-    return _reaches(board[0], number + 1)
+        publish(board[pieces], number)
+    for turn in range(pieces):
+        # A thread's own pieces are in its cache. After those it helps, from the others' far end.
+        piece = own + turn if turn < _PIECES else (own + _PIECES - 1 - turn) % pieces
+        if raise_to(board[piece], number) < number:
+            first, last = len(actions) * piece // pieces, len(actions) * (piece + 1) // pieces
+            kernel.step(site, market, state, actions, outcome, sight, first, last)
+            publish(board[piece, 1:], number)
+    return _all_finished(board, number) if me == 0 else _reaches(board[pieces], number + 1)
