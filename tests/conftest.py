@@ -33,6 +33,12 @@ def samples():
     return Path(__file__).parent / "samples"
 
 
+@pytest.fixture(scope="session")
+def released(samples):
+    """The names, settings, flags and JSON keys of release 1.0.0."""
+    return json.loads((samples / "release-1.0.0.json").read_text())
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run `v2g-gym` in an empty folder. Arguments are split at spaces unless they are paths."""
