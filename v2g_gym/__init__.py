@@ -17,8 +17,7 @@ from v2g_gym._evaluation.statistics import paired_gain
 from v2g_gym._market.bids import BidView
 from v2g_gym._market.forecast import ForecastView
 from v2g_gym._reading import read_prices, read_sessions
-
-__version__ = "1.0.0"
+from v2g_gym._version import __version__ as __version__
 
 __all__ = [
     "BidView",

@@ -9,11 +9,11 @@ import pandas as pd
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import unknown_name
-from v2g_gym._fleet.batch import Batch, checked_action
+from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, lane_observation, observation_space
-from v2g_gym._timeline import Timeline, build_timeline
+from v2g_gym._timeline.timeline import Timeline, build_timeline
 
 _INFO_KEYS = BOOKS.names or ()
 
@@ -68,14 +68,14 @@ class V2GEnv(gym.Env[Observation, Array]):
         self.observation_space: gym.Space[Any] = observation_space(self._timeline.chargers)
 
     def _run_on(self, timeline: Timeline) -> None:
-        self._timeline, self._batch = timeline, Batch(timeline, 1)
+        self._timeline, self._batch = timeline, timeline.batch(1)
         self._hours_to_end = 0
         self._seeded_from: object = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        episode = self._batch.episode_for(options)
+        episode = self._timeline.episode_for(options)
         super().reset(seed=seed)
         if self._seeded_from is not self.np_random:
             self._seeded_from = self.np_random

@@ -11,11 +11,11 @@ from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import check_whole
-from v2g_gym._fleet.batch import Batch, checked_action
+from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, batch_observation, observation_space
-from v2g_gym._timeline import build_timeline
+from v2g_gym._timeline.timeline import build_timeline
 
 _INFO_KEYS = BOOKS.names or ()
 _MASK_KEYS = [f"_{key}" for key in (*_INFO_KEYS, "charge_kwh")]
@@ -40,7 +40,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
         self.num_envs = num_envs
         self._timeline = build_timeline(Settings.from_dict(settings))
-        self._batch = Batch(self._timeline, num_envs, threads=threads)
+        self._batch = self._timeline.batch(num_envs, threads)
         self._action_shape = (num_envs, self._timeline.chargers)
         self.single_action_space = action_space(self._timeline.chargers)
         self.single_observation_space = observation_space(self._timeline.chargers)
@@ -60,7 +60,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each lane.")
         if not (self._batch.started or mask.all()):
             raise gym.error.ResetNeeded("The first reset() must start every lane.")
-        episode = self._batch.episode_for(options)
+        episode = self._timeline.episode_for(options)
         if seed is not None or not self._batch.started:
             self._seed(seed, mask)
         return batch_observation(self._batch.reset(episode, mask)), {}

@@ -10,8 +10,8 @@ from v2g_gym._env import V2GEnv
 from v2g_gym._errors import require_extra
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import OUTLOOK
-from v2g_gym._fleet.stays import signed_terms
 from v2g_gym._spaces import action_space, observation_space
+from v2g_gym._timeline.stays import signed_terms
 
 require_extra("pettingzoo", "multiagent", "v2g_gym.multiagent")
 

@@ -5,11 +5,12 @@ import numpy as np
 from v2g_baselines._planning import Coupling, certain_service, plan
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.planner import JOB, first_slots
-from v2g_gym._fleet.records import HORIZON, Clock
-from v2g_gym._market.calendar import BID_HOUR
+from v2g_gym._fleet.records import Clock
+from v2g_gym._limits import HORIZON
 from v2g_gym._market.forecast import hourly_means
+from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
-from v2g_gym._timeline import Timeline
+from v2g_gym._timeline.timeline import Timeline
 
 HORIZONS = ("departure", "contract")
 _NOISE_KWH = 1e-6

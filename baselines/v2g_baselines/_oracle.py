@@ -8,8 +8,8 @@ from v2g_baselines._planning import Coupling, certain_service, plan
 from v2g_gym._arrays import Array, Floats, Observation
 from v2g_gym._env import V2GEnv
 from v2g_gym._fleet.planner import slots
-from v2g_gym._fleet.stays import rehearsed_jobs, signed_terms
 from v2g_gym._spaces import action_for
+from v2g_gym._timeline.stays import rehearsed_jobs, signed_terms
 
 
 class Oracle:

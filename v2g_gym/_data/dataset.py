@@ -11,10 +11,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from v2g_gym._arrays import Array, read_only
+from v2g_gym._arrays import Array
+from v2g_gym._data.calendar import Calendar
 from v2g_gym._errors import DataError, DataWarning
-from v2g_gym._market.calendar import Calendar
-from v2g_gym._market.prices import Prices
 from v2g_gym._reading import ReadOptions, Source, load_site
 
 SPLITS = ("train", "val", "test")
@@ -128,17 +127,8 @@ class Dataset:
         return range(starts[days.start], starts[days.stop])
 
     @cached_property
-    def _series(self) -> Prices:
-        day_ahead, shortage, surplus = (
-            read_only(np.array(self._prices[name], np.float64))
-            for name in ("day_ahead", "shortage", "surplus")
-        )
-        mid = read_only((shortage + surplus) / 2)
-        return Prices(self._calendar, day_ahead, shortage, surplus, mid)
-
-    @cached_property
     def _has_two_prices(self) -> bool:
-        return bool((self._series.shortage != self._series.surplus).any())
+        return bool((self._prices["shortage"] != self._prices["surplus"]).any())
 
     @cached_property
     def _stay_hours(self) -> tuple[Array, Array]:

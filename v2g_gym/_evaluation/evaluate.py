@@ -11,14 +11,14 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-import v2g_gym
 from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._env import V2GEnv, core
 from v2g_gym._evaluation.result import Result
 from v2g_gym._fleet.records import BOOKS, Refusal
-from v2g_gym._fleet.stays import signed_terms
-from v2g_gym._timeline import Timeline
+from v2g_gym._timeline.stays import signed_terms
+from v2g_gym._timeline.timeline import Timeline
+from v2g_gym._version import __version__
 
 _PROGRESS_HOURS = 168
 _OUTCOMES = ["turned away", "signed", *(why.name.lower().replace("_", " ") for why in Refusal)]
@@ -107,7 +107,7 @@ def describe_run(timeline: Timeline) -> dict[str, Any]:
     dataset = timeline.dataset
     resolved = {"dataset": dataset, "chargers": timeline.chargers, "bidder": timeline.bidder}
     return {
-        "version": v2g_gym.__version__,
+        "version": __version__,
         "settings": describe_settings(timeline.settings.as_dict() | resolved),
         "timezone": dataset.timezone,
         "data_fingerprint": dataset._fingerprint,

@@ -5,12 +5,19 @@ from typing import Any
 import numpy as np
 
 from v2g_gym._arrays import Array
-from v2g_gym._errors import unknown_name
 from v2g_gym._fleet import kernel
 from v2g_gym._fleet.jit import DirectCall
-from v2g_gym._fleet.records import BOOKS, OUTLOOK_WIDTH, Outcome, PerCharger, Sight, State
+from v2g_gym._fleet.records import (
+    BOOKS,
+    OUTLOOK_WIDTH,
+    Market,
+    Outcome,
+    PerCharger,
+    Sight,
+    Site,
+    State,
+)
 from v2g_gym._fleet.threads import Crew, usable_cores
-from v2g_gym._timeline import Timeline
 
 _STEP = DirectCall(kernel.step)
 _ALL_FINITE = DirectCall(kernel.all_finite)
@@ -19,33 +26,27 @@ _ALL_FINITE = DirectCall(kernel.all_finite)
 class Batch:
     """Holds the state of `lanes` episodes. Every call returns arrays that are the caller's own."""
 
-    def __init__(self, timeline: Timeline, lanes: int, *, threads: int = 1) -> None:
-        self.timeline = timeline
-        visits = len(timeline.site.stays) if lanes == 1 else 0
-        self.state = State.empty(lanes, timeline.chargers, visits)
+    def __init__(
+        self, site: Site, market: Market, chargers: int, lanes: int, threads: int = 1
+    ) -> None:
+        self._site, self._market, self._limited = site, market, bool(site.rules["limit_kw"][0])
+        visits = len(site.stays) if lanes == 1 else 0
+        self.state = State.empty(lanes, chargers, visits)
         self.started = False
         self._lanes = lanes
-        self._shape = (lanes, timeline.chargers)
-        self._sight_shapes = ((lanes, len(PerCharger), timeline.chargers), (lanes, OUTLOOK_WIDTH))
+        self._shape = (lanes, chargers)
+        self._sight_shapes = ((lanes, len(PerCharger), chargers), (lanes, OUTLOOK_WIDTH))
         threads = min(threads, lanes, usable_cores())
         self._crew = Crew(threads) if threads > 1 else None
-
-    def episode_for(self, options: dict[str, Any] | None) -> int:
-        """Check the options of `reset`, and find the episode that they ask for."""
-        for name in options or {}:
-            if name != "start":
-                raise ValueError(unknown_name("option", name, ["start"]))
-        start = (options or {}).get("start")
-        return kernel.ANY_EPISODE if start is None else self.timeline.episode_starting(start)
 
     def seed(self, lane: int, generator: np.random.Generator) -> None:
         """Take from `generator` the key that decides all the lane's episodes from here on."""
         self.state.lanes["key"][lane] = generator.integers(2**63)
 
     def reset(self, episode: int, mask: Array | None = None) -> Sight:
-        timeline, sight = self.timeline, self._new_sight()
+        sight = self._new_sight()
         mask = np.ones(self._lanes, bool) if mask is None else np.array(mask, bool)
-        kernel.reset(timeline.site, timeline.market, self.state, mask, episode, sight)
+        kernel.reset(self._site, self._market, self.state, mask, episode, sight)
         self.started = self.started or bool(mask.all())
         return sight
 
@@ -55,17 +56,16 @@ class Batch:
     def step(self, actions: Array) -> tuple[Sight, Outcome]:
         sight = self._new_sight()
         outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape))
-        timeline = self.timeline
-        work = (timeline.site, timeline.market, self.state, actions, outcome, sight)
+        work = (self._site, self._market, self.state, actions, outcome, sight)
         if self._crew:
             self._crew.step(work)
         else:
             _STEP.call(*work, 0, self._lanes)
-        if timeline.settings.grid_limit_kw:
+        if self._limited:
             from v2g_gym._fleet.joint import project_jointly  # Loads scipy.optimize.
 
             for lane in np.flatnonzero(self.state.lanes["blocked"]).tolist():
-                project_jointly(self.state.cars[lane], timeline.site.rules)
+                project_jointly(self.state.cars[lane], self._site.rules)
                 _STEP.call(*work, lane, lane + 1)
         return sight, outcome
 

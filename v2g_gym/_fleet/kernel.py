@@ -11,7 +11,6 @@ from v2g_gym._fleet.machine import prefetch
 from v2g_gym._fleet.offers import scramble, uniform
 from v2g_gym._fleet.records import (
     BOOKS,
-    HORIZON,
     OUTLOOK,
     OUTLOOK_WIDTH,
     TOLERANCE,
@@ -24,6 +23,7 @@ from v2g_gym._fleet.records import (
     Site,
     State,
 )
+from v2g_gym._limits import HORIZON
 
 _BLANK_BOOKS = np.zeros(1, BOOKS)
 _COMMITMENT = OUTLOOK["commitment"].start

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_gym._arrays import Array
+from v2g_gym._limits import HORIZON
 
 Record = Any  # One element of an array with a dtype below; compiled code reads fields by name.
 
 TOLERANCE = 1e-9  # kWh or euros: what rounding can explain.
-HORIZON = 24  # Hours of prices and commitments in an observation.
 
 
 def _record(**fields: type) -> np.dtype[np.void]:

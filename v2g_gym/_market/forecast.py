@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from v2g_gym._arrays import Array, Floats, read_only
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._errors import DataError
-from v2g_gym._fleet.records import HORIZON
-from v2g_gym._limits import MAX_PRICE_EUR_KWH
-from v2g_gym._market.calendar import ahead
-from v2g_gym._market.prices import Prices, past_day
+from v2g_gym._limits import HORIZON, MAX_PRICE_EUR_KWH
+from v2g_gym._market.prices import Prices, ahead, past_day
 
 _USUAL_GAP = 0.03  # EUR/kWh. Gaps beyond it are spikes, which say less about the next hours.
 _RIDGE = 20.0  # Hours' worth of belief in the day-ahead price; it steadies fits on a few weeks.
@@ -48,7 +46,7 @@ def forecast(dataset: Dataset, forecaster: str | Forecaster, now: Array) -> Floa
 
 def hourly_means(dataset: Dataset) -> Floats:
     """The training split's mean imbalance price for each hour of the day, in UTC."""
-    end, prices = _training_end(dataset), dataset._series
+    end, prices = _training_end(dataset), Prices.of(dataset)
     hour = prices.calendar.utc_hour[:end]
     return np.asarray(np.bincount(hour, prices.imbalance[:end]) / np.bincount(hour), np.float64)
 
@@ -68,7 +66,7 @@ def _regression(dataset: Dataset, now: Array) -> Floats:
 
     The sums go through `einsum`, whose result, unlike BLAS's, does not vary with the threads.
     """
-    prices = dataset._series
+    prices = Prices.of(dataset)
     train = np.arange(HORIZON, _training_end(dataset) - HORIZON + 1)
     level = prices.day_ahead[train].mean()
     shown, x = prices.day_ahead_outlook(train), _features(prices, train)
@@ -101,11 +99,11 @@ def _hourly_mean(dataset: Dataset, now: Array) -> Floats:
 
 
 def _day_ahead(dataset: Dataset, now: Array) -> Floats:
-    return dataset._series.day_ahead_outlook(now)
+    return Prices.of(dataset).day_ahead_outlook(now)
 
 
 def _look_ahead_perfect(dataset: Dataset, now: Array) -> Floats:
-    return np.take(dataset._series.imbalance, ahead(now), mode="clip")
+    return np.take(Prices.of(dataset).imbalance, ahead(now), mode="clip")
 
 
 def _look_ahead_noisy(dataset: Dataset, now: Array) -> Floats:
@@ -125,7 +123,7 @@ FORECASTERS: dict[str, Callable[[Dataset, Array], Floats]] = {
 
 def _ask(dataset: Dataset, forecaster: Forecaster, now: Array) -> Floats:
     """Run a user's forecaster. Until a day of history exists, the day-ahead price stands in."""
-    prices = dataset._series
+    prices = Prices.of(dataset)
     if hasattr(forecaster, "fit"):
         forecaster.fit(dataset.prices.iloc[: _training_end(dataset)].copy())
     rows = prices.day_ahead_outlook(now)

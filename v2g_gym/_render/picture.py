@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._fleet.records import HORIZON
+from v2g_gym._limits import HORIZON
 from v2g_gym._render.text import heading
 
 _INCHES, _DPI = (9.6, 6.4), 100

@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._fleet.records import HORIZON, Clock
+from v2g_gym._fleet.records import Clock
+from v2g_gym._limits import HORIZON
 from v2g_gym._spaces import action_for
 
 FEATURES = 39

@@ -1,4 +1,4 @@
-"""Everything about a split that no action can change, computed once and then only read."""
+"""The timeline of a split: computed once, and then only read."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,16 +9,17 @@ import numpy as np
 from v2g_gym._arrays import Array, Floats, read_only
 from v2g_gym._data.builtin import load_dataset
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._errors import DataError
+from v2g_gym._errors import DataError, unknown_name
+from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.kernel import ANY_EPISODE
 from v2g_gym._fleet.planner import plan_cars, slots
-from v2g_gym._fleet.records import HORIZON, OUTLOOK, OUTLOOK_WIDTH, SETTLEMENT, Market, Site
-from v2g_gym._fleet.stays import build_site, rehearsed_jobs
-from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
+from v2g_gym._fleet.records import OUTLOOK, OUTLOOK_WIDTH, SETTLEMENT, Market, Site
+from v2g_gym._limits import HORIZON, MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._market.bids import SCENARIOS, Bidder, Fleet, place_bids
-from v2g_gym._market.calendar import ahead
 from v2g_gym._market.forecast import forecast
-from v2g_gym._market.prices import Prices, past_day
+from v2g_gym._market.prices import Prices, ahead, past_day
 from v2g_gym._settings import Settings
+from v2g_gym._timeline.stays import build_site, rehearsed_jobs
 
 _LEAST_CHARGERS = 32
 _JOBS_AT_ONCE = _HOURS_AT_ONCE = 5_000  # Working in pieces keeps the peak of memory low.
@@ -51,7 +52,16 @@ class Timeline:
         first = self.market.episodes[0, 0]
         return self.market.settlement[start - first : end - first]
 
-    def episode_starting(self, date: object) -> int:
+    def batch(self, lanes: int, threads: int = 1) -> Batch:
+        return Batch(self.site, self.market, self.chargers, lanes, threads)
+
+    def episode_for(self, options: dict[str, Any] | None) -> int:
+        """Check the options of `reset`, and find the episode that they ask for."""
+        for name in options or {}:
+            if name != "start":
+                raise ValueError(unknown_name("option", name, ["start"]))
+        if (date := (options or {}).get("start")) is None:
+            return ANY_EPISODE
         calendar, starts = self.dataset._calendar, self.market.episodes[:, 0]
         episode = calendar.day_of(date, "start") - int(calendar.day[starts[0]])
         if not 0 <= episode < len(starts):
@@ -66,7 +76,7 @@ class Timeline:
 def build_timeline(settings: Settings) -> Timeline:
     dataset = settings.dataset
     dataset = load_dataset(dataset) if isinstance(dataset, str) else dataset
-    calendar, prices, days = dataset._calendar, dataset._series, dataset._days[settings.split]
+    calendar, prices, days = dataset._calendar, Prices.of(dataset), dataset._days[settings.split]
     episodes = _episodes(dataset, settings)
     start, end = int(episodes[0, 0]), int(episodes[-1, 1])
     chargers = settings.chargers or max(_LEAST_CHARGERS, dataset._peak_cars)
@@ -135,8 +145,8 @@ def _outlook(prices: Prices, now: Array, bids: Floats, forecasts: Floats, limit_
     The hours to the episode's end are left for the kernel to fill in.
     """
     calendar, hours = prices.calendar, ahead(now)
-    placed = hours < calendar.bids_placed_until(now)[:, None]
-    published = calendar.prices_published_until(now) - now
+    placed = hours < prices.bids_placed_until(now)[:, None]
+    published = prices.prices_published_until(now) - now
     outlook = np.empty((len(now), OUTLOOK_WIDTH), np.float32)
     outlook[:, OUTLOOK["commitment"]] = np.where(placed, np.take(bids, hours, mode="clip"), 0.0)
     outlook[:, OUTLOOK["day_ahead_price"]] = prices.day_ahead_outlook(now)

@@ -1,13 +1,10 @@
-"""Local days and market deadlines on an hourly UTC timeline."""
+"""Local days on an hourly UTC timeline."""
 
 import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.records import HORIZON
 
-BID_HOUR = 12  # Tomorrow's bids are placed at this local hour...
-PUBLISH_HOUR = 13  # ...and its prices show from this one.
 _MARGIN = 72  # Hours past the last price, so that every hour has a tomorrow.
 
 
@@ -43,14 +40,6 @@ class Calendar:
             raise ValueError(problem)
         return int((np.datetime64(stamp.date()) - self.dates[0]).astype(int))
 
-    def bids_placed_until(self, now: Array) -> Array:
-        """The first hour for which no bid has been placed by each hour of `now`."""
-        return self._end_of_known_day(now, BID_HOUR)
-
-    def prices_published_until(self, now: Array) -> Array:
-        """The first hour whose day-ahead price is not yet out at each hour of `now`."""
-        return np.asarray(np.minimum(self._end_of_known_day(now, PUBLISH_HOUR), self.hours))
-
     def hours_by_day(self) -> Array:
         """For each day, the hours that read 0 to 23 on the clock.
 
@@ -59,11 +48,3 @@ class Calendar:
         clock = np.maximum.accumulate(self.day * 24 + self.hour_of_day)
         wanted = np.arange((self.day[self.hours - 1] + 1) * 24)
         return np.minimum(np.searchsorted(clock, wanted), self.hours - 1).reshape(-1, 24)
-
-    def _end_of_known_day(self, now: Array, deadline: int) -> Array:
-        return np.asarray(self.day_start[self.day[now] + 1 + (self.hour_of_day[now] >= deadline)])
-
-
-def ahead(now: Array) -> Array:
-    """For each hour of `now`, that hour and the rest of the observation's horizon."""
-    return now[:, None] + np.arange(HORIZON)
