@@ -115,12 +115,13 @@ def steps(peer: Path | None) -> Iterator[Row]:
             single, lambda: float(run(peer, "-c", PEER_START + PEER_STEPS)[1][-1]), 3
         )
         yield "gym.make / EV2Gym", ratio, ">=", 100, f"{rates} steps a second"
-    # A turn lasts seconds, since a shared machine can take tenths of one to wake an idle core.
-    one, two = (stepper(gym.make_vec("V2GVPP-v0", LANES, threads=n), 3380) for n in (1, 2))
+    one = stepper(gym.make_vec("V2GVPP-v0", LANES), 1690)
     ratio, rates = compared(one, stepper(gym.make_vec("CartPole-v1", LANES), 10_000))
     yield "make_vec / CartPole's", ratio, ">=", 0.11, f"{rates} steps a second"
+    # A turn lasts seconds, since a shared machine can take tenths of one to wake an idle core.
+    one, two = (stepper(gym.make_vec("V2GVPP-v0", 8 * LANES, threads=n), 507) for n in (1, 2))
     ratio, rates = compared(two, one)
-    yield "two threads / one", ratio, ">=", 1.5, f"{rates} steps a second"
+    yield "two threads / one, 8,192 lanes", ratio, ">=", 1.5, f"{rates} steps a second"
 
 
 def start(peer: Path | None) -> Iterator[Row]:

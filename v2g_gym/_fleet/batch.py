@@ -1,5 +1,6 @@
 """A batch of episodes: the Python side of the kernel, shared by every kind of environment."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class Batch:
         outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape))
         work = (self._site, self._market, self.state, actions, outcome, sight)
         if self._crew:
-            self._crew.step(work)
+            self._crew.share(partial(_STEP.call, *work), self._lanes)
         else:
             _STEP.call(*work, 0, self._lanes)
         if self._limited:

@@ -7,8 +7,8 @@ from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
 from v2g_gym._fleet.car import laxity, pass_hour, set_safe_range
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import overload_kwh
-from v2g_gym._fleet.machine import prefetch
 from v2g_gym._fleet.offers import scramble, uniform
+from v2g_gym._fleet.prefetch import prefetch
 from v2g_gym._fleet.records import (
     BOOKS,
     OUTLOOK,
