@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from v2g_gym._arrays import Array, Floats
-from v2g_gym._fleet.limit import overload_kwh
+from v2g_gym._fleet.limit import fill_urgency, overload_kwh
 from v2g_gym._fleet.records import TOLERANCE
 from v2g_gym._fleet.sharing import water_fill
 
@@ -32,10 +32,12 @@ def project_jointly(chargers: Array, rules: Array) -> None:
         flow = water_fill(-wanted, np.ones_like(flow), lower, upper, np.sign(flow.sum()) * limit)
     if overload(flow) > TOLERANCE:
         # Least laxity first is safe in every state, but for the rounding that the state carries.
-        safe = _least_laxity_first(cars, rules)
+        laxity, due = np.empty(len(cars)), np.empty((cars["hours_left"].max() - 1, len(cars)))
+        fill_urgency(cars, rules, laxity, due)
+        safe = water_fill(laxity, cars["max_charge_kw"], np.maximum(lower, 0), upper, limit)
         carried = max(0.0, overload(safe))
         for slack in _SLACKS_KWH:
-            nearest = _solve(wanted, flow, cars, rules, carried, slack).clip(lower, upper)
+            nearest = _solve(wanted, flow, cars, due, rules, carried, slack).clip(lower, upper)
             if (excess := overload(nearest) - carried) <= _ACCEPTED_KWH:
                 break
         else:  # The overload is convex, so this removes whatever the solver has left of it.
@@ -44,15 +46,14 @@ def project_jointly(chargers: Array, rules: Array) -> None:
     chargers["flow_kwh"][present] = flow
 
 
-def _least_laxity_first(cars: Array, rules: Array) -> Floats:
-    power = cars["max_charge_kw"]
-    laxity = cars["hours_left"] - cars["need_kwh"] / (power * rules["charge_efficiency"][0])
-    least = np.maximum(cars["lower_kwh"], 0)
-    return water_fill(laxity, power, least, cars["upper_kwh"], rules["limit_kw"][0])
-
-
 def _solve(
-    wanted: Floats, flow: Floats, cars: Array, rules: Array, carried: float, slack: float
+    wanted: Floats,
+    flow: Floats,
+    cars: Array,
+    due: Floats,
+    rules: Array,
+    carried: float,
+    slack: float,
 ) -> Floats:
     """Solve the projection's QP from `flow` on, adding its constraints as they turn out broken.
 
@@ -62,9 +63,7 @@ def _solve(
     """
     limit, efficiency = rules["limit_kw"][0], rules["charge_efficiency"][0]
     round_trip = efficiency * rules["discharge_efficiency"][0]
-    k = np.arange(1, cars["hours_left"].max())
-    later = cars["max_charge_kw"] * np.maximum(0, cars["hours_left"] - 1 - k[:, None])
-    due = cars["need_kwh"] / efficiency - later
+    k = 1 + np.arange(len(due))
 
     each, total = np.eye(len(cars)), np.ones(len(cars))
     rows = np.vstack([each, -each, total, -total])

@@ -5,15 +5,15 @@ next k hours is at most k hours of the limit.
 """
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.car import battery_change, grid_flow
+from v2g_gym._fleet.car import battery_change, grid_flow, laxity
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.records import Record
 
 
 @inlined
 def due_kwh(need_kwh: float, max_charge_kw: float, hours_left: int, k: int) -> float:
-    """How much of a grid-side need must be taken within the next `k` hours."""
-    return max(0.0, need_kwh - max_charge_kw * max(0, hours_left - k))
+    """How much of a grid-side need must be taken within the next `k` hours, if above zero."""
+    return need_kwh - max_charge_kw * max(0, hours_left - k)
 
 
 @inlined
@@ -31,7 +31,8 @@ def servable_kwh(cars: Array, max_charge_kw: float, hours: int, rules: Record) -
     for k in range(1, max(hours, last_departure(cars)) + 1):
         room = rules.limit_kw * k
         for car in cars:
-            room -= due_kwh(grid_flow(car.need_kwh, rules), car.max_charge_kw, car.hours_left, k)
+            need = grid_flow(car.need_kwh, rules)
+            room -= max(0.0, due_kwh(need, car.max_charge_kw, car.hours_left, k))
         most = min(most, max(0.0, room) + max_charge_kw * max(0, hours - k))
     return most
 
@@ -48,6 +49,17 @@ def overload_kwh(cars: Array, rules_array: Array) -> float:
         due = 0.0
         for car in cars:
             need = grid_flow(car.need_kwh - battery_change(car.flow_kwh, rules), rules)
-            due += due_kwh(need, car.max_charge_kw, car.hours_left - 1, k)
+            due += max(0.0, due_kwh(need, car.max_charge_kw, car.hours_left - 1, k))
         worst = max(worst, due - rules.limit_kw * k)
     return float(worst)
+
+
+@compiled
+def fill_urgency(cars: Array, rules_array: Array, laxities: Array, due: Array) -> None:
+    """Each car's laxity, and in row k what is due by k + 1 hours after this one."""
+    rules = rules_array[0]
+    for place, car in enumerate(cars):
+        laxities[place] = laxity(car.hours_left, car.need_kwh, car.max_charge_kw, rules)
+        need = grid_flow(car.need_kwh, rules)
+        for k in range(len(due)):
+            due[k, place] = due_kwh(need, car.max_charge_kw, car.hours_left - 1, k + 1)
