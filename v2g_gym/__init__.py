@@ -5,36 +5,53 @@ The names in `__all__` are public, as are the modules `v2g_gym.wrappers` and `v2
 
 import gymnasium
 
+from v2g_gym._access import look_ahead, model_of
+from v2g_gym._arrays import Observation
 from v2g_gym._contracts.design import design_contracts, design_variable_term_contracts
 from v2g_gym._contracts.menu import ContractMenu
-from v2g_gym._data.builtin import load_dataset
+from v2g_gym._data.builtin import DATASETS, load_dataset
 from v2g_gym._data.dataset import Dataset
+from v2g_gym._data.fetch import fetch_dataset
 from v2g_gym._data.generator import generate_dataset
 from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._evaluation.evaluate import evaluate
 from v2g_gym._evaluation.result import Result
-from v2g_gym._evaluation.statistics import paired_gain
+from v2g_gym._evaluation.statistics import paired_gain, score
 from v2g_gym._market.bids import BidView
 from v2g_gym._market.forecast import ForecastView
 from v2g_gym._reading import read_prices, read_sessions
+from v2g_gym._reading.api import check_file
+from v2g_gym._reading.bids import read_bids
+from v2g_gym._settings import Settings
+from v2g_gym._toolkit.model import Model
 from v2g_gym._version import __version__ as __version__
 
 __all__ = [
+    "DATASETS",
     "BidView",
     "ContractMenu",
     "DataError",
     "DataWarning",
     "Dataset",
     "ForecastView",
+    "Model",
+    "Observation",
     "Result",
+    "Settings",
+    "check_file",
     "design_contracts",
     "design_variable_term_contracts",
     "evaluate",
+    "fetch_dataset",
     "generate_dataset",
     "load_dataset",
+    "look_ahead",
+    "model_of",
     "paired_gain",
+    "read_bids",
     "read_prices",
     "read_sessions",
+    "score",
 ]
 
 for _id, _defaults in {

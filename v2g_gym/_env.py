@@ -14,6 +14,8 @@ from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, lane_observation, observation_space
 from v2g_gym._timeline.timeline import Timeline, build_timeline
+from v2g_gym._toolkit.future import Future, build_future
+from v2g_gym._toolkit.model import Model, build_model
 
 _INFO_KEYS = BOOKS.names or ()
 
@@ -64,6 +66,7 @@ class V2GEnv(gym.Env[Observation, Array]):
         self._run_on(build_timeline(Settings.from_dict(settings)))
         self._action_shape = (self._timeline.chargers,)
         self._window: Any = None
+        self._copies, self._looked_ahead = 0, False  # How a policy can come by the future.
         self.action_space = action_space(self._timeline.chargers)
         self.observation_space: gym.Space[Any] = observation_space(self._timeline.chargers)
 
@@ -71,6 +74,7 @@ class V2GEnv(gym.Env[Observation, Array]):
         self._timeline, self._batch = timeline, timeline.batch(1)
         self._hours_to_end = 0
         self._seeded_from: object = None
+        self._future: Future | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -80,7 +84,9 @@ class V2GEnv(gym.Env[Observation, Array]):
         if self._seeded_from is not self.np_random:
             self._seeded_from = self.np_random
             self._batch.seed(0, self.np_random)
-        sight = self._batch.reset(episode)
+        if self._batch.started and not self._hours_to_end:  # A look counts until an episode ends.
+            self._looked_ahead = False
+        sight, self._future = self._batch.reset(episode), None
         lane = self._batch.state.lanes[0]
         self._hours_to_end = int(lane["end"] - lane["start"])
         if self.render_mode == "human":
@@ -121,7 +127,25 @@ class V2GEnv(gym.Env[Observation, Array]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
+        self._copies += 1
         return {**self.__dict__, "_window": None}
+
+    @property
+    def _model(self) -> Model:
+        return build_model(self._timeline)
+
+    def _look_ahead(self) -> Future:
+        if not self._batch.started:
+            raise gym.error.ResetNeeded(
+                "No episode has started. Call look_ahead after env.reset(): in an agent, from the "
+                "policy or from its own reset()."
+            )
+        if self._future is None:
+            lane = self._batch.state.lanes[0]
+            episode = (int(lane[name]) for name in ("key", "start", "end"))
+            self._future = build_future(self._timeline, *episode)
+        self._looked_ahead = True
+        return self._future
 
     def _observe(self) -> Observation:
         """The current observation, for wrappers that sit outside one that has reshaped it."""
@@ -133,10 +157,12 @@ class V2GEnv(gym.Env[Observation, Array]):
     def _offering_no_contracts(self) -> Iterator[None]:
         """Run without contracts for a while, inside whatever wrappers there are."""
         usual = self._timeline
+        self._looked_ahead &= self._hours_to_end > 0
         self._run_on(usual.without_contracts)
         try:
             yield
         finally:
+            self._looked_ahead = False
             self._run_on(usual)
 
     def _now(self) -> pd.Timestamp:
@@ -151,21 +177,3 @@ def core(env: gym.Env[Any, Any]) -> V2GEnv:
             f"Expected one environment from gym.make('V2GVPP-v0'), not {type(env).__name__}."
         )
     return inner
-
-
-def bare(env: gym.Env[Any, Any], *, observation: bool = True, action: bool = True) -> V2GEnv:
-    """`core`, for callers that need the observation and the action in their own form."""
-    plant = core(env)
-    # A wrapper may change the values, and with them the bounds, as long as the form stays.
-    keeps_observation = isinstance(env.observation_space, gym.spaces.Dict)
-    keeps_action = env.action_space.shape == plant.action_space.shape
-    keeps_action = keeps_action and not env.has_wrapper_attr("_remaps_action")
-    for part, needed, kept in (
-        ("observation", observation, keeps_observation),
-        ("action", action, keeps_action),
-    ):
-        if needed and not kept:
-            raise ValueError(
-                f"This needs the environment's own {part}, but a wrapper in {env} has replaced it."
-            )
-    return plant

@@ -1,10 +1,12 @@
-"""The errors that users meet, and the checks that word them."""
+"""The errors that users meet, and the checks of what they pass. All packages share this."""
 
 import difflib
 import importlib.util
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class DataError(ValueError):
@@ -51,3 +53,29 @@ def require_extra(module: str, extra: str, feature: str) -> None:
             f"pip install '.[{extra}]'",
             name=module,
         )
+
+
+def name_of(part: Any) -> str:
+    return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
+
+
+def looks_ahead(part: Any) -> bool:
+    """Whether a policy, forecaster or bidder says that it sees the future."""
+    named = re.search("look[-_]?ahead", name_of(part), re.IGNORECASE)
+    return bool(named or getattr(part, "look_ahead", False))
+
+
+def check_own_spaces(env: Any, *, observation: bool = True, action: bool = True) -> None:
+    """Require that no wrapper has replaced the form of the observation or of the action."""
+    # A wrapper may change the values, and with them the bounds, as long as the form stays.
+    keeps_observation = type(env.observation_space) is type(env.unwrapped.observation_space)
+    remaps = hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr("_remaps_action")
+    keeps_action = env.action_space.shape == env.unwrapped.action_space.shape and not remaps
+    for part, needed, kept in (
+        ("observation", observation, keeps_observation),
+        ("action", action, keeps_action),
+    ):
+        if needed and not kept:
+            raise ValueError(
+                f"This needs the environment's own {part}, but a wrapper in {env} has replaced it."
+            )

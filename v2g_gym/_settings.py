@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from v2g_gym._contracts.design import design_contracts
@@ -23,43 +24,46 @@ from v2g_gym._market.forecast import FORECASTERS, Forecaster
 from v2g_gym._storage import PathLike
 
 
+def _setting(default: Any, meaning: str, kind: Any = None) -> Any:
+    """`kind` is the type that text is read as. The command's flags are built from these."""
+    return dataclasses.field(
+        default=default, metadata={"help": meaning, "kind": kind or type(default)}
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keyword arguments of `gym.make` and `gym.make_vec`. A session's own values win."""
+    """The keyword arguments of `gym.make` and `gym.make_vec`, checked without loading any data.
 
-    dataset: str | Dataset = "synthetic"
-    """The name of a built-in data set, or a `Dataset`."""
-    split: str = "train"
-    """Where episodes come from: "train", "val" or "test"."""
-    days: int | None = 7
-    """Local days in an episode. None: the whole split."""
-    chargers: int | None = None
-    """None: 32, or more where the data set's busiest hour needs them."""
-    contract_hours: int = 3
-    """The contracts' term. 0: none are offered."""
-    kappa: float = 0.2
-    """How much the operator values the right to discharge."""
-    degradation_cost: float = 0.01
-    """Battery wear, in EUR/kWh."""
-    menu: ContractMenu | PathLike | None = None
-    """A menu, or its file, to offer in place of the one that the three settings above design."""
-    retail_price: float = 0.13
-    """What drivers pay, in EUR/kWh."""
-    forecaster: str | Forecaster = "regression"
-    """The name of a forecaster of the imbalance price, or your own."""
-    bidder: str | Bidder | None = None
-    """A name or your own. None: "wait-and-see" on one-price data, "newsvendor" on two-price."""
-    grid_limit_kw: float | None = None
-    """The most that the site may import or export."""
-    capacity_kwh: float = 80.0
-    max_charge_kw: float = 11.0
-    max_discharge_kw: float = 11.0
-    charge_efficiency: float = 0.98
-    discharge_efficiency: float = 0.98
-    soc_min: float = 0.03
-    soc_max: float = 0.97
-    soc_target: float | None = None
-    """None: `soc_max`."""
+    Each field's `metadata["help"]` says what it means. A session's own values win.
+    """
+
+    dataset: str | Dataset = _setting("synthetic", f"{', '.join(DATASETS)}.")
+    split: str = _setting("train", "Where episodes come from.", SPLITS)
+    days: int | None = _setting(7, "Local days in an episode. None: the whole split.")
+    chargers: int | None = _setting(None, "By default 32, or more where the data needs them.", int)
+    contract_hours: int = _setting(3, "The contracts' term; 0 for none.")
+    kappa: float = _setting(0.2, "How much the operator values discharging.")
+    degradation_cost: float = _setting(0.01, "Battery wear, EUR/kWh.")
+    menu: ContractMenu | PathLike | None = _setting(
+        None, "A saved menu, in place of the one that those three design.", Path
+    )
+    retail_price: float = _setting(0.13, "What drivers pay, EUR/kWh.")
+    forecaster: str | Forecaster = _setting(
+        "regression", f"{', '.join(FORECASTERS)} or module:function."
+    )
+    bidder: str | Bidder | None = _setting(None, f"{', '.join(BIDDERS)} or module:function.", str)
+    grid_limit_kw: float | None = _setting(
+        None, "The most that the site may import or export.", float
+    )
+    capacity_kwh: float = _setting(80.0, "The battery of a car whose session gives none.")
+    max_charge_kw: float = _setting(11.0, "Likewise its charging power.")
+    max_discharge_kw: float = _setting(11.0, "Likewise its discharging power.")
+    charge_efficiency: float = _setting(0.98, "From grid to battery.")
+    discharge_efficiency: float = _setting(0.98, "From battery to grid.")
+    soc_min: float = _setting(0.03, "No car is discharged below this.")
+    soc_max: float = _setting(0.97, "No car is charged above this.")
+    soc_target: float | None = _setting(None, "What drivers ask for. By default --soc-max.", float)
 
     def __post_init__(self) -> None:
         if not isinstance(self.dataset, Dataset):
@@ -86,39 +90,35 @@ class Settings:
         check_number("discharge_efficiency", self.discharge_efficiency, 0, 1, above=True)
         check_number("soc_min", self.soc_min, 0, 1)
         check_number("soc_max", self.soc_max, self.soc_min, 1, above=True)
-        check_number("soc_target", self.default_target(), self.soc_min, self.soc_max, above=True)
+        check_number("soc_target", self._default_target(), self.soc_min, self.soc_max, above=True)
         if isinstance(self.menu, str | os.PathLike):
             object.__setattr__(self, "menu", ContractMenu.load(self.menu))
         elif not isinstance(self.menu, ContractMenu | None):
             raise ValueError(f"menu must be a ContractMenu or its file, not {self.menu!r}.")
 
-    def default_target(self) -> float:
+    def _default_target(self) -> float:
         return self.soc_max if self.soc_target is None else self.soc_target
 
-    def offered_menu(self) -> ContractMenu | None:
+    def _offered_menu(self) -> ContractMenu | None:
         """The menu that arriving cars are offered, if any."""
         if self.contract_hours == 0:
             return None
         if isinstance(self.menu, ContractMenu):
             return self.menu
-        return self.designed_menu(self.contract_hours, self.kappa)
+        terms = (self.contract_hours, self.kappa, self.degradation_cost)
+        return design_contracts(*terms, max_discharge_kw=self.menu_power_kw)
 
-    def designed_menu(self, hours: int, kappa: float) -> ContractMenu:
-        power = self.design_power_kw()
-        return design_contracts(hours, kappa, self.degradation_cost, max_discharge_kw=power)
-
-    def design_power_kw(self) -> float:
-        """A default of 0 kW still leaves a menu for sessions that bring their own power."""
+    @property
+    def menu_power_kw(self) -> float:
+        """What menus are designed for. 0 kW still leaves one for sessions with their own power."""
         return self.max_discharge_kw or self.max_charge_kw
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
+        """As `Settings(**values)`, but an unknown name gets the nearest as a suggestion."""
         for name in values:
             _check_name("setting", name, [field.name for field in dataclasses.fields(cls)])
         return cls(**values)
-
-    def as_dict(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
 
 def _check_name(kind: str, name: object, known: Any) -> None:

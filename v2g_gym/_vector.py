@@ -16,6 +16,7 @@ from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, batch_observation, observation_space
 from v2g_gym._timeline.timeline import build_timeline
+from v2g_gym._toolkit.model import Model, build_model
 
 _INFO_KEYS = BOOKS.names or ()
 _MASK_KEYS = [f"_{key}" for key in (*_INFO_KEYS, "charge_kwh")]
@@ -80,6 +81,10 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
 
     def close_extras(self, **kwargs: Any) -> None:
         self._batch.close()
+
+    @property
+    def _model(self) -> Model:
+        return build_model(self._timeline)
 
     def _seed(self, seed: int | Sequence[int | None] | None, mask: Array) -> None:
         seeds: Sequence[int | None]

@@ -35,7 +35,7 @@ def parallel_env(**settings: Any) -> "_Chargers":
 
 class _Chargers(ParallelEnv):  # type: ignore[misc]
     def __init__(self, plant: V2GEnv) -> None:
-        self._plant = plant
+        self._plant, self._model = plant, plant._model
         self.metadata = plant.metadata | {"name": "v2g_vpp_v0"}
         self.render_mode = plant.render_mode
         chargers = plant._timeline.chargers

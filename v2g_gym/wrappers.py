@@ -13,8 +13,8 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from v2g_gym._arrays import Array
-from v2g_gym._env import bare, core
-from v2g_gym._errors import unknown_name
+from v2g_gym._env import core
+from v2g_gym._errors import check_own_spaces, unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._views import per_car, plant
 
@@ -30,7 +30,8 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Any], RecordConstruct
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.observation_space = plant.scaled_space(bare(env, action=False)._timeline.chargers)
+        check_own_spaces(env, action=False)
+        self.observation_space = plant.scaled_space(core(env)._timeline.chargers)
 
     def observation(self, observation: Any) -> Array:
         return plant.scaled(observation)
@@ -64,7 +65,7 @@ class AggregateAction(gym.ActionWrapper[Any, Array, Array], RecordConstructorArg
     _remaps_action = True
 
     def __init__(self, env: _Env, share: str = "least-laxity") -> None:
-        bare(env, observation=False)
+        check_own_spaces(env, observation=False)
         if share not in plant.SHARES:
             raise ValueError(unknown_name("share", share, plant.SHARES))
         RecordConstructorArgs.__init__(self, share=share)
@@ -89,7 +90,8 @@ class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.observation_space = per_car.space(bare(env)._timeline.chargers)
+        check_own_spaces(env)
+        self.observation_space = per_car.space(core(env)._timeline.chargers)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

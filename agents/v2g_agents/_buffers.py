@@ -7,8 +7,6 @@ import numpy as np
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
-from v2g_gym._arrays import Array
-
 
 class CarRollouts(RolloutBuffer):
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
@@ -29,7 +27,13 @@ class CarReplays(ReplayBuffer):
         super().__init__(*args, **kwargs)
 
     def add(
-        self, obs: Array, next_obs: Array, action: Array, reward: Array, done: Array, infos: Any
+        self,
+        obs: np.ndarray,
+        next_obs: np.ndarray,
+        action: np.ndarray,
+        reward: np.ndarray,
+        done: np.ndarray,
+        infos: Any,
     ) -> None:
         cars = np.flatnonzero(obs[:, 0])
         rows = (self.pos + np.arange(len(cars))) % self.buffer_size

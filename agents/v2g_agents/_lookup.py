@@ -3,6 +3,8 @@
 import importlib
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
@@ -11,11 +13,12 @@ import gymnasium as gym
 
 import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
-from v2g_gym._env import bare
-from v2g_gym._errors import DataError, require_extra, unknown_name
+from v2g_gym import model_of
+from v2g_gym._errors import DataError, check_own_spaces, require_extra, unknown_name
 from v2g_gym._storage import PathLike
 
 SHIPPED = ("ppo", "sac")
+POLICIES = (*v2g_baselines.POLICIES, *SHIPPED)
 
 
 def load_policy(path: PathLike) -> NumpyPolicy:
@@ -33,39 +36,46 @@ def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
+    return find_agent(name)(env)
+
+
+def find_agent(name: PathLike, folder: Path | None = None) -> Callable[[Any], Any]:
+    """Return the function from an environment to the policy that `make_policy` would give.
+
+    Whatever is wrong with the name, the file or the module is said at once. Files and modules are
+    looked for in `folder`, by default the current one.
+    """
     name = os.fspath(name)
-    check_agent(name)
+    path = Path(folder or "", name)
     if name in v2g_baselines.POLICIES:
-        return v2g_baselines.make_policy(name, env)
+        return partial(v2g_baselines.make_policy, name)
     if name in SHIPPED or name.endswith(".npz"):
-        policy = load_policy(name)
-        policy._check_chargers(bare(env)._timeline.chargers)
-        return policy
+        return partial(_fitted, load_policy(name if name in SHIPPED else path))
     if name.endswith(".zip"):
-        from v2g_agents._sb3_zip import load_model
-
-        return load_model(Path(name), bare(env))
-    return users_function(name)(env)
-
-
-def check_agent(name: str) -> None:
-    """Say at once what would keep `make_policy` from finding the agent."""
-    if name.endswith(".npz"):
-        load_policy(name)
-    elif name.endswith(".zip"):
-        if not Path(name).is_file():
+        if not path.is_file():
             raise DataError(f"{name}: there is no such model file.")
         require_extra("stable_baselines3", "rl", f"Loading {name}")
-    elif ":" in name:
-        users_function(name)
-    elif name not in (built_in := (*v2g_baselines.POLICIES, *SHIPPED)):
-        known = (*built_in, "module:function", "FILE.npz", "FILE.zip")
-        raise ValueError(unknown_name("agent", name, known))
+        return partial(_from_zip, path)
+    if ":" in name:
+        return _users_function(name, folder or Path.cwd())
+    known = (*POLICIES, "module:function", "FILE.npz", "FILE.zip")
+    raise ValueError(unknown_name("agent", name, known))
 
 
-def users_function(name: str, folder: Path | None = None) -> Any:
-    """Import "module:function", looking first in `folder`, by default the current one."""
-    folder = folder or Path.cwd()
+def _fitted(policy: NumpyPolicy, env: gym.Env[Any, Any]) -> NumpyPolicy:
+    policy._check_chargers(model_of(env).chargers)
+    check_own_spaces(env)
+    return policy
+
+
+def _from_zip(path: Path, env: gym.Env[Any, Any]) -> Any:
+    from v2g_agents._sb3_zip import load_model
+
+    check_own_spaces(env)
+    return load_model(path, model_of(env).chargers)
+
+
+def _users_function(name: str, folder: Path) -> Callable[[Any], Any]:
     module_name, _, attribute = name.partition(":")
     if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
         raise ValueError(f"{name!r} is not of the form module:function, such as my_agent:make.")
@@ -79,6 +89,7 @@ def users_function(name: str, folder: Path | None = None) -> Any:
         else:
             cause = f"importing {module_name} raised {type(error).__name__}: {error}"
         raise ValueError(f"{name}: {cause}") from error
-    if not callable(getattr(module, attribute, None)):
+    function: Callable[[Any], Any] | None = getattr(module, attribute, None)
+    if not callable(function):
         raise ValueError(f"{name}: the module {module_name!r} has no function {attribute!r}.")
-    return getattr(module, attribute)
+    return function

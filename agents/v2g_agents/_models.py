@@ -9,14 +9,16 @@ from stable_baselines3.common.vec_env import VecMonitor
 from v2g_agents._buffers import CarReplays, CarRollouts
 from v2g_agents._policy import NumpyPolicy
 from v2g_agents._settings import TrainSettings
-from v2g_agents._vec_env import CarVecEnv, PlantVecEnv
-from v2g_gym._vector import V2GVectorEnv
-from v2g_gym._views import per_car
+from v2g_agents._vec_env import CarVecEnv, Lanes, PlantVecEnv
+from v2g_gym import model_of
+from v2g_gym._views import (
+    SITE_FEATURES,
+)
 
 Model = PPO | SAC
 
 
-def build_model(settings: TrainSettings, envs: V2GVectorEnv) -> Model:
+def build_model(settings: TrainSettings, envs: Lanes) -> Model:
     by_car = settings.view == "per-car"
     env = _car_env(settings, envs) if by_car else VecMonitor(PlantVecEnv(envs, settings.view))
     shared: dict[str, Any] = {
@@ -49,7 +51,7 @@ def build_model(settings: TrainSettings, envs: V2GVectorEnv) -> Model:
             **shared,
         )
     if by_car:  # So that features which stay zero in training have no say afterwards.
-        _actor_layers(model)[0].weight.data[:, -per_car.SITE_FEATURES :] = 0
+        _actor_layers(model)[0].weight.data[:, -SITE_FEATURES:] = 0
     return model
 
 
@@ -61,12 +63,12 @@ def to_numpy(model: Model, about: dict[str, Any]) -> NumpyPolicy:
     return NumpyPolicy(layers, about)
 
 
-def _car_env(settings: TrainSettings, envs: V2GVectorEnv) -> CarVecEnv:
+def _car_env(settings: TrainSettings, envs: Lanes) -> CarVecEnv:
     """Rewards are scaled so that an hour at full power and a usual price swing is worth about 1."""
-    timeline = envs._timeline
-    usual_eur = (
-        timeline.market.settlement["shortage"].std() * timeline.site.stays["max_charge_kw"].mean()
-    )
+    plant = model_of(envs)
+    power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
+    power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
+    usual_eur = plant.training.prices["shortage"].std(ddof=0) * power_kw.mean()
     return CarVecEnv(
         envs,
         discrete=settings.algorithm == "ppo",

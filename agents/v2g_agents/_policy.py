@@ -7,44 +7,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
-from v2g_agents._settings import VIEWS
-from v2g_gym._arrays import Array, Observation
+from v2g_gym import Observation
 from v2g_gym._errors import DataError
-from v2g_gym._spaces import observation_space
 from v2g_gym._storage import Format, PathLike, atomic_path
-from v2g_gym._views import per_car, plant
+from v2g_gym._views import FEATURES, VIEWS, acted_as, seen_as, view_spaces
 
 _FORMAT = Format("policy", 1)
 POSITIONS = np.array([-1, 0, 1], np.float32)  # Per-car PPO chooses among lower, idle and upper.
-
-
-def seen_as(view: str, observation: Observation) -> Any:
-    """What a network with this view is shown."""
-    if view == "per-car":
-        return per_car.features(observation)
-    return observation if view == "dict" else plant.scaled(observation)
-
-
-def acted_as(view: str, choice: Array, observation: Observation) -> Array:
-    """The environment's action for what a network with this view chose."""
-    if view == "per-car":
-        return per_car.positioned(choice.reshape(observation["lower"].shape), observation)
-    if view == "aggregate":
-        return plant.shared_out(choice, observation, "least-laxity")
-    return choice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NumpyPolicy:
     """A perceptron that acts deterministically, on one observation or on a vector's."""
 
-    _layers: tuple[tuple[Array, Array], ...]
+    _layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     about: dict[str, Any]
     """The `algorithm`, `view` and `chargers`, and all the settings that it was trained with."""
 
-    def __call__(self, observation: Observation) -> Array:
+    def __call__(self, observation: Observation) -> np.ndarray:
         view, connected = self.about["view"], observation["connected"] > 0
         self._check_chargers(connected.shape[-1])
         seen = seen_as(view, observation)
@@ -57,7 +40,7 @@ class NumpyPolicy:
             choice = self._choose(seen)
         return acted_as(view, choice, observation)
 
-    def _choose(self, x: Array) -> Array:
+    def _choose(self, x: np.ndarray) -> np.ndarray:
         is_ppo = self.about["algorithm"] == "ppo"
         for weight, bias in self._layers[:-1]:
             x = x @ weight + bias
@@ -109,6 +92,6 @@ def _sizes(about: dict[str, Any]) -> tuple[int, int]:
     if view not in VIEWS or algorithm not in ("ppo", "sac"):
         raise ValueError(f"it names the unknown view or algorithm {view!r}, {algorithm!r}")
     if view == "per-car":
-        return per_car.FEATURES, len(POSITIONS) if algorithm == "ppo" else 1
-    inputs = sum(np.prod(space.shape or ()) for space in observation_space(chargers).values())
-    return int(inputs), 1 if view == "aggregate" else chargers
+        return FEATURES, len(POSITIONS) if algorithm == "ppo" else 1
+    inputs, outputs = map(gym.spaces.flatdim, view_spaces(view, chargers))
+    return inputs, outputs

@@ -6,21 +6,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO, SAC, TD3
 
-from v2g_agents._policy import acted_as, seen_as
-from v2g_agents._settings import VIEWS
-from v2g_agents._vec_env import view_spaces
-from v2g_gym._arrays import Array, Observation
-from v2g_gym._env import V2GEnv
+from v2g_gym import Observation
 from v2g_gym._errors import DataError
-from v2g_gym._views import per_car
+from v2g_gym._views import (
+    VIEWS,
+    acted_as,
+    seen_as,
+    view_spaces,
+)
 
 # By the module of the policy's class. A2C's policy is PPO's, and DDPG's is TD3's.
 _LOADERS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
 
 
-def load_model(path: Path, env: V2GEnv) -> Callable[[Observation], Array]:
+def load_model(path: Path, chargers: int) -> Callable[[Observation], np.ndarray]:
     """Load the model, and tell from its spaces which view of the environment it was trained on."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -34,12 +37,13 @@ def load_model(path: Path, env: V2GEnv) -> Callable[[Observation], Array]:
     # Nothing is learned here, so the buffers can be as small as they come.
     small = {"n_envs": 1, "n_steps": 2} if algorithm is PPO else {"n_envs": 1, "buffer_size": 1}
     model = algorithm.load(path, device="cpu", custom_objects=small)
-    chargers, spaces = env._timeline.chargers, (model.observation_space, model.action_space)
+    spaces = (model.observation_space, model.action_space)
     # An aggregate action is left out: the file does not say how it was shared among the cars.
     views = [
         view for view in VIEWS if view != "aggregate" and view_spaces(view, chargers) == spaces
     ]
-    if spaces == (per_car.space(chargers), env.action_space):  # Trained in `PerCar` itself.
+    cars = batch_space(view_spaces("per-car", chargers)[0], chargers)
+    if spaces == (cars, view_spaces("dict", chargers)[1]):  # Trained in `PerCar` itself.
         views = ["per-car"]
     if not views:
         raise DataError(
@@ -48,7 +52,7 @@ def load_model(path: Path, env: V2GEnv) -> Callable[[Observation], Array]:
             "and pass module:function."
         )
 
-    def policy(observation: Observation) -> Array:
+    def policy(observation: Observation) -> np.ndarray:
         choice, _ = model.predict(seen_as(views[0], observation), deterministic=True)
         return acted_as(views[0], choice, observation)
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from v2g_gym._errors import check_number, check_whole, unknown_name
+from v2g_gym._views import (
+    VIEWS,
+)
 
 ALGORITHMS = ("ppo", "sac")
-VIEWS = ("per-car", "aggregate", "scaled", "dict")
 REWARD_PRICES = ("forecast", "realised")
 
 # Defaults that depend on the algorithm.

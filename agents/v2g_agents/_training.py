@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import SAC
@@ -16,11 +17,9 @@ import v2g_gym
 from v2g_agents._models import Model, build_model, to_numpy
 from v2g_agents._policy import NumpyPolicy, save_policy
 from v2g_agents._settings import TrainSettings
-from v2g_gym._env import V2GEnv
+from v2g_gym import model_of
 from v2g_gym._errors import DataError
-from v2g_gym._evaluation.evaluate import describe_run
 from v2g_gym._storage import Format, atomic_path
-from v2g_gym._vector import V2GVectorEnv
 
 _FORMAT = Format("checkpoint", 1)
 
@@ -33,18 +32,20 @@ def run_training(
 ) -> Path:
     if "split" in env_settings:
         raise ValueError("Training takes no split: it learns on train and selects on val.")
-    envs = V2GVectorEnv(settings.lanes, **env_settings, split="train")
-    validation = V2GEnv(**env_settings | {"split": "val", "days": None})
-    if not len(envs._timeline.site.stays):
+    dataset = v2g_gym.Settings.from_dict(env_settings).dataset
+    dataset = v2g_gym.load_dataset(dataset) if isinstance(dataset, str) else dataset
+    envs = gym.make_vec("V2GVPP-v0", settings.lanes, **env_settings, split="train")
+    validation = gym.make("V2GVPP-v0", **env_settings | {"split": "val", "days": None})
+    plant = model_of(envs)
+    if plant.training.sessions.empty:
         raise DataError("No car arrives in the training split. Set a later test_from.")
-    run = describe_run(envs._timeline)
     about = {
         "algorithm": settings.algorithm,
         "view": settings.view,
-        "chargers": envs._timeline.chargers,
+        "chargers": plant.chargers,
         "training": dataclasses.asdict(settings),
-        "environment": run["settings"],
-        "data_fingerprint": run["data_fingerprint"],
+        "environment": plant.settings,
+        "data_fingerprint": dataset.fingerprint,
     }
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
@@ -59,7 +60,7 @@ def _run_rounds(
     out: Path,
     settings: TrainSettings,
     model: Model,
-    validation: V2GEnv,
+    validation: gym.Env[Any, Any],
     about: dict[str, Any],
     progress: Callable[[float], object] | None,
 ) -> None:

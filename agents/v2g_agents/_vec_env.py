@@ -8,39 +8,40 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from v2g_agents._policy import POSITIONS, acted_as, seen_as
-from v2g_agents._settings import VIEWS
-from v2g_gym._arrays import Array, Observation
+from v2g_agents._policy import POSITIONS
+from v2g_gym import Observation, model_of
 from v2g_gym._errors import unknown_name
-from v2g_gym._fleet.batch import checked_action
-from v2g_gym._spaces import action_space, observation_space
-from v2g_gym._vector import V2GVectorEnv
-from v2g_gym._views import per_car, plant
+from v2g_gym._views import (
+    FEATURES,
+    VIEWS,
+    acted_as,
+    car_rewards,
+    checked_action,
+    controllable_reward,
+    seen_as,
+    view_spaces,
+)
 
-_Step = tuple[Any, Array, Array, list[dict[str, Any]]]
-
-
-def view_spaces(view: str, chargers: int) -> tuple[gym.Space[Any], gym.Space[Any]]:
-    if view == "per-car":
-        return per_car.space(), action_space(1)
-    seen = observation_space(chargers) if view == "dict" else plant.scaled_space(chargers)
-    return seen, action_space(1 if view == "aggregate" else chargers)
+Lanes = gym.vector.VectorEnv[Observation, np.ndarray, np.ndarray]
+_Step = tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]
 
 
 def build_vec_env(lanes: int, view: str, env_settings: dict[str, Any]) -> "PlantVecEnv":
     if view not in VIEWS:
         raise ValueError(unknown_name("view", view, VIEWS))
-    envs = V2GVectorEnv(lanes, **env_settings)
+    envs = gym.make_vec("V2GVPP-v0", lanes, **env_settings)
     return CarVecEnv(envs) if view == "per-car" else PlantVecEnv(envs, view)
 
 
 class PlantVecEnv(VecEnv):
     """One environment for each lane. Lanes that end start again within the step, as SB3 expects."""
 
-    def __init__(self, envs: V2GVectorEnv, view: str, per_lane: int = 1) -> None:
+    def __init__(self, envs: Lanes, view: str) -> None:
         self._envs, self._view, self.render_mode = envs, view, None
-        self._retail_price = envs._timeline.settings.retail_price
-        super().__init__(envs.num_envs * per_lane, *view_spaces(view, envs._timeline.chargers))
+        model = model_of(envs)
+        self._retail_price = model.retail_price
+        per_lane = model.chargers if view == "per-car" else 1
+        super().__init__(envs.num_envs * per_lane, *view_spaces(view, model.chargers))
 
     def reset(self) -> Any:
         self._observation, _ = self._envs.reset(seed=self._seeds[0], options=self._options[0])
@@ -48,13 +49,13 @@ class PlantVecEnv(VecEnv):
         self._reset_options()
         return self._seen()
 
-    def step_async(self, actions: Array) -> None:
+    def step_async(self, actions: np.ndarray) -> None:
         self._choice = checked_action(actions, (self.num_envs, *(self.action_space.shape or ())))
 
     def step_wait(self) -> _Step:
         last, reward, ended, info = self._advance(self._choice)
         if self._view != "dict":
-            reward = plant.controllable_reward(info, self._retail_price)
+            reward = controllable_reward(info, self._retail_price)
         infos = _infos(ended, lambda i: seen_as(self._view, {key: last[key][i] for key in last}))
         return self._seen(), reward.astype(np.float32), ended, infos
 
@@ -78,7 +79,9 @@ class PlantVecEnv(VecEnv):
     def _seen(self) -> Any:
         return seen_as(self._view, self._observation)
 
-    def _advance(self, choice: Array) -> tuple[Observation, Array, Array, dict[str, Any]]:
+    def _advance(
+        self, choice: np.ndarray
+    ) -> tuple[Observation, np.ndarray, np.ndarray, dict[str, Any]]:
         """Step, and return the observation from before any lane was started again."""
         last, reward, ended, _, info = self._envs.step(
             acted_as(self._view, choice, self._observation)
@@ -94,13 +97,13 @@ class CarVecEnv(PlantVecEnv):
 
     def __init__(
         self,
-        envs: V2GVectorEnv,
+        envs: Lanes,
         *,
         discrete: bool = False,
         at_forecast: bool = False,
         reward_scale: float = 1.0,
     ) -> None:
-        super().__init__(envs, "per-car", envs._timeline.chargers)
+        super().__init__(envs, "per-car")
         self._discrete, self._at_forecast, self._reward_scale = discrete, at_forecast, reward_scale
         if discrete:
             self.action_space = gym.spaces.Discrete(len(POSITIONS))
@@ -109,18 +112,18 @@ class CarVecEnv(PlantVecEnv):
         before = self._observation
         choice = POSITIONS[self._choice.astype(np.intp)] if self._discrete else self._choice
         after, _, _, info = self._advance(choice)
-        rewards = self._reward_scale * per_car.car_rewards(
+        rewards = self._reward_scale * car_rewards(
             before, after, info, self._retail_price, at_forecast=self._at_forecast
         )
         left = (before["hours_left"] == 1).ravel()
-        infos = _infos(left, lambda _: np.zeros(per_car.FEATURES, np.float32))  # A free charger.
+        infos = _infos(left, lambda _: np.zeros(FEATURES, np.float32))  # A free charger.
         return self._seen(), rewards.astype(np.float32).ravel(), left, infos
 
     def _seen(self) -> Any:
-        return super()._seen().reshape(self.num_envs, per_car.FEATURES)
+        return super()._seen().reshape(self.num_envs, FEATURES)
 
 
-def _infos(ended: Array, last_observation: Callable[[int], Any]) -> list[dict[str, Any]]:
+def _infos(ended: np.ndarray, last_observation: Callable[[int], Any]) -> list[dict[str, Any]]:
     """Only an environment that has ended gets an info of its own. The others share an empty one."""
     infos: list[dict[str, Any]] = [{}] * len(ended)
     for index in np.flatnonzero(ended).tolist():

@@ -6,18 +6,17 @@ It is `_problem_16` without cvxpy, which spends ten times longer on a plan than 
 import highspy
 import numpy as np
 
-from v2g_baselines._planning import Coupling, Limits
-from v2g_gym._arrays import Array
-from v2g_gym._fleet.planner import Plan, net_plan
+from v2g_baselines._lp import Coupling, Limits
 
 
-def solve_coupled(jobs: Array, price: Array, rules: Array, coupling: Coupling) -> Plan:
-    limits = Limits.of(jobs, rules, coupling)
-    n, hours = len(limits.job), len(price)
+def solve_coupled(
+    limits: Limits, price: np.ndarray, coupling: Coupling
+) -> tuple[np.ndarray, np.ndarray]:
+    n, hours = len(limits.car), len(price)
     charge, discharge, gained = np.arange(3 * n).reshape(3, n)
     short, long = 3 * n + np.arange(2 * hours).reshape(2, hours)
-    battery, contract = np.arange(n), n + limits.job
-    balance, grid = n + len(jobs) + np.arange(2 * hours).reshape(2, hours)
+    battery, contract = np.arange(n), n + limits.car
+    balance, grid = n + len(limits.last_hour) + np.arange(2 * hours).reshape(2, hours)
     goes_on = np.setdiff1d(battery, limits.last_hour, assume_unique=True)
     entries = [  # rows, columns, coefficient
         (battery, gained, 1.0),
@@ -46,12 +45,16 @@ def solve_coupled(jobs: Array, price: Array, rules: Array, coupling: Coupling) -
 
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_, lp.col_cost_ = len(cost), grid[-1] + 1, cost
-    lp.col_lower_ = np.concatenate([np.zeros(2 * n), limits.least_gained, np.zeros(2 * hours)])
+    lp.col_lower_ = np.concatenate(
+        [np.zeros(2 * n), limits.least_gained(coupling), np.zeros(2 * hours)]
+    )
     lp.col_upper_ = np.concatenate(
         [limits.most_in, limits.most_out, limits.most_gained, free, free]
     )
-    lp.row_lower_ = np.concatenate([np.zeros(n + len(jobs)), sold, sold - coupling.export_limit_kw])
-    lp.row_upper_ = np.concatenate([np.zeros(n), jobs["contract_kwh"], sold, sold + most_in])
+    lp.row_lower_ = np.concatenate(
+        [np.zeros(n + len(limits.last_hour)), sold, sold - coupling.export_limit_kw]
+    )
+    lp.row_upper_ = np.concatenate([np.zeros(n), limits.contract_kwh, sold, sold + most_in])
     lp.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(len(cost) + 1)).tolist()
     lp.a_matrix_.index_, lp.a_matrix_.value_ = rows[order].tolist(), values[order].tolist()
 
@@ -64,4 +67,4 @@ def solve_coupled(jobs: Array, price: Array, rules: Array, coupling: Coupling) -
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS could not solve the coupled plan: {highs.getModelStatus()}.")
     solution = np.maximum(highs.getSolution().col_value, 0)
-    return net_plan(solution[charge], solution[discharge], rules)
+    return solution[charge], solution[discharge]

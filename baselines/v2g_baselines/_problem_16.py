@@ -6,9 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from v2g_baselines._planning import Coupling, Limits
-from v2g_gym._arrays import Array
-from v2g_gym._fleet.planner import Plan, net_plan
+from v2g_baselines._lp import Coupling, Limits
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"solver": cp.HIGHS, "warm_start": False, "dual_feasibility_tolerance": 1e-9},
@@ -18,21 +16,20 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def solve_problem_16(
-    jobs: Array, price: Array, rules: Array, coupling: Coupling | None, solver: str
-) -> Plan:
+    limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Each variable has one entry for each hour of each car. Discharge counts as positive."""
-    limits = Limits.of(jobs, rules, coupling)
-    n, eta_c, eta_d = len(limits.job), limits.charge_efficiency, limits.discharge_efficiency
-    by_car, by_hour = _adder(limits.job, len(jobs)), _adder(limits.hour, len(price))
-    hour_before = sparse.diags((np.diff(limits.job) == 0).astype(float), -1, shape=(n, n))
+    n, eta_c, eta_d = len(limits.car), limits.charge_efficiency, limits.discharge_efficiency
+    by_car, by_hour = _adder(limits.car, len(limits.last_hour)), _adder(limits.hour, len(price))
+    hour_before = sparse.diags((np.diff(limits.car) == 0).astype(float), -1, shape=(n, n))
 
     ac = cp.Variable(n, bounds=[np.zeros(n), limits.most_in])  # (16e)
     ad = cp.Variable(n, bounds=[np.zeros(n), limits.most_out])  # (16b), (16c)
-    gained = cp.Variable(n, bounds=[limits.least_gained, limits.most_gained])  # (11a), (11c)
+    gained = cp.Variable(n, bounds=[limits.least_gained(coupling), limits.most_gained])
     load = by_hour @ (ac - ad)  # (16f)
     constraints = [
         gained == hour_before @ gained + eta_c * ac - ad / eta_d,  # (11b), (11d)
-        by_car @ ad <= jobs["contract_kwh"],  # (16d)
+        by_car @ ad <= limits.contract_kwh,  # (16d)
     ]
     profit = -price @ load  # (16a), without the commitments' constant
 
@@ -47,10 +44,10 @@ def solve_problem_16(
     problem.solve(**_OPTIONS[solver])
     if ac.value is None or ad.value is None:
         raise RuntimeError(f"{solver} could not solve Problem 16: {problem.status}.")
-    return net_plan(np.maximum(ac.value, 0), np.maximum(ad.value, 0), rules)
+    return np.maximum(ac.value, 0), np.maximum(ad.value, 0)
 
 
-def _adder(group: Array, groups: int) -> Any:
+def _adder(group: np.ndarray, groups: int) -> Any:
     """The matrix that sums a vector's entries by group."""
     entries = np.arange(len(group))
     return sparse.csr_array((np.ones(len(group)), (group, entries)), shape=(groups, len(group)))

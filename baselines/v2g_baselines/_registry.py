@@ -3,19 +3,20 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, get_args
 
 import gymnasium as gym
+import numpy as np
 
 from v2g_baselines import _rules
-from v2g_baselines._controllers import HORIZONS, ModelPredictive, PaperController
+from v2g_baselines._controllers import Horizon, ModelPredictive, PaperController
+from v2g_baselines._lp import Solver
 from v2g_baselines._oracle import Oracle
-from v2g_baselines._planning import SOLVERS
-from v2g_gym._arrays import Array, Observation
-from v2g_gym._env import bare
-from v2g_gym._errors import unknown_name
+from v2g_gym import Observation, model_of
+from v2g_gym._errors import check_own_spaces, unknown_name
 
-Policy = Callable[[Observation], Array]
+Policy = Callable[[Observation], np.ndarray]
 
 POLICIES = (
     "no-v2g",
@@ -32,7 +33,7 @@ POLICIES = (
 
 
 def make_policy(
-    name: str, env: gym.Env[Any, Any], *, solver: str = "auto", horizon: str = "departure"
+    name: str, env: gym.Env[Any, Any], *, solver: Solver = "auto", horizon: Horizon = "departure"
 ) -> Policy:
     """Return the baseline `name`, one of `POLICIES`, as a callable from observation to action.
 
@@ -46,24 +47,24 @@ def make_policy(
     """
     for kind, value, known in (
         ("policy", name, POLICIES),
-        ("solver", solver, SOLVERS),
-        ("horizon", horizon, HORIZONS),
+        ("solver", solver, get_args(Solver)),
+        ("horizon", horizon, get_args(Horizon)),
     ):
         if value not in known:
             raise ValueError(unknown_name(kind, value, known))
-    plant = bare(env)
-    timeline = plant._timeline
+    model = model_of(env)
+    check_own_spaces(env)
     makers: dict[str, Callable[[], Policy]] = {
         "no-v2g": lambda: WithoutContracts(_rules.asap),
         "asap": lambda: _rules.asap,
         "latest": lambda: _rules.latest,
-        "least-laxity": lambda: _rules.least_laxity,
+        "least-laxity": lambda: partial(_rules.least_laxity, model),
         "random": _rules.RandomActions,
-        "paper": lambda: PaperController(timeline, solver, horizon, on_forecast=False),
-        "paper-forecast": lambda: PaperController(timeline, solver, horizon, on_forecast=True),
-        "mpc": lambda: ModelPredictive(timeline, solver),
-        "mpc-no-contracts": lambda: WithoutContracts(ModelPredictive(timeline, solver)),
-        "oracle": lambda: Oracle(plant, solver),
+        "paper": lambda: PaperController(model, solver, horizon, on_forecast=False),
+        "paper-forecast": lambda: PaperController(model, solver, horizon, on_forecast=True),
+        "mpc": lambda: ModelPredictive(model, solver),
+        "mpc-no-contracts": lambda: WithoutContracts(ModelPredictive(model, solver)),
+        "oracle": lambda: Oracle(env, model, solver),
     }
     return makers[name]()
 
@@ -73,9 +74,9 @@ class WithoutContracts:
     """Marks a policy that `evaluate` runs with no contracts on offer."""
 
     policy: Policy
-    _without_contracts: ClassVar[bool] = True
+    without_contracts: ClassVar[bool] = True
 
-    def __call__(self, observation: Observation) -> Array:
+    def __call__(self, observation: Observation) -> np.ndarray:
         if observation["signed"].any():
             warnings.warn(
                 "This baseline is meant to run without contracts, but the environment offers "

@@ -2,32 +2,24 @@
 
 import numpy as np
 
-from v2g_gym._arrays import Array, Observation
-from v2g_gym._fleet.sharing import water_fill
-from v2g_gym._spaces import action_for
+from v2g_gym import Model, Observation
 
 
-def asap(observation: Observation) -> Array:
+def asap(observation: Observation) -> np.ndarray:
     """Full power from arrival."""
     return np.ones_like(observation["connected"])
 
 
-def latest(observation: Observation) -> Array:
+def latest(observation: Observation) -> np.ndarray:
     """Idle, so that the projection charges each car at the last moment."""
     return np.zeros_like(observation["connected"])
 
 
-def least_laxity(observation: Observation) -> Array:
+def least_laxity(model: Model, observation: Observation) -> np.ndarray:
     """As fast as the grid limit allows, the cars with the least time to spare first."""
     limit_kw = observation["grid_limit"][..., 0]
-    flow = water_fill(
-        observation["laxity"],
-        observation["max_charge"],
-        np.maximum(observation["lower"], 0),
-        observation["upper"],
-        np.where(limit_kw > 0, limit_kw, np.inf),
-    )
-    return action_for(flow, observation)
+    flow = model.least_laxity_first(np.where(limit_kw > 0, limit_kw, np.inf), observation)
+    return model.action_for(flow, observation)
 
 
 class RandomActions:
@@ -39,5 +31,5 @@ class RandomActions:
     def reset(self, seed: int | None) -> None:
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
-    def __call__(self, observation: Observation) -> Array:
+    def __call__(self, observation: Observation) -> np.ndarray:
         return self._generator.uniform(-1, 1, observation["connected"].shape).astype(np.float32)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+from v2g_baselines._planning import SOLVERS
 
 from v2g_agents._lookup import SHIPPED, check_agent
 from v2g_baselines import POLICIES
-from v2g_baselines._planning import SOLVERS
 from v2g_cli import options
 from v2g_cli.config import config_option
 from v2g_cli.export import write_ledgers

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 import pandas as pd
+from v2g_baselines._planning import SOLVERS
 
 from v2g_baselines._controllers import HORIZONS
-from v2g_baselines._planning import SOLVERS
 from v2g_cli.config import config_option
 from v2g_cli.export import write_csv
 from v2g_cli.options import FILE, FOLDER

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from v2g_baselines._planning import Coupling, plan
+
 from v2g_gym._fleet.planner import JOB, slots
 from v2g_gym._fleet.records import RULES
 

@@ -1,11 +1,11 @@
 import gymnasium as gym
 import pandas as pd
 import pytest
+from v2g_cli.reproduction.bid_file import read_bids
 
 import v2g_baselines
 import v2g_gym
 from release import keys
-from v2g_cli.reproduction.bid_file import read_bids
 
 HOURS = pd.date_range("2019-01-01", periods=2, freq="h", tz="UTC")
 

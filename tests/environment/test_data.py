@@ -150,13 +150,13 @@ def server(tmp_path, monkeypatch):
 def test_fetch_downloads_once_and_mends_a_damaged_copy(server, command):
     with pytest.raises(DataError, match=r"is missing\. Run 'v2g-gym data fetch nl-2019'"):
         v2g_gym.load_dataset("nl-2019")
-    (path,) = fetch.fetch("nl-2019", progress=True)
+    (path,) = v2g_gym.fetch_dataset("nl-2019", progress=True)
     path.write_bytes(b"edited")
     with pytest.raises(DataError, match="is damaged"):
         v2g_gym.load_dataset("nl-2019")
     assert command("data fetch nl-2019 --json").json == {"datasets": {"nl-2019": [str(path)]}}
     server.unlink()
-    assert fetch.fetch("nl-2019")[0].read_bytes() == b"real,bytes\n"
+    assert v2g_gym.fetch_dataset("nl-2019")[0].read_bytes() == b"real,bytes\n"
 
 
 @pytest.mark.parametrize("fault", [Path.unlink, lambda path: path.write_bytes(b"other")])
@@ -165,5 +165,5 @@ def test_a_failed_download_keeps_nothing_and_says_which_file_to_put_where(server
     with pytest.raises(
         DataError, match=r"put them in .*data under these names:\n  elaadnl.*a\.csv"
     ):
-        fetch.fetch("nl-2019")
+        v2g_gym.fetch_dataset("nl-2019")
     assert not list((tmp_path / "data").glob("*"))

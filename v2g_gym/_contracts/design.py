@@ -5,6 +5,8 @@ cost v is its own cost plus the rent that its contract hands to all more willing
 `w = κ/v − 1`, within (OC3), and neighbours whose virtual costs are out of order are pooled.
 """
 
+from typing import Literal, get_args
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +15,8 @@ from v2g_gym._contracts.menu import PAPER_TYPES, ContractMenu, amounts, shares
 from v2g_gym._errors import check_number, check_whole, unknown_name
 from v2g_gym._limits import MAX_HOURS
 
-METHODS = ("closed-form", "problem-7", "problem-8")
+Method = Literal["closed-form", "problem-7", "problem-8"]
+METHODS = get_args(Method)
 _THREE_TYPES = (0.75, 1.0, 1.25)
 
 
@@ -25,7 +28,7 @@ def design_contracts(
     types: ArrayLike = PAPER_TYPES,
     probabilities: ArrayLike | None = None,
     max_discharge_kw: float = 11.0,
-    method: str = "closed-form",
+    method: Method = "closed-form",
 ) -> ContractMenu:
     """Design the fixed-term menu that maximises the operator's expected utility (Problem 8).
 

@@ -1,8 +1,10 @@
 """The data sets that have names."""
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 
 from v2g_gym._data import dutch, fetch
 from v2g_gym._data.dataset import Dataset
@@ -10,7 +12,10 @@ from v2g_gym._data.generator import generate_dataset
 from v2g_gym._errors import unknown_name
 
 _REAL = {"nl-2019": dutch.nl_2019, "nl-2024": dutch.nl_2024, "paper-2019": dutch.paper_2019}
-DATASETS = ("synthetic", *_REAL)
+DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {name: tuple(file.name for file in fetch.FILES.get(name, ())) for name in ("synthetic", *_REAL)}
+)
+"""The built-in data sets, each with the files that it needs downloaded."""
 
 
 def load_dataset(name: str) -> Dataset:

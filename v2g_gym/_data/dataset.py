@@ -127,7 +127,8 @@ class Dataset:
         return range(starts[days.start], starts[days.stop])
 
     @cached_property
-    def _has_two_prices(self) -> bool:
+    def has_two_prices(self) -> bool:
+        """Whether the shortage and surplus prices ever differ."""
         return bool((self._prices["shortage"] != self._prices["surplus"]).any())
 
     @cached_property
@@ -144,7 +145,7 @@ class Dataset:
         return int(np.cumsum(come - go).max())
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         """A digest of all that results depend on."""
         digest = hashlib.sha256(f"{self.timezone} {self.splits} {self._prices.index[0]}".encode())
         numbers = self._sessions.drop(columns=["arrival", "departure"])

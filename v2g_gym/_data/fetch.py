@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from v2g_gym._errors import DataError
+from v2g_gym._errors import DataError, unknown_name
 
 BASE_URL = "https://raw.githubusercontent.com"
 
@@ -86,10 +86,12 @@ def require(dataset: str) -> Path:
     return folder
 
 
-def fetch(dataset: str, *, progress: bool = False) -> list[Path]:
+def fetch_dataset(dataset: str, *, progress: bool = False) -> list[Path]:
     """Download what is missing or damaged of a data set, and return all its files."""
     import pooch
 
+    if dataset not in FILES:
+        raise ValueError(unknown_name("data set to download", dataset, FILES))
     folder = data_folder()
     wanted = [file for file in FILES[dataset] if not _is_intact(file, folder)]
     for done, file in enumerate(wanted):

@@ -1,7 +1,6 @@
 """One episode under a policy."""
 
 import inspect
-import re
 import time
 from collections.abc import Callable
 from operator import itemgetter
@@ -11,9 +10,8 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from v2g_gym._contracts.menu import ContractMenu
-from v2g_gym._data.dataset import Dataset
 from v2g_gym._env import V2GEnv, core
+from v2g_gym._errors import looks_ahead
 from v2g_gym._evaluation.result import Result
 from v2g_gym._fleet.records import BOOKS, Refusal
 from v2g_gym._timeline.stays import signed_terms
@@ -37,16 +35,17 @@ def evaluate(
     Args:
         policy: A callable from observation to action, or anything with Stable-Baselines3's
             `predict`. If it has a `reset` method, that is called first, with `seed` if it
-            has that parameter.
+            has that parameter. If its `without_contracts` is true, none are offered during this
+            call, and its `profit_bound` becomes the result's `bound`.
         env: The environment, with any wrappers. Profit is the plant's, whatever they do to the
-            reward. For the baselines without contracts, it offers none during this call.
+            reward.
         seed: Decides the start and the owners' types. Under one seed all policies meet the same.
         start: The episode's first day, such as "2019-03-04".
         progress: Called now and then with the share of the episode that is done.
     """
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"A policy must be callable or have predict(), and {policy!r} has neither.")
-    if not getattr(policy, "_without_contracts", False):
+    if not getattr(policy, "without_contracts", False):
         return _run(policy, env, seed, start, progress)
     with core(env)._offering_no_contracts():
         return _run(policy, env, seed, start, progress)
@@ -60,6 +59,7 @@ def _run(
     progress: Callable[[float], object] | None,
 ) -> Result:
     plant = core(env)
+    copies = plant._copies
     observation, _ = env.reset(seed=seed, options=None if start is None else {"start": start})
     if hasattr(policy, "reset"):
         takes_seed = "seed" in inspect.signature(policy.reset).parameters
@@ -92,32 +92,29 @@ def _run(
         "forecaster": timeline.settings.forecaster,
         "bidder": timeline.bidder,
     }
+    flags = {role: looks_ahead(part) for role, part in parts.items()}
+    flags["policy"] |= plant._looked_ahead or plant._copies > copies
     return Result(
         ledger,
         _session_ledger(plant, first, first + hours),
-        describe_run(timeline) | {"seed": None if seed is None else int(seed)},
-        tuple(role for role, part in parts.items() if looks_ahead(part)),
+        _describe_run(timeline) | {"seed": None if seed is None else int(seed)},
+        tuple(role for role, flagged in flags.items() if flagged),
         seconds / hours,
-        getattr(policy, "_bound", None),
+        getattr(policy, "profit_bound", None),
     )
 
 
-def describe_run(timeline: Timeline) -> dict[str, Any]:
+def _describe_run(timeline: Timeline) -> dict[str, Any]:
     """The settings and data of an environment, in JSON's types."""
     dataset = timeline.dataset
-    resolved = {"dataset": dataset, "chargers": timeline.chargers, "bidder": timeline.bidder}
     return {
         "version": __version__,
-        "settings": describe_settings(timeline.settings.as_dict() | resolved),
+        "settings": timeline.described_settings(),
         "timezone": dataset.timezone,
-        "data_fingerprint": dataset._fingerprint,
+        "data_fingerprint": dataset.fingerprint,
         "checksums": dict(dataset.checksums),
         "notes": list(dataset.notes),
     }
-
-
-def describe_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    return {name: _plain(value) for name, value in settings.items()}
 
 
 def _predictor(model: Any) -> Callable[[Any], Any]:
@@ -130,25 +127,6 @@ def _predictor(model: Any) -> Callable[[Any], Any]:
         return action
 
     return act
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, ContractMenu):
-        return value.as_dict()
-    if isinstance(value, Dataset):
-        return value.name
-    if isinstance(value, np.generic):
-        return value.item()
-    return _name(value) if callable(value) else value
-
-
-def _name(part: Any) -> str:
-    return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
-
-
-def looks_ahead(part: Any) -> bool:
-    named = re.search("look[-_]?ahead", _name(part), re.IGNORECASE)
-    return bool(named or getattr(part, "look_ahead", False))
 
 
 def _session_ledger(plant: V2GEnv, first: int, end: int) -> pd.DataFrame:

@@ -16,10 +16,12 @@ from v2g_gym._fleet.records import Record
 
 _EMPTY_KWH = 1e-12
 
-# One car's task. `first_hour` is the place in the prices where its schedule starts.
+# One car's task. The rows say which prices it meets.
 JOB = np.dtype(
     [
         ("first_hour", np.int64),
+        ("buy_row", np.int64),
+        ("sell_row", np.int64),
         ("hours", np.int64),
         ("contract_hours", np.int64),
         ("contract_kwh", np.float64),
@@ -32,7 +34,7 @@ JOB = np.dtype(
 )
 
 
-class Plan(NamedTuple):
+class Schedules(NamedTuple):
     """Schedules, laid end to end: all hours of the first job, then those of the second.
 
     As in the paper's LP, an hour at a negative price may hold both charging and discharging.
@@ -54,54 +56,54 @@ def first_slots(hours: Array) -> Array:
     return np.asarray(hours.cumsum() - hours)
 
 
-def plan_cars(jobs: Array, prices: Array, rules: Array) -> Plan:
-    """Plan every job against `prices`, in EUR/kWh by hour."""
-    if len(jobs) and (jobs["first_hour"] + jobs["hours"]).max() > len(prices):
-        raise ValueError("A job outlasts the prices that it is planned on.")
-    plan = Plan(*np.zeros((3, jobs["hours"].sum())))
-    _plan_all(jobs, np.array(prices, np.float64), rules, plan)
-    return plan
-
-
-def net_plan(charge_kwh: Floats, discharge_kwh: Floats, rules: Array) -> Plan:
-    """Complete a plan that another solver found."""
-    plan = Plan(charge_kwh, discharge_kwh, np.empty_like(charge_kwh))
-    _net(plan, rules)
+def plan_cars(jobs: Array, buy: Floats, sell: Floats, rules: Array) -> Schedules:
+    """Plan every job on its rows of prices, in EUR/kWh by hour. A row repeats as need be."""
+    hours = jobs["hours"]
+    if hours.min(initial=1) < 1:
+        raise ValueError("A car to plan must have at least one hour left.")
+    plan = Schedules(*np.zeros((3, hours.sum())))
+    _plan_all(jobs, buy, sell, rules, plan, np.empty((2, hours.max(initial=0))))
     return plan
 
 
 @compiled
-def _net(plan: Plan, rules_array: Array) -> None:
-    rules = rules_array[0]
-    for slot in range(len(plan.flow_kwh)):
-        gained = battery_change(plan.charge_kwh[slot], rules)
-        lost = battery_change(-plan.discharge_kwh[slot], rules)
-        plan.flow_kwh[slot] = grid_flow(gained + lost, rules)
-
-
-@compiled
-def _plan_all(jobs: Array, prices: Floats, rules: Array, plan: Plan) -> None:
-    end = 0
+def _plan_all(
+    jobs: Array, buy: Floats, sell: Floats, rules_array: Array, plan: Schedules, scratch: Floats
+) -> None:
+    rules, end = rules_array[0], 0
     for job in jobs:
         start, end = end, end + job.hours
-        price = prices[job.first_hour : job.first_hour + job.hours]
+        cost, worth = scratch[0, : job.hours], scratch[1, : job.hours]  # Of a kWh in the battery.
+        for hour in range(job.hours):
+            cost[hour] = buy[job.buy_row, hour % buy.shape[1]] / rules.charge_efficiency
+            worth[hour] = sell[job.sell_row, hour % sell.shape[1]] * rules.discharge_efficiency
         bought, sold = plan.charge_kwh[start:end], plan.discharge_kwh[start:end]
-        _plan_car(job, price, rules[0], bought, sold, plan.flow_kwh[start:end])
-    _net(plan, rules)
+        flow = plan.flow_kwh[start:end]
+        _plan_car(job, cost, worth, rules, bought, sold, flow)
+        for hour in range(job.hours):
+            flow[hour] = grid_flow(bought[hour] - sold[hour], rules)
+            bought[hour] = grid_flow(bought[hour], rules)
+            sold[hour] = -grid_flow(-sold[hour], rules)
 
 
 @inlined
 def _plan_car(
-    job: Record, price: Floats, rules: Record, bought: Floats, sold: Floats, gained: Floats
+    job: Record,
+    price: Floats,
+    worth: Floats,
+    rules: Record,
+    bought: Floats,
+    sold: Floats,
+    gained: Floats,
 ) -> None:
-    """Fill in `bought` and `sold`. `gained` is scratch: the battery's gain after each hour."""
-    most_in = battery_change(job.max_charge_kw, rules)  # All on the battery's side until the end.
+    """Fill in `bought` and `sold`, battery side. `gained` is scratch: its gain by each hour."""
+    most_in = battery_change(job.max_charge_kw, rules)
     most_out = -battery_change(-job.max_discharge_kw, rules)
     budget = -battery_change(-job.contract_kwh, rules)
     floor = -spare_kwh(job.stored_kwh, job.capacity_kwh, rules)
     _meet_need(job.need_kwh, most_in, price, bought, gained)
     while budget > _EMPTY_KWH:
-        buy, sell = _best_trade(job, price, rules, bought, sold, gained, most_in, most_out, floor)
+        buy, sell = _best_trade(job, price, worth, bought, sold, gained, most_in, most_out, floor)
         if buy < 0:
             break
         amount = min(budget, most_in - bought[buy], most_out - sold[sell])
@@ -114,8 +116,6 @@ def _plan_car(
         bought[buy] += amount
         sold[sell] += amount
         budget -= amount
-    for hour in range(len(price)):
-        bought[hour], sold[hour] = grid_flow(bought[hour], rules), -grid_flow(-sold[hour], rules)
 
 
 @inlined
@@ -139,7 +139,7 @@ def _meet_need(need: float, most_in: float, price: Floats, bought: Floats, gaine
 def _best_trade(
     job: Record,
     price: Floats,
-    rules: Record,
+    worth: Floats,
     bought: Floats,
     sold: Floats,
     gained: Floats,
@@ -159,8 +159,7 @@ def _best_trade(
             if bought[hour] < most_in - _EMPTY_KWH and (buy < 0 or price[hour] < price[buy]):
                 buy = hour
             if buy >= 0 and hour < job.contract_hours and sold[hour] < most_out - _EMPTY_KWH:
-                earned = price[hour] * rules.discharge_efficiency
-                margin = earned - price[buy] / rules.charge_efficiency
+                margin = worth[hour] - price[buy]
                 if margin > best_margin:
                     best_buy, best_sell, best_margin = buy, hour, margin
     return best_buy, best_sell

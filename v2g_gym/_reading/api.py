@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -102,6 +103,14 @@ def read_prices(
     options = ReadOptions(timezone, columns, units, day_first, decimal, encoding)
     _refuse_other_keys(options, "prices")
     return _hand_over(*load_prices(path, options))
+
+
+def check_file(path: Source, **options: Any) -> Reading:
+    """Read a file of sessions or of prices, with the options of `read_sessions` or `read_prices`.
+
+    The answer's `describe()` and `to_dict()` say what was understood, set aside and assumed.
+    """
+    return load_any(path, ReadOptions(**options))
 
 
 def load_sessions(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Reading]:

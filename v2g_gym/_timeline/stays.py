@@ -24,7 +24,7 @@ def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Si
     stays = _stays(dataset.sessions.iloc[rows], settings)
     stays["arrival"], stays["departure"] = arrival[rows], departure[rows]
     first_stay = np.searchsorted(stays["arrival"], np.arange(end + 1))
-    contracts, owners = _menu_records(settings.offered_menu())
+    contracts, owners = _menu_records(settings._offered_menu())
     return Site(*map(read_only, (rules, contracts, owners, stays, first_stay)))
 
 
@@ -42,7 +42,7 @@ def _stays(sessions: pd.DataFrame, settings: Settings) -> Array:
     # Whichever SoC a session lacks follows from the other and the meter.
     soc = own("soc_arrival", np.nan)
     derived = np.isnan(soc)
-    asked_target = own("soc_target", np.where(derived, settings.default_target(), soc + metered))
+    asked_target = own("soc_target", np.where(derived, settings._default_target(), soc + metered))
     target = np.minimum(asked_target, settings.soc_max)
     asked = np.where(derived, metered, asked_target - soc)
     soc = np.where(derived, np.maximum(target - metered, np.minimum(settings.soc_min, target)), soc)

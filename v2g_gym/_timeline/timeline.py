@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from v2g_gym._arrays import Array, Floats, read_only
+from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import load_dataset
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._errors import DataError, unknown_name
+from v2g_gym._errors import DataError, name_of, unknown_name
 from v2g_gym._fleet.batch import Batch
 from v2g_gym._fleet.kernel import ANY_EPISODE
 from v2g_gym._fleet.planner import plan_cars, slots
 from v2g_gym._fleet.records import OUTLOOK, OUTLOOK_WIDTH, SETTLEMENT, Market, Site
-from v2g_gym._limits import HORIZON, MAX_CHARGERS, MAX_POWER_KW
+from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._market.bids import SCENARIOS, Bidder, Fleet, place_bids
 from v2g_gym._market.forecast import forecast
 from v2g_gym._market.prices import Prices, ahead, past_day
@@ -47,6 +48,11 @@ class Timeline:
         if not len(self.site.contracts):
             return self
         return build_timeline(replace(self.settings, contract_hours=0))
+
+    def described_settings(self) -> dict[str, Any]:
+        """The settings in JSON's types, with what their defaults came to."""
+        resolved = {"dataset": self.dataset, "chargers": self.chargers, "bidder": self.bidder}
+        return {name: _plain(value) for name, value in (vars(self.settings) | resolved).items()}
 
     def settlement(self, start: int, end: int) -> Array:
         first = self.market.episodes[0, 0]
@@ -86,7 +92,7 @@ def build_timeline(settings: Settings) -> Timeline:
         )
     bidder = settings.bidder
     if bidder is None:
-        bidder = "newsvendor" if dataset._has_two_prices else "wait-and-see"
+        bidder = "newsvendor" if dataset.has_two_prices else "wait-and-see"
 
     # Bids rest on past days, so the site and the forecasts reach back before the split.
     first = int(calendar.day_start[max(0, days.start - SCENARIOS - 1)])
@@ -131,11 +137,10 @@ def _planned_load(jobs: Array, forecasts: Floats, first: int, rules: Array, hour
     load = np.zeros(hours)
     for begin in range(0, len(jobs), _JOBS_AT_ONCE):
         part = jobs[begin : begin + _JOBS_AT_ONCE].copy()
+        part["buy_row"] = part["sell_row"] = part["first_hour"] - first
         job, lead = slots(part["hours"])
-        arrival = part["first_hour"][job]
-        part["first_hour"] = np.flatnonzero(lead == 0)  # Each job gets prices of its own.
-        plan = plan_cars(part, forecasts[arrival - first, lead % HORIZON], rules)
-        load += np.bincount(arrival + lead, plan.flow_kwh, hours)
+        plan = plan_cars(part, forecasts, forecasts, rules)
+        load += np.bincount(part["first_hour"][job] + lead, plan.flow_kwh, hours)
     return load
 
 
@@ -157,3 +162,13 @@ def _outlook(prices: Prices, now: Array, bids: Floats, forecasts: Floats, limit_
     outlook[:, OUTLOOK["clock"]] = np.column_stack([*clock, calendar.utc_hour[now]])
     outlook[:, OUTLOOK["grid_limit"]] = limit_kw
     return outlook
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, ContractMenu):
+        return value.as_dict()
+    if isinstance(value, Dataset):
+        return value.name
+    if isinstance(value, np.generic):
+        return value.item()
+    return name_of(value) if callable(value) else value

@@ -1,15 +1,9 @@
 """Day-ahead bids from a file with the columns `time`, `no_v2g_kwh` and `v2g_kwh`."""
 
-from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
 import pandas as pd
 
-from v2g_gym import BidView
-from v2g_gym._arrays import Floats
-from v2g_gym._reading import ReadOptions
 from v2g_gym._reading.cells import clean, to_float
+from v2g_gym._reading.options import ReadOptions, Source
 from v2g_gym._reading.report import quote
 from v2g_gym._reading.sources import open_table
 from v2g_gym._reading.stamps import split_stamps
@@ -18,18 +12,8 @@ from v2g_gym._reading.table import Table
 _COLUMNS = ("time", "no_v2g_kwh", "v2g_kwh")
 
 
-@dataclass(frozen=True)
-class FileBids:
-    """A bidder that looks its bids up."""
-
-    bids: "pd.Series[float]"
-
-    def __call__(self, view: BidView) -> Floats:
-        return np.asarray(self.bids.loc[view.hours], np.float64)
-
-
-def read_bids(path: Path, hours: pd.DatetimeIndex) -> tuple[FileBids, FileBids]:
-    """The bids without and with V2G, in kWh and positive to sell. Each of `hours` needs one."""
+def read_bids(path: Source) -> pd.DataFrame:
+    """Read bids for the paper's study: `no_v2g_kwh` and `v2g_kwh` by UTC hour, positive to sell."""
     table = open_table(path, ReadOptions(), [])
     header = [name.lower() for name in table.header]
     if any(header.count(name) != 1 for name in _COLUMNS):
@@ -44,15 +28,13 @@ def read_bids(path: Path, hours: pd.DatetimeIndex) -> tuple[FileBids, FileBids]:
     _refuse(table, text["time"], stamps["day_first"].duplicated(), "comes twice")
     time = pd.DatetimeIndex(stamps["day_first"]).tz_localize("UTC")
     _refuse(table, text["time"], stamps["day_first"].dt.minute > 0, "is not a whole hour")
-    if len(missing := hours.difference(time)):
-        raise table.error(f"{len(missing):,} hours have no bid, from {missing[0]:%Y-%m-%d %H:%M}.")
 
-    def bids(name: str) -> FileBids:
+    def bids(name: str) -> "pd.Series[float]":
         values = to_float(text[name].str.replace(table.usual_decimal, "."))
         _refuse(table, text[name], values.isna(), f"in {name} is not a plain number")
-        return FileBids(values.set_axis(time))
+        return values.set_axis(time)
 
-    return bids("no_v2g_kwh"), bids("v2g_kwh")
+    return pd.DataFrame({name: bids(name) for name in _COLUMNS[1:]}).sort_index()
 
 
 def _refuse(table: Table, text: "pd.Series[str]", faulty: "pd.Series[bool]", fault: str) -> None:

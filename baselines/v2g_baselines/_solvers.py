@@ -1,0 +1,18 @@
+"""The choice of solver for the LP. Each is loaded only when it is needed."""
+
+import numpy as np
+
+from v2g_baselines._lp import Coupling, Limits, Solver
+
+
+def solve(
+    limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: Solver
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each car charges and discharges in each hour, at the mid imbalance prices `price`."""
+    if solver == "auto" and coupling is not None:
+        from v2g_baselines._coupled import solve_coupled
+
+        return solve_coupled(limits, np.asarray(price, np.float64), coupling)
+    from v2g_baselines._problem_16 import solve_problem_16
+
+    return solve_problem_16(limits, price, coupling, solver)

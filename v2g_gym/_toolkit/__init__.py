@@ -1,0 +1,1 @@
+"""What agents are written with: the model of the plant, and for oracles its future."""
