@@ -13,11 +13,11 @@ from v2g_agents._lookup import SHIPPED, check_agent
 from v2g_baselines import POLICIES
 from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.export import write_ledgers
+from v2g_studies._export import write_ledgers
 from v2g_cli.options import FILE, FOLDER, Listed
-from v2g_cli.runs.job import Job
-from v2g_cli.runs.workers import run_jobs
-from v2g_cli.standings import SCALE, Standings
+from v2g_studies._runs.job import Job
+from v2g_studies._runs.workers import run_jobs
+from v2g_studies._standings import SCALE, Standings
 from v2g_cli.terminal import json_option, note, print_json, print_table, say
 from v2g_gym._data.dataset import SPLITS, Dataset
 from v2g_gym._errors import unknown_name
@@ -88,7 +88,7 @@ def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags:
         write_ledgers(all_standings, ledgers)
         note(f"Wrote hours.csv and sessions.csv in {ledgers.resolve()}")
     if report:
-        from v2g_cli.report.page import write_report
+        from v2g_studies._report.page import write_report
 
         write_report(all_standings, report, flags["report_agent"], flags["report_week"])
         note(f"Wrote the report: {report.resolve()}")

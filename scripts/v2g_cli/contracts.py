@@ -77,7 +77,7 @@ def design(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) ->
         _print_menu(menu)
     _write(menu, save)
     if plot:
-        from v2g_cli.figures import draw_menu
+        from v2g_studies._figures import draw_menu
 
         draw_menu(menu, plot)
         note(f"Wrote {plot}")
@@ -107,7 +107,7 @@ def tune(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> N
     Example:
       v2g-gym contracts tune --dataset nl-2019 --workers 2 --save menu.json
     """
-    from v2g_cli.figures import check_picture, draw_search
+    from v2g_studies._figures import check_picture, draw_search
 
     save = save or Path(flags["out"] or "", "menu.json")
     plot = plot or save.with_name("search.png")

@@ -9,7 +9,7 @@ import click
 
 import v2g_gym
 from v2g_cli.terminal import note
-from v2g_cli.users_code import UsersFunction
+from v2g_studies._runs.users_code import UsersFunction
 from v2g_gym._data.builtin import DATASETS
 from v2g_gym._market.bids import BIDDERS
 from v2g_gym._market.forecast import FORECASTERS

@@ -9,9 +9,9 @@ from v2g_baselines._planning import SOLVERS
 
 from v2g_baselines._controllers import HORIZONS
 from v2g_cli.config import config_option
-from v2g_cli.export import write_csv
+from v2g_studies._export import write_csv
 from v2g_cli.options import FILE, FOLDER
-from v2g_cli.reproduction.study import TERMS, Study, contract_table, utility_table, year_of_prices
+from v2g_studies._paper.study import TERMS, Study, contract_table, utility_table, year_of_prices
 from v2g_cli.terminal import json_option, note, number, print_json, print_table, progress_bar, say
 from v2g_gym import DataError
 
@@ -60,7 +60,7 @@ def paper(out: Path | None, bids: Path | None, seed: int, as_json: bool, **polic
 
 
 def _write(out: Path, contracts: pd.DataFrame, tables: dict[int, pd.DataFrame]) -> None:
-    from v2g_cli.reproduction import figures
+    from v2g_studies._paper import figures
 
     tables = {2: contracts} | tables
     draw = {2: figures.figure_2, 3: figures.figure_3, 4: figures.figure_4, 5: figures.figure_5}

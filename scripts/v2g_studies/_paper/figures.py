@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from v2g_cli.figures import panels, save
-from v2g_cli.reproduction.study import OPT_OUTS, TERMS
-from v2g_cli.standings import PARTS
+from v2g_studies._figures import panels, save
+from v2g_studies._paper.study import OPT_OUTS, TERMS
+from v2g_studies._standings import PARTS
 
 BID_TITLES = {
     "look_ahead": "Look-ahead bids",

@@ -11,8 +11,8 @@ import pandas as pd
 
 import v2g_baselines
 import v2g_gym
-from v2g_cli.reproduction.bid_file import read_bids
-from v2g_cli.standings import PARTS
+from v2g_studies._paper.bid_file import read_bids
+from v2g_studies._standings import PARTS
 from v2g_gym._contracts.menu import PAPER_TYPES
 
 TERMS = (1, 2, 3)

@@ -14,7 +14,7 @@ import gymnasium as gym
 import v2g_agents
 import v2g_baselines
 import v2g_gym
-from v2g_cli.users_code import UsersFunction, blamed
+from v2g_studies._runs.users_code import UsersFunction, blamed
 from v2g_gym._evaluation.evaluate import describe_settings, looks_ahead
 from v2g_gym._settings import Settings
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from v2g_cli.standings import Standings
+from v2g_studies._standings import Standings
 from v2g_gym._storage import atomic_path
 
 _FORMULA = r"^(?=\s*[=+\-@]|[\t\r\n])"

@@ -13,8 +13,8 @@ from typing import Any
 
 import click
 
-from v2g_cli.runs.job import Job, run_quietly
-from v2g_cli.runs.store import Store
+from v2g_studies._runs.job import Job, run_quietly
+from v2g_studies._runs.store import Store
 from v2g_cli.terminal import note, progress_bar
 from v2g_gym import Dataset, Result
 from v2g_gym._errors import require_extra

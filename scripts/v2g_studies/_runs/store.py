@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import v2g_gym
-from v2g_cli.runs.job import Job
+from v2g_studies._runs.job import Job
 from v2g_cli.terminal import note
 
 

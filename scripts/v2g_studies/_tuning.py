@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from v2g_agents._lookup import check_agent
-from v2g_cli.runs.job import Job
-from v2g_cli.runs.workers import run_jobs
-from v2g_cli.standings import Table
+from v2g_studies._runs.job import Job
+from v2g_studies._runs.workers import run_jobs
+from v2g_studies._standings import Table
 from v2g_cli.terminal import note, number, span
 from v2g_gym import ContractMenu, Result, design_variable_term_contracts, paired_gain
 from v2g_gym._settings import Settings

@@ -9,8 +9,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from v2g_cli.report.charts import Axis, Lines, Ticks
-from v2g_cli.standings import PARTS, Standings, flagged
+from v2g_studies._report.charts import Axis, Lines, Ticks
+from v2g_studies._standings import PARTS, Standings, flagged
 from v2g_cli.terminal import number, span
 from v2g_gym import Result
 from v2g_gym._evaluation.statistics import WEEK
@@ -23,7 +23,7 @@ _HOUR = pd.Timedelta(hours=1)
 def write_report(
     all_standings: list[Standings], path: Path, agent: str | None, week: str | None
 ) -> None:
-    source = (files("v2g_cli.report") / "page.html").read_text(encoding="utf-8")
+    source = (files("v2g_studies._report") / "page.html").read_text(encoding="utf-8")
     jinja = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     sections = [_section(standings, agent, week) for standings in all_standings]
     write_text(path, jinja.from_string(source).render(sections=sections, number=number))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from v2g_cli.tuning import Search
+from v2g_studies._tuning import Search
 from v2g_gym import ContractMenu
 from v2g_gym._storage import atomic_path
 
