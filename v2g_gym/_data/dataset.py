@@ -96,12 +96,12 @@ class Dataset:
     @property
     def sessions(self) -> pd.DataFrame:
         """`arrival` and `departure` in UTC, `energy_kwh`, and any of the cars' own values."""
-        return self._sessions.copy(deep=False)
+        return self._sessions.copy()
 
     @property
     def prices(self) -> pd.DataFrame:
         """`day_ahead`, `shortage` and `surplus` in EUR/kWh, by UTC hour."""
-        return self._prices.copy(deep=False)
+        return self._prices.copy()
 
     @property
     def splits(self) -> dict[str, tuple[str, str]]:

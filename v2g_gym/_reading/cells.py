@@ -1,23 +1,29 @@
 """Whole-column operations on cells of text. Patterns are RE2, which runs in linear time."""
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+try:  # Text held by Arrow, with NaN for no value: what pandas 3 calls "str".
+    TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+except TypeError:  # pandas 2.2
+    TEXT = pd.api.types.pandas_dtype("string[pyarrow_numpy]")  # type: ignore[assignment]
 
 _BLANKS = ["-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none", "\\n"]
 
 
 def clean(column: pd.Series) -> "pd.Series[str]":
     """Return trimmed lower-case text, with "" for every way of writing that there is no value."""
-    text = column.astype("str").fillna("")
-    if not text.str.isascii().all():
+    text = column.astype(TEXT).mask(column.isna(), "")
+    if not pc.all(pc.string_is_ascii(pa.array(text)), min_count=0).as_py():
         text = _series(pc.utf8_normalize(pa.array(text), "NFKC"), text).str.replace("−", "-")
     text = text.str.strip(" \t\r\n'\"\ufeff\u200b").str.lower()
     return text.mask(text.isin(_BLANKS), "")
 
 
 def is_blank(column: pd.Series) -> "pd.Series[bool]":
-    return clean(column) == "" if column.dtype == "str" else column.isna()
+    return clean(column) == "" if column.dtype == TEXT else column.isna()
 
 
 def extract(text: "pd.Series[str]", pattern: str) -> dict[str, "pd.Series[str]"]:
@@ -44,4 +50,4 @@ def to_float(text: "pd.Series[str]") -> "pd.Series[float]":
 
 
 def _series(values: "pa.Array | pa.ChunkedArray", like: pd.Series) -> "pd.Series[str]":
-    return pd.Series(pd.array(values, dtype="str"), index=like.index)
+    return pd.Series(pd.array(values, dtype=TEXT), index=like.index)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from v2g_gym._reading.cells import clean, extract, matches, replace, to_float
+from v2g_gym._reading.cells import TEXT, clean, extract, matches, replace, to_float
 from v2g_gym._reading.columns import Column, Columns
 from v2g_gym._reading.report import quote, show_rows
 from v2g_gym._reading.table import Table
@@ -91,7 +91,7 @@ def _time_column(columns: Columns) -> Column:
 
 def _interval_starts(column: Column) -> Column:
     """Cut labels such as `10:00 - 11:00` down to their start."""
-    if column.cells.dtype != "str":
+    if column.cells.dtype != TEXT:
         return column
     text = replace(clean(column.cells), _INTERVAL_END, r"\1")
     # Without spaces the end looks like an offset from UTC, but it keeps just ahead of the start.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_CHARGERS, MAX_POWER_KW
-from v2g_gym._reading.cells import clean, is_blank
+from v2g_gym._reading.cells import TEXT, clean, is_blank
 from v2g_gym._reading.columns import Column, Columns
 from v2g_gym._reading.quantities import read_duration, read_quantity
 from v2g_gym._reading.report import Reading, quote, show_rows
@@ -125,7 +125,7 @@ def _require_time_of_day(columns: Columns, column: Column, wall: pd.Series) -> N
     dates_only = len(wall) and (wall == wall.dt.normalize()).all()
     if dates_only and column.key not in columns.table.findings.columns:
         raise columns.missing(column.key, f"the time of day that goes with {quote(column.name)}")
-    if dates_only and column.cells.dtype == "str" and not column.cells.str.contains(":").any():
+    if dates_only and column.cells.dtype == TEXT and not column.cells.str.contains(":").any():
         raise columns.table.error(f"the column {quote(column.name)} has dates but no time of day.")
 
 

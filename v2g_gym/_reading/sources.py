@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_gym._errors import DataError
+from v2g_gym._reading.cells import TEXT
 from v2g_gym._reading.delimited import FALLBACK_ENCODING, open_text, read_delimited, shown_encoding
 from v2g_gym._reading.options import ReadOptions, Source
 from v2g_gym._reading.records import read_json
@@ -155,10 +156,10 @@ def _from_frame(frame: pd.DataFrame) -> Table:
 def _typed(column: pd.Series) -> pd.Series:
     """Keep plain numbers, times and text as they are, and write all else as text."""
     plain_number = column.dtype in ("float64", "int64")
-    if plain_number or column.dtype == "str" or isinstance(column.array, pd.arrays.DatetimeArray):
+    if plain_number or column.dtype == TEXT or isinstance(column.array, pd.arrays.DatetimeArray):
         return column
     if column.dtype.kind in "fiu":
         return column.astype("float64")
     texts = [cell_text(value) for value in column.astype(object).where(column.notna(), None)]
     check_size(size=sum(map(len, texts)))
-    return pd.Series(texts, dtype="str").replace("", None)
+    return pd.Series(texts, dtype=TEXT).replace("", None)

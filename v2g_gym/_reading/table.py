@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_gym._errors import DataError
+from v2g_gym._reading.cells import TEXT
 from v2g_gym._reading.publishers import Publisher, find_publisher
 from v2g_gym._reading.report import Findings, Reading, show_set_aside
 from v2g_gym._reading.vocabulary import Kind, Role
@@ -161,10 +162,10 @@ def collect(header: Row, rows: Iterable[Row]) -> Table:
     return table
 
 
-def _join_chunks(chunks: list[pa.Array]) -> pd.api.extensions.ExtensionArray:
+def _join_chunks(chunks: list[pa.Array]) -> Any:
     joined = pa.chunked_array(chunks, pa.large_string()).combine_chunks()
     chunks.clear()  # so that only one column at a time is held twice
-    return pd.array(joined, dtype="str")
+    return pd.array(joined, dtype=TEXT)
 
 
 def _fit(rows: Iterable[Row], width: int, overfull: list[int]) -> Iterator[Row]:

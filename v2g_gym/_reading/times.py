@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from v2g_gym._limits import MAX_YEARS
-from v2g_gym._reading.cells import clean, matches, replace
+from v2g_gym._reading.cells import TEXT, clean, matches, replace
 from v2g_gym._reading.columns import Column
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.quantities import require_some
@@ -26,7 +26,7 @@ _MOST_ZONE_LABELS = 200
 
 def is_clock(column: Column) -> bool:
     """Whether a column holds times of day with no date."""
-    if column.cells.dtype != "str":
+    if column.cells.dtype != TEXT:
         return False
     text = clean(column.cells)
     return bool(matches(text, CLOCK).sum() > (text != "").sum() / 2)

@@ -23,7 +23,7 @@ EXPECTED = pd.DataFrame(
         "departure": pd.to_datetime(["2024-01-15 16:30", "2024-07-21 04:15"], utc=True),
         "energy_kwh": [12.5, 30.25],
     }
-)
+).astype(dict.fromkeys(["arrival", "departure"], "datetime64[us, UTC]"))
 LOCAL = EXPECTED.assign(
     arrival=pd.to_datetime(["2024-01-15 08:00", "2024-07-20 22:00"]),
     departure=pd.to_datetime(["2024-01-15 17:30", "2024-07-21 06:15"]),

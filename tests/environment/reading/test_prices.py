@@ -44,7 +44,7 @@ def eur_mwh(prices: pd.DataFrame, column: str = "day_ahead") -> list[float]:
 def test_the_form_of_a_price_file_does_not_matter(write: Write, lines: list[str]) -> None:
     prices = read_prices(write(*lines), "Europe/Amsterdam")
     assert eur_mwh(prices) == [40, -60]
-    expected = pd.date_range("2024-01-15", periods=2, freq="h", tz="UTC", name="time")
+    expected = pd.date_range("2024-01-15", periods=2, freq="h", tz="UTC", name="time", unit="us")
     pd.testing.assert_index_equal(prices.index, expected)
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 import pytest
 
-from v2g_gym._errors import DataError
+from v2g_gym import Dataset
+from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._reading import ReadOptions, load_site, shift_by_weeks
 
 ZONE = "Europe/Amsterdam"
@@ -82,3 +83,11 @@ def test_a_stay_moved_onto_the_skipped_hour_keeps_its_length() -> None:
 def test_a_shift_is_a_modest_whole_number_or_auto(weeks: Any) -> None:
     with pytest.raises(DataError, match="shift_weeks"):
         load_site(stays("2024-01-15 08:00"), prices("2024-01-15", 1), OPTIONS, weeks)
+
+
+def test_a_data_set_cannot_be_changed_through_the_tables_that_it_hands_out():
+    with pytest.warns(DataWarning):
+        dataset = Dataset.from_files(stays("2024-01-16 08:00"), prices("2024-01-15", 3), ZONE)
+    sessions, hours = dataset.sessions, dataset.prices
+    sessions.loc[0, "energy_kwh"] = hours.iloc[0, 0] = 99.0
+    assert (dataset.sessions["energy_kwh"][0], dataset.prices.iloc[0, 0]) == (5, 0.08)
