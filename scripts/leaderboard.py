@@ -17,9 +17,8 @@ from typing import Any
 
 import click
 
-from v2g_agents._lookup import SHIPPED
-from v2g_baselines import POLICIES
-from v2g_cli.terminal import number, span
+from v2g_agents import POLICIES
+from v2g_studies._text import number, span
 
 TRACKS = {
     "synthetic": "--dataset synthetic",
@@ -57,7 +56,7 @@ def train(out: Path, agent: str, track: str) -> str:
 
 
 def benchmark(out: Path, track: str, policies: dict[tuple[str, str], str]) -> dict[str, Any]:
-    names = {f"`{name}`": name for name in (*POLICIES, *SHIPPED)}
+    names = {f"`{name}`": name for name in POLICIES}
     names |= {agent: policies[agent, TRAINED_ON[track]] for agent in AGENTS}
     flags = ["--agents", ",".join(names.values()), "--against", "mpc", *TRACKS[track].split()]
     folder = out / "results" / str(list(TRACKS).index(track))

@@ -25,7 +25,7 @@ import gymnasium as gym
 
 import v2g_baselines
 import v2g_gym
-from v2g_cli.terminal import print_table
+from v2g_studies._text import Table
 
 LANES = 1024
 TURNS = 9
@@ -139,7 +139,7 @@ def start(peer: Path | None) -> Iterator[Row]:
 def planning(peer: Path | None) -> Iterator[Row]:
     env = gym.make("V2GVPP-v0", split="test", days=None)
 
-    def year(solver: str) -> float:
+    def year(solver: Any) -> float:
         result = v2g_gym.evaluate(v2g_baselines.make_policy("paper", env, solver=solver), env)
         return result.seconds_per_step * len(result.ledger)
 
@@ -179,7 +179,7 @@ def main(ev2gym: Path | None, only: tuple[str, ...]) -> None:
         for what, figure, relation, target, details in PARTS[part](ev2gym and ev2gym.absolute()):
             verdict = "met" if (figure >= target) == (relation == ">=") else "MISSED"
             rows.append([what, f"{figure:,.2f}", f"{relation} {target:g}", verdict, details])
-    print_table(f"On {os.cpu_count()} cores", ["", "Measured", "Target", "", ""], rows)
+    click.echo(Table(f"On {os.cpu_count()} cores", ["", "Measured", "Target", "", ""], rows))
 
 
 if __name__ == "__main__":

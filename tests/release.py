@@ -6,6 +6,7 @@ import inspect
 import io
 import json
 import tempfile
+import typing
 from pathlib import Path
 
 import click
@@ -71,7 +72,8 @@ def signatures():
 
 
 def _parameters(thing):
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if not callable(thing) or is_error or typing.get_origin(thing):
         return []
     return [
         [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]

@@ -4,8 +4,11 @@ import difflib
 import importlib.util
 import math
 import re
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 
@@ -79,3 +82,28 @@ def check_own_spaces(env: Any, *, observation: bool = True, action: bool = True)
             raise ValueError(
                 f"This needs the environment's own {part}, but a wrapper in {env} has replaced it."
             )
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+@contextmanager
+def blamed(name: str, folder: Path) -> Iterator[None]:
+    """Put any error on one line, with the last place in the user's own code that it passed."""
+    try:
+        yield
+    except Exception as error:
+        files = [(Path(f.filename), f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+        own = [f" ({file.name}, line {line})" for file, line in files if _is_users(file, folder)]
+        kind = f"{type(error).__name__}: " if own or not isinstance(error, ValueError) else ""
+        cause = " ".join(str(error).split())
+        raise ValueError(f"{name} failed: {kind}{cause}{own[-1] if own else ''}") from error
+
+
+def _is_users(file: Path, folder: Path) -> bool:
+    if not file.is_relative_to(folder):
+        return False
+    folders = file.relative_to(folder).parts[:-1]
+    return not any(part.startswith(("v2g_", "site-packages")) for part in folders)

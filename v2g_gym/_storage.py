@@ -73,3 +73,8 @@ class Format:
         except faults as error:
             cause = f"{error} is missing" if type(error) is KeyError else error
             raise DataError(f"{path} cannot be read as a {self.kind} file: {cause}") from error
+
+
+def check_picture(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (kinds := (".png", ".svg", ".pdf")):
+        raise ValueError(f"{path}: a picture's name must end in {', '.join(kinds)}.")

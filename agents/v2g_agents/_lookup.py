@@ -4,7 +4,8 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import gymnasium as gym
 import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
 from v2g_gym import model_of
-from v2g_gym._errors import DataError, check_own_spaces, require_extra, unknown_name
+from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, unknown_name
 from v2g_gym._storage import PathLike
 
 SHIPPED = ("ppo", "sac")
@@ -36,17 +37,63 @@ def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
-    return find_agent(name)(env)
+    return find_agent(name).function(env)
 
 
-def find_agent(name: PathLike, folder: Path | None = None) -> Callable[[Any], Any]:
-    """Return the function from an environment to the policy that `make_policy` would give.
+def find_agent(name: PathLike) -> "Found":
+    """Find what `make_policy` would call, and say at once what is wrong with its name or file.
 
-    Whatever is wrong with the name, the file or the module is said at once. Files and modules are
-    looked for in `folder`, by default the current one.
+    "module:function" may also be a forecaster or a bidder.
     """
-    name = os.fspath(name)
-    path = Path(folder or "", name)
+    return Found(os.fspath(name), Path.cwd())
+
+
+@dataclass(frozen=True)
+class Found:
+    """Stands in for a function. It travels to workers by name, and results record that name."""
+
+    name: str
+    folder: Path
+    """Where its file or module was looked for."""
+
+    def __post_init__(self) -> None:
+        _ = self.function  # Loads it, or says why not.
+
+    @cached_property
+    def function(self) -> Any:
+        return _load(self.name, self.folder)
+
+    @property
+    def file(self) -> Path | None:
+        """The user's file that it came from."""
+        if self.name.endswith((".npz", ".zip")):
+            return self.folder / self.name
+        module = sys.modules.get(self.name.partition(":")[0]) if ":" in self.name else None
+        return Path(file) if (file := getattr(module, "__file__", None)) else None
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+    @property
+    def look_ahead(self) -> bool:
+        return bool(getattr(self.function, "look_ahead", False))
+
+    def __call__(self, argument: Any) -> Any:
+        with blamed(self.name, self.folder):
+            return self.function(argument)
+
+    def fit(self, prices: Any) -> None:
+        if hasattr(self.function, "fit"):
+            with blamed(self.name, self.folder):
+                self.function.fit(prices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Found, (self.name, self.folder)
+
+
+def _load(name: str, folder: Path) -> Callable[[Any], Any]:
+    path = Path(name) if folder == Path.cwd() else folder / name
     if name in v2g_baselines.POLICIES:
         return partial(v2g_baselines.make_policy, name)
     if name in SHIPPED or name.endswith(".npz"):
@@ -57,7 +104,7 @@ def find_agent(name: PathLike, folder: Path | None = None) -> Callable[[Any], An
         require_extra("stable_baselines3", "rl", f"Loading {name}")
         return partial(_from_zip, path)
     if ":" in name:
-        return _users_function(name, folder or Path.cwd())
+        return _users_function(name, folder)
     known = (*POLICIES, "module:function", "FILE.npz", "FILE.zip")
     raise ValueError(unknown_name("agent", name, known))
 

@@ -14,6 +14,7 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.logger import configure
 
 import v2g_gym
+from v2g_agents._lookup import find_agent
 from v2g_agents._models import Model, build_model, to_numpy
 from v2g_agents._policy import NumpyPolicy, save_policy
 from v2g_agents._settings import TrainSettings
@@ -32,10 +33,14 @@ def run_training(
 ) -> Path:
     if "split" in env_settings:
         raise ValueError("Training takes no split: it learns on train and selects on val.")
+    for role in ("forecaster", "bidder"):
+        if isinstance(name := env_settings.get(role), str) and ":" in name:
+            env_settings[role] = find_agent(name)
     dataset = v2g_gym.Settings.from_dict(env_settings).dataset
     dataset = v2g_gym.load_dataset(dataset) if isinstance(dataset, str) else dataset
     envs = gym.make_vec("V2GVPP-v0", settings.lanes, **env_settings, split="train")
-    validation = gym.make("V2GVPP-v0", **env_settings | {"split": "val", "days": None})
+    whole_val: dict[str, Any] = {"split": "val", "days": None}
+    validation = gym.make("V2GVPP-v0", **env_settings | whole_val)
     plant = model_of(envs)
     if plant.training.sessions.empty:
         raise DataError("No car arrives in the training split. Set a later test_from.")

@@ -78,7 +78,8 @@ class Limits:
     def net_kwh(self, charge: np.ndarray, discharge: np.ndarray) -> np.ndarray:
         """The one flow that changes a battery as much as the two together."""
         gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        return np.where(gain >= 0, gain / self.charge_efficiency, gain * self.discharge_efficiency)
+        flow = np.where(gain >= 0, gain / self.charge_efficiency, gain * self.discharge_efficiency)
+        return np.asarray(flow)
 
 
 def certain_service(price: np.ndarray, spread: np.ndarray) -> float:

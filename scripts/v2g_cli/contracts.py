@@ -1,23 +1,24 @@
 """v2g-gym contracts"""
 
+import inspect
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 import v2g_gym
-from v2g_cli import options, tuning
+import v2g_studies
+from v2g_cli import options
 from v2g_cli.config import config_option
 from v2g_cli.options import FILE, Listed
-from v2g_cli.terminal import json_option, note, number, print_json, print_table, say
-from v2g_gym._contracts import inputs
-from v2g_gym._contracts.design import METHODS
-from v2g_gym._data.builtin import DATASETS
-from v2g_gym._reading import ReadOptions, load_prices
+from v2g_cli.terminal import json_option, note, show, working
+from v2g_gym._storage import check_picture
 
 _BATTERY = ("battery_value", "cycle_life", "capacity_kwh", "depth_of_discharge")
 _FIXED_ONLY = ("hours", "probabilities", "method", "fit_kappa")
 _VARIABLE_ONLY = ("kappa_time", "time_cost", "time_types")
+_TUNING = inspect.signature(v2g_studies.tune_contracts).parameters
 
 
 @click.group()
@@ -39,7 +40,11 @@ def contracts() -> None:
 @click.option("--types", type=Listed(float), help="The owners' θ for energy, ascending.")
 @click.option("--probabilities", type=Listed(float), help="Their shares. By default equal.")
 @click.option("--max-discharge-kw", type=float, help="By default 11.")
-@click.option("--method", type=click.Choice(METHODS), help="By default the closed form.")
+@click.option(
+    "--method",
+    type=options.choices(v2g_gym.design_contracts, "method"),
+    help="By default the closed form.",
+)
 @click.option("--degradation-cost", type=float, help="Battery wear, EUR/kWh. By default 0.01.")
 @click.option("--battery-value", type=float, help="Or from equation (4): the battery's euros,")
 @click.option("--cycle-life", type=float, help="its cycles,")
@@ -66,30 +71,29 @@ def design(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) ->
           --depth-of-discharge 100 --fit-kappa nl-2019
       v2g-gym contracts design --variable-term
     """
-    given = {name: value for name, value in flags.items() if value is not None}
-    derived = _degradation_cost(given) | _fitted_kappa(given, flags)
-    menu = _menu(given | derived)
-    if as_json:
-        print_json(derived | menu.as_dict())
-    else:
-        for name, value in derived.items():
-            say(f"{name} = {value:.4g}")
-        _print_menu(menu)
-    _write(menu, save)
-    if plot:
-        from v2g_studies._figures import draw_menu
-
-        draw_menu(menu, plot)
-        note(f"Wrote {plot}")
+    reading, battery = options.given(flags, *options.READING), options.given(flags, *_BATTERY)
+    given = options.given(flags, *flags)
+    _check_together(given, reading, battery)
+    if given["variable_term"]:
+        renamed = {"kappa": "kappa_energy", "types": "energy_types"}
+        given = {renamed.get(name, name): value for name, value in given.items()}
+    with working("Design"):
+        if "fit_kappa" in given:
+            given["fit_kappa"] = _prices(given["fit_kappa"], reading)
+        designed = v2g_studies.design_menu(battery=battery, **given)
+    show(designed, as_json)
+    _write(designed, save, plot)
 
 
 @contracts.command()
 @options.environment_options(without=("contract_hours", "kappa", "menu"))
-@click.option("--kappas", type=Listed(float), default=tuning.KAPPAS, show_default=True)
-@click.option("--terms", type=Listed(int), default=tuning.TERMS, show_default=True, help="Hours.")
+@click.option("--kappas", type=Listed(float), default=_TUNING["kappas"].default, show_default=True)
+@click.option(
+    "--terms", type=Listed(int), default=_TUNING["terms"].default, show_default=True, help="Hours."
+)
 @click.option(
     "--time-cost",
-    default=0.05,
+    default=_TUNING["time_cost"].default,
     show_default=True,
     help="The euros that an hour of term costs the owners of variable-term menus.",
 )
@@ -107,84 +111,44 @@ def tune(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> N
     Example:
       v2g-gym contracts tune --dataset nl-2019 --workers 2 --save menu.json
     """
-    from v2g_studies._figures import check_picture, draw_search
-
     save = save or Path(flags["out"] or "", "menu.json")
     plot = plot or save.with_name("search.png")
     check_picture(plot)
-    search = tuning.search(options.environment_settings(flags), flags)
-    if as_json:
-        print_json(search.as_dict() | {"menu_file": str(save), "plot_file": str(plot)})
-    else:
-        print_table(*search.table())
-        if search.chosen:
-            _print_menu(search.menu)
-        say("\n" + "\n".join(search.verdict()))
-    _write(search.menu, save)
-    draw_search(search, plot)
-    note(f"Wrote {plot}")
+    settings = options.environment_settings(flags)
+    with working("Menus") as progress:
+        search = v2g_studies.tune_contracts(progress=progress, **flags, **settings)
+    show(search, as_json, menu_file=str(save), plot_file=str(plot))
+    _write(search, save, plot)
 
 
-def _degradation_cost(given: dict[str, Any]) -> dict[str, float]:
-    named = [name for name in _BATTERY if name in given]
-    if not named:
-        return {}
-    if len(named) < len(_BATTERY) or "degradation_cost" in given:
+def _check_together(
+    given: dict[str, Any], reading: dict[str, Any], battery: dict[str, Any]
+) -> None:
+    if battery and (len(battery) < len(_BATTERY) or "degradation_cost" in given):
         flags = ", ".join(map(options.flag, _BATTERY))
         raise click.UsageError(f"Give either --degradation-cost or all of {flags}.")
-    return {"degradation_cost": inputs.degradation_cost(*(given[name] for name in _BATTERY))}
-
-
-def _fitted_kappa(given: dict[str, Any], flags: dict[str, Any]) -> dict[str, float]:
-    if "fit_kappa" not in given:
-        if unused := [name for name in ("quantile", *options.READING) if given.get(name)]:
-            raise click.UsageError(f"{options.flag(unused[0])} needs --fit-kappa.")
-        return {}
-    if "kappa" in given:
+    if "fit_kappa" not in given and (unused := [*given.keys() & {"quantile"}, *reading]):
+        raise click.UsageError(f"{options.flag(unused[0])} needs --fit-kappa.")
+    if "fit_kappa" in given and "kappa" in given:
         raise click.UsageError("Give --kappa or --fit-kappa, not both.")
-    if given["fit_kappa"] in DATASETS:
-        dataset = v2g_gym.load_dataset(given["fit_kappa"])
-        prices = dataset.prices.iloc[: dataset._hours_of("val").stop]
-    else:
-        reading = ReadOptions(**{name: flags[name] for name in options.READING})
-        prices, (found,) = load_prices(given["fit_kappa"], reading)
-        for line in found.notes():
-            note(f"Note: {line}")
-    if "shortage" not in prices:
-        note("Note: there are no imbalance prices, so κ is fitted to the day-ahead price.")
-    series = prices[["shortage", "surplus"] if "shortage" in prices else ["day_ahead"]].mean(axis=1)
-    most_kwh = given.get("max_discharge_kw", 11) * given.get("hours", 3)
-    return {"kappa": inputs.fit_kappa(series, most_kwh, given.get("quantile", 0.25))}
-
-
-def _menu(given: dict[str, Any]) -> v2g_gym.ContractMenu:
-    variable = given["variable_term"]
-    for name in _FIXED_ONLY if variable else _VARIABLE_ONLY:
+    for name in _FIXED_ONLY if given["variable_term"] else _VARIABLE_ONLY:
         if name in given:
-            fit = "does not go with" if variable else "needs"
+            fit = "does not go with" if given["variable_term"] else "needs"
             raise click.UsageError(f"{options.flag(name)} {fit} --variable-term.")
-    shared = ("kappa", "types", "degradation_cost", "max_discharge_kw")
-    names = (*shared, "hours", "probabilities", "method", *_VARIABLE_ONLY)
-    arguments = {name: given[name] for name in names if name in given}
-    if not variable:
-        return v2g_gym.design_contracts(**arguments)
-    renamed = {"kappa": "kappa_energy", "types": "energy_types"}
-    return v2g_gym.design_variable_term_contracts(
-        **{renamed.get(name, name): value for name, value in arguments.items()}
-    )
 
 
-def _print_menu(menu: v2g_gym.ContractMenu) -> None:
-    rows = [
-        [str(place), number(share, 3), number(energy, 4), str(hours), number(payoff, 4)]
-        for place, (share, energy, hours, payoff) in enumerate(
-            zip(menu.probability, menu.energy, menu.hours, menu.payoff, strict=True), start=1
-        )
-    ]
-    print_table("Menu", ["Owner type", "Share", "Energy kWh", "Term h", "Payoff EUR"], rows)
+def _prices(name: str, reading: dict[str, Any]) -> Any:
+    if name in v2g_gym.DATASETS:
+        return v2g_gym.load_dataset(name)
+    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
+        prices = v2g_gym.read_prices(name, **reading)
+    for line in prices.attrs["readings"][0]["notes"]:
+        note(f"Note: {line}")
+    return prices
 
 
-def _write(menu: v2g_gym.ContractMenu, path: Path | None) -> None:
-    if path:
-        menu.save(path)
-        note(f"Wrote {path}")
+def _write(outcome: Any, menu: Path | None, plot: Path | None) -> None:
+    for path, write in ((menu, outcome.menu.save), (plot, outcome.save_plot)):
+        if path:
+            write(path)
+            note(f"Wrote {path}")

@@ -6,11 +6,12 @@ from typing import Any
 
 import click
 
+import v2g_gym
 from v2g_cli.config import config_option
 from v2g_cli.options import FILE, reading_options
 from v2g_cli.terminal import json_option, print_json, say
-from v2g_gym._data.fetch import FILES, fetch
-from v2g_gym._reading import ReadOptions, load_any
+
+_DOWNLOADED = [name for name, files in v2g_gym.DATASETS.items() if files]
 
 
 @click.group()
@@ -25,7 +26,7 @@ def data() -> None:
 
 
 @data.command("fetch")
-@click.argument("names", nargs=-1, type=click.Choice(list(FILES)))
+@click.argument("names", nargs=-1, type=click.Choice(_DOWNLOADED))
 @json_option
 def fetch_command(names: tuple[str, ...], as_json: bool) -> None:
     """Download data sets, by default all, into V2G_GYM_DATA or else the user's cache.
@@ -34,7 +35,10 @@ def fetch_command(names: tuple[str, ...], as_json: bool) -> None:
     Example:
       v2g-gym data fetch nl-2019
     """
-    files = {name: fetch(name, progress=sys.stderr.isatty()) for name in names or FILES}
+    files = {
+        name: v2g_gym.fetch_dataset(name, progress=sys.stderr.isatty())
+        for name in names or _DOWNLOADED
+    }
     if as_json:
         print_json({"datasets": {name: list(map(str, paths)) for name, paths in files.items()}})
     else:
@@ -54,7 +58,7 @@ def check(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     Example:
       v2g-gym data check sessions.csv day_ahead.csv --timezone Europe/Amsterdam
     """
-    readings = [load_any(file, ReadOptions(**reading)) for file in files]
+    readings = [v2g_gym.check_file(file, **reading) for file in files]
     if as_json:
         print_json({"files": [each.to_dict() for each in readings]})
     else:

@@ -1,19 +1,15 @@
 """Flags that several subcommands share. They mirror the Python arguments."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import click
 
 import v2g_gym
 from v2g_cli.terminal import note
-from v2g_studies._runs.users_code import UsersFunction
-from v2g_gym._data.builtin import DATASETS
-from v2g_gym._market.bids import BIDDERS
-from v2g_gym._market.forecast import FORECASTERS
-from v2g_gym._settings import Settings
 
 Decorator = Callable[[Any], Any]
 
@@ -30,8 +26,8 @@ class Listed(click.ParamType[list[Any]]):
         self._kind = click.types.convert_type(kind)
 
     def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
-        if isinstance(value, list):
-            return value
+        if not isinstance(value, str):
+            return list(value)
         return [self._kind.convert(part.strip(), param, ctx) for part in value.split(",")]
 
 
@@ -40,6 +36,24 @@ def pairs(context: click.Context, option: click.Parameter, texts: list[str]) -> 
     if not all(found.values()) or len(found) < len(texts):
         raise click.BadParameter(f"expected {option.metavar}, once for each name.")
     return found
+
+
+def choices(function: Any, argument: str) -> click.Choice[str]:
+    """The values that an argument's `Literal` type allows."""
+    return click.Choice(get_args(get_type_hints(function)[argument]))
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option_for(field: dataclasses.Field[Any], **more: Any) -> Decorator:
+    """The flag for a field of `Settings` or `TrainSettings`."""
+    kind, meaning = field.metadata["kind"], field.metadata["help"]
+    kind = click.Choice(kind) if isinstance(kind, tuple) else FILE if kind is Path else kind
+    default = more.get("default", field.default)
+    meaning += "" if default is None else f" By default {default}."
+    return click.option(flag(field.name), type=kind, help=meaning, **more)
 
 
 def together(*options: Decorator) -> Decorator:
@@ -57,6 +71,8 @@ def _weeks(text: str) -> int | str:
     return text if text == "auto" else int(text)
 
 
+FIELDS = {field.name: field for field in dataclasses.fields(v2g_gym.Settings)}
+SETTINGS = [name for name in FIELDS if name not in ("dataset", "split", "days")]
 READING = ("timezone", "columns", "units", "day_first", "decimal", "encoding")
 reading_options = together(
     click.option("--timezone", help="The site's zone, such as Europe/Amsterdam."),
@@ -82,7 +98,7 @@ reading_options = together(
 )
 
 _data_options = together(
-    click.option("--dataset", help=f"{', '.join(DATASETS)}. By default synthetic."),
+    option_for(FIELDS["dataset"]),
     click.option("--sessions", type=FILE, help="Your own charging sessions."),
     click.option(
         "--prices", type=FILE, multiple=True, help="Your own prices. Repeat for each file."
@@ -97,71 +113,38 @@ _data_options = together(
     reading_options,
 )
 
-SETTINGS: dict[str, tuple[Any, str]] = {
-    "chargers": (int, "By default 32, or more where the data needs them."),
-    "contract_hours": (int, "The contracts' term; 0 for none."),
-    "kappa": (float, "How much the operator values discharging."),
-    "degradation_cost": (float, "Battery wear, EUR/kWh."),
-    "menu": (FILE, "A saved menu, in place of the one that those three design."),
-    "retail_price": (float, "What drivers pay, EUR/kWh."),
-    "forecaster": (str, f"{', '.join(FORECASTERS)} or module:function."),
-    "bidder": (str, f"{', '.join(BIDDERS)} or module:function."),
-    "grid_limit_kw": (float, "The most that the site may import or export."),
-    "capacity_kwh": (float, "The battery of a car whose session gives none."),
-    "max_charge_kw": (float, "Likewise its charging power."),
-    "max_discharge_kw": (float, "Likewise its discharging power."),
-    "charge_efficiency": (float, "From grid to battery."),
-    "discharge_efficiency": (float, "From battery to grid."),
-    "soc_min": (float, "No car is discharged below this."),
-    "soc_max": (float, "No car is charged above this."),
-    "soc_target": (float, "What drivers ask for. By default --soc-max."),
-}
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
 
 def environment_options(*, without: tuple[str, ...] = ()) -> Decorator:
     """The flags for the data and the environment, which `environment_settings` reads."""
-
-    def option(name: str, kind: Any, meaning: str) -> Decorator:
-        default = getattr(Settings, name)
-        shown = meaning if default is None else f"{meaning} By default {default}."
-        return click.option(flag(name), type=kind, help=shown)
-
-    chosen = (option(name, *entry) for name, entry in SETTINGS.items() if name not in without)
+    chosen = (option_for(FIELDS[name]) for name in SETTINGS if name not in without)
     return together(_data_options, *chosen)
 
 
 def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `gym.make` that the flags ask for, with the data and any menu loaded."""
-    settings = {name: loaded(name, flags[name]) for name in SETTINGS if flags.get(name) is not None}
-    Settings.from_dict(settings)  # A wrong number should not have to wait for the files.
-    dataset = _dataset(flags)
+    """Take the arguments of `gym.make` out of `flags`, with a user's own files read."""
+    settings = given(flags, "dataset", *SETTINGS)
+    own = given(flags, "sessions", "prices", "test_from", "shift_weeks", *READING)
+    if not own:
+        return settings
+    if "dataset" in settings:
+        raise click.UsageError(f"{flag(next(iter(own)))} is for your own files, not for --dataset.")
+    if missing := [flag(name) for name in ("sessions", "prices") if name not in own]:
+        raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
+    # A wrong number should not have to wait for the files.
+    v2g_gym.Settings(
+        **{name: value for name, value in settings.items() if not isinstance(value, str)}
+    )
+    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
+        dataset = v2g_gym.Dataset.from_files(**own)
     for line in dataset.notes:
         note(f"Note: {line}")
     return settings | {"dataset": dataset}
 
 
-def loaded(name: str, value: Any) -> Any:
-    """Replace the name of a user's file or function with the thing itself."""
-    if name == "menu":
-        return v2g_gym.ContractMenu.load(value)
-    return UsersFunction(value) if isinstance(value, str) and ":" in value else value
-
-
-def _dataset(flags: dict[str, Any]) -> v2g_gym.Dataset:
-    names = ("sessions", "prices", "test_from", "shift_weeks", *READING)
-    own = {name: flags[name] for name in names if flags[name] not in (None, (), {})}
-    if not own:
-        return v2g_gym.load_dataset(flags["dataset"] or "synthetic")
-    if flags["dataset"]:
-        raise click.UsageError(f"{flag(next(iter(own)))} is for your own files, not for --dataset.")
-    if missing := [flag(name) for name in ("sessions", "prices") if name not in own]:
-        raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
-    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
-        return v2g_gym.Dataset.from_files(**own)
+def given(flags: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Take `names` out of `flags`, and return those that the user set."""
+    taken = {name: flags.pop(name, None) for name in names}
+    return {name: value for name, value in taken.items() if value not in (None, (), {})}
 
 
 worker_options = together(

@@ -1,63 +1,58 @@
 """What the command prints: results to standard output, progress and notes to standard error."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
-from rich import box
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
+
+from v2g_gym._errors import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
 
 
 def say(text: str = "") -> None:
-    click.echo(_printable(text))
+    click.echo(printable(text))
 
 
 def note(text: str) -> None:
-    click.echo(_printable(text), err=True)
+    click.echo(printable(text), file=sys.stderr)
 
 
 def print_json(content: Any) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
-def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is names and the others numbers. No cell is ever cut short."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for place, header in enumerate(headers):
-        table.add_column(Text(header), justify="right" if place else "left", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(_printable(cell)) for cell in row))
-    console = Console(width=1000)
-    console.print(Text(f"\n{_printable(title)}", style="bold"), table)
+def show(outcome: Any, as_json: bool, **more: str) -> None:
+    """Print what a study returned. `more` goes into its JSON."""
+    if as_json:
+        print_json(outcome.as_dict() | more)
+    else:
+        say(f"\n{outcome}")
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"Note: {record.getMessage()}")
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share of the work that is done."""
-    console = Console(stderr=True)
-    # What a user's agent prints goes above the bar.
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=1)
-        yield lambda share: bar.update(task, completed=share)
+def working(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share of the work that is done.
 
-
-def number(value: float | None, digits: int = 0, *, sign: bool = False) -> str:
-    if value is None:
-        return "-"
-    return f"{round(value, digits) + 0:{'+' if sign else ''},.{digits}f}"
-
-
-def span(interval: Sequence[float] | None, digits: int = 0) -> str:
-    return "-" if interval is None else " to ".join(number(end, digits) for end in interval)
-
-
-def _printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    A study's notes, and whatever a user's code prints, go above the bar and not into the results.
+    """
+    console, logger, notes = Console(stderr=True), logging.getLogger("v2g_studies"), _Notes()
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    logger.addHandler(notes)
+    try:
+        with redirect_stdout(sys.stderr), bar:
+            task = bar.add_task(label, total=1)
+            yield lambda share: bar.update(task, completed=share)
+    finally:
+        logger.removeHandler(notes)

@@ -7,27 +7,17 @@ from typing import Any
 import click
 
 import v2g_agents
+import v2g_gym
 from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.terminal import json_option, number, print_json, progress_bar, say
+from v2g_cli.terminal import json_option, note, print_json, say, working
 
 _FIELDS = dataclasses.fields(v2g_agents.TrainSettings)
 
 
-def _option(field: dataclasses.Field[Any]) -> options.Decorator:
-    kind = field.metadata["kind"]
-    return click.option(
-        options.flag(field.name),
-        type=click.Choice(kind) if isinstance(kind, tuple) else kind,
-        default=field.default,
-        show_default=True,
-        help=field.metadata["help"],
-    )
-
-
 @click.command()
 @click.option("--out", type=options.FOLDER, help="By default runs/ALGORITHM-SEED.")
-@options.together(*map(_option, _FIELDS))
+@options.together(*(options.option_for(field, default=field.default) for field in _FIELDS))
 @options.environment_options()
 @click.option("--days", type=int, help="Days in a training episode. By default 7.")
 @config_option
@@ -46,14 +36,17 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
     settings = v2g_agents.TrainSettings(**{field.name: flags[field.name] for field in _FIELDS})
     out = out or Path("runs", f"{settings.algorithm}-{settings.seed}")
     environment = options.environment_settings(flags) | ({} if days is None else {"days": days})
-    with progress_bar("Training") as show:
-        path = v2g_agents.train(out, settings, progress=show, **environment)
+    if isinstance(name := environment.get("dataset"), str):
+        for line in v2g_gym.load_dataset(name).notes:
+            note(f"Note: {line}")
+    with working("Training") as progress:
+        path = v2g_agents.train(out, settings, progress=progress, **environment)
     about = v2g_agents.load_policy(path).about
     if as_json:
         print_json({"policy": str(path), **about})
     else:
         profits = about["validation_profits"]
-        say(f"Validation profit by round, in euros: {'; '.join(map(number, profits))}")
+        say(f"Validation profit by round, in euros: {'; '.join(map('{:,.0f}'.format, profits))}")
         say(f"Kept round {profits.index(max(profits)) + 1}: {path}")
         say(f"Compare it:  v2g-gym benchmark --agents paper,mpc,{path}")
         say(f"See curves:  tensorboard --logdir {out / 'tensorboard'}")

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from v2g_studies._standings import Standings
 from v2g_gym._storage import atomic_path
+from v2g_studies._standings import Standings
 
 _FORMULA = r"^(?=\s*[=+\-@]|[\t\r\n])"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    texts = table.select_dtypes(["str", "object"]).columns
+    texts = [name for name in table.columns if pd.api.types.infer_dtype(table[name]) == "string"]
     safe = table.assign(
         **{name: table[name].str.replace(_FORMULA, "'", regex=True) for name in texts}
     )

@@ -1,4 +1,4 @@
-"""Pictures of menus, and what all of the command's pictures share."""
+"""Pictures of menus, and what all the studies' pictures share."""
 
 from pathlib import Path
 from typing import Any
@@ -7,11 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from v2g_studies._tuning import Search
 from v2g_gym import ContractMenu
-from v2g_gym._storage import atomic_path
-
-_KINDS = (".png", ".svg", ".pdf")
+from v2g_gym._storage import atomic_path, check_picture
+from v2g_studies._candidates import Candidate
 
 
 def panels(
@@ -24,11 +22,6 @@ def panels(
         panel.grid(axis="y", alpha=0.25)
         panel.set_axisbelow(True)
     return figure, axes
-
-
-def check_picture(path: Path) -> None:
-    if path.suffix.lower() not in _KINDS:
-        raise ValueError(f"{path}: a picture's name must end in {', '.join(_KINDS)}.")
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -49,20 +42,20 @@ def draw_menu(menu: ContractMenu, path: Path) -> None:
     save(figure, path)
 
 
-def draw_search(search: Search, path: Path) -> None:
+def draw_search(gains: dict[Candidate, float], chosen: Candidate | None, path: Path) -> None:
     figure, (fixed, variable) = panels(1, 2, 10, 4.2, sharey=True)
-    for colour, kappa in enumerate(dict.fromkeys(each.kappa for each in search.gains)):
+    for colour, kappa in enumerate(dict.fromkeys(each.kappa for each in gains)):
         for panel, is_fixed in ((fixed, True), (variable, False)):
             points = sorted(
                 (float(np.median(each.menu.hours)), gain)
-                for each, gain in search.gains.items()
+                for each, gain in gains.items()
                 if each.kappa == kappa and (each.hours is not None) == is_fixed
             )
             panel.plot(
                 *np.reshape(points, (-1, 2)).T, "o-", ms=4, color=f"C{colour}", label=f"κ {kappa:g}"
             )
-    if chosen := search.chosen:
-        place = np.median(chosen.menu.hours), search.gains[chosen]
+    if chosen:
+        place = np.median(chosen.menu.hours), gains[chosen]
         (fixed if chosen.hours else variable).plot(*place, "o", ms=13, mfc="none", mec="black")
     for panel in (fixed, variable):
         panel.axhline(0, color="black", lw=0.8)

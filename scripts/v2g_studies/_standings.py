@@ -1,15 +1,14 @@
 """The agents of one setting side by side: the figures, and their tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from v2g_cli.terminal import number, span
-from v2g_gym import Result, paired_gain
-from v2g_gym._evaluation.statistics import WEEK, score
+from v2g_gym import Result, paired_gain, score
+from v2g_studies._text import Table, number, span
 
 SCALE = ("asap", "oracle")  # Every benchmark runs these two, which score 0 and 1.
 PARTS = {
@@ -30,16 +29,16 @@ _TOTALS = (
     "turned_away",
     "missed_deadlines",
 )
+WEEK = 168
 _FEW_WEEKS = 8
 
 Row = dict[str, Any]
-Table = tuple[str, list[str], list[list[str]]]  # Title, headers and rows.
 
 
 @dataclass(frozen=True)
 class Standings:
     varied: dict[str, str]
-    """The values that `--sweep` gave this setting, as the user wrote them."""
+    """The values that a sweep gave this setting, as the user wrote them."""
     results: dict[str, list[Result]]
     """By agent, one for each seed."""
     against: str | None
@@ -51,7 +50,7 @@ class Standings:
         cls,
         varied: dict[str, str],
         results: dict[str, list[Result]],
-        listed: Sequence[str],
+        listed: Iterable[str],
         against: str | None,
         first: "Standings | None",
     ) -> "Standings":
@@ -155,7 +154,7 @@ class Standings:
             [flagged(agent, row), *(cell(row) for cell in cells.values())]
             for agent, row in self.ranked()
         ]
-        return title, ["Agent", *cells], rows
+        return Table(title, ["Agent", *cells], rows)
 
 
 def flagged(agent: str, row: Row) -> str:

@@ -1,58 +1,58 @@
 """The search for a menu that pays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from v2g_agents._lookup import check_agent
-from v2g_studies._runs.job import Job
-from v2g_studies._runs.workers import run_jobs
-from v2g_studies._standings import Table
-from v2g_cli.terminal import note, number, span
-from v2g_gym import ContractMenu, Result, design_variable_term_contracts, paired_gain
-from v2g_gym._settings import Settings
+import pandas as pd
 
-KAPPAS = "0.025,0.05,0.1,0.2,0.4"
-TERMS = "1,2,3,4,6,8,10,12,16"
-_VARIABLE_TERMS = (4, 8, 12)  # About what the middle type of owner would sign for, in hours.
+from v2g_gym import ContractMenu, Result, Settings, paired_gain
+from v2g_gym._errors import name_of
+from v2g_gym._storage import PathLike
+from v2g_studies._candidates import Candidate, candidates_for
+from v2g_studies._design import menu_table
+from v2g_studies._runs.job import Job, resolved
+from v2g_studies._runs.users_code import Agent, agent_of
+from v2g_studies._runs.workers import run_jobs
+from v2g_studies._text import Progress, Shown, Table, note, number, span
+
 _HOURS_A_YEAR = 8766
 _NO_CONTRACTS = {"contract_hours": 0}
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    kappa: float
-    hours: int | None
-    """None for a variable-term menu."""
-    kappa_time: float | None
-    menu: ContractMenu
+@dataclass(frozen=True, repr=False)
+class Search(Shown):
+    """What `tune_contracts` returns."""
 
-    def __str__(self) -> str:
-        if self.hours is not None:
-            return f"{self.hours} h, κ {self.kappa:g}"
-        terms = "/".join(map(str, dict.fromkeys(self.menu.hours)))
-        return f"variable {terms} h, κ {self.kappa:g}"
-
-    def as_dict(self) -> dict[str, Any]:
-        return {"kappa": self.kappa, "hours": self.hours, "kappa_time": self.kappa_time}
-
-
-@dataclass(frozen=True)
-class Search:
-    gains: dict[Candidate, float]
-    """Euros a year over no contracts, on the training and validation days together."""
-    chosen: Candidate | None
-    """None if no menu gained anything."""
+    _gains: dict[Candidate, float]
+    _chosen: Candidate | None  # None if no menu gained anything.
     test: Result
+    """The test split with the chosen menu."""
     test_without: Result
+    """The same with no contracts."""
 
     @property
     def menu(self) -> ContractMenu:
-        return self.chosen.menu if self.chosen else ContractMenu([0], [0], [1])
+        """The chosen menu. It is empty if none pays."""
+        return self._chosen.menu if self._chosen else ContractMenu([0], [0], [1])
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Each menu's euros a year over no contracts, on the training and validation days."""
+        return pd.DataFrame(self.as_dict()["search"])
+
+    def save_plot(self, path: PathLike) -> None:
+        """Draw the search, as .png, .svg or .pdf."""
+        from v2g_studies._figures import draw_search  # Loads matplotlib.
+
+        draw_search(self._gains, self._chosen, Path(path))
 
     def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
         gain, interval = paired_gain(self.test, self.test_without)
         return {
-            "chosen": self.chosen and self.chosen.as_dict(),
+            "chosen": self._chosen and self._chosen.as_dict(),
             "menu": self.menu.as_dict(),
             "test": {
                 "hours": len(self.test.ledger),
@@ -64,24 +64,29 @@ class Search:
                 "discharged_kwh": float(self.test.ledger["discharged_kwh"].sum()),
                 "look_ahead": list(self.test.look_ahead),
             },
-            "search": [each.as_dict() | {"gain_a_year": gain} for each, gain in self.gains.items()],
+            "search": [
+                each.as_dict() | {"gain_a_year": gain} for each, gain in self._gains.items()
+            ],
             "run": self.test.run,
         }
 
-    def table(self) -> Table:
-        best = sorted(self.gains, key=lambda each: -self.gains[each])[:8]
-        title = f"The best of {len(self.gains)} menus, on the training and validation data"
-        rows = [[str(each), number(self.gains[each], sign=True)] for each in best]
-        return title, ["Menu", "Euros a year over no contracts"], rows
+    def _blocks(self) -> list[str | Table]:
+        best = sorted(self._gains, key=lambda each: -self._gains[each])[:8]
+        count = len(self._gains)
+        title = f"The best of {count} menus, on the training and validation data"
+        rows = [[str(each), number(self._gains[each], sign=True)] for each in best]
+        search = Table(title, ["Menu", "Euros a year over no contracts"], rows)
+        chosen = [menu_table(self.menu)] if self._chosen else []
+        return [search, *chosen, "\n".join(self._verdict())]
 
-    def verdict(self) -> list[str]:
-        if self.chosen is None:
+    def _verdict(self) -> list[str]:
+        if self._chosen is None:
             return ["No contract pays: no menu beat smart charging alone. The saved menu is empty."]
         test = self.as_dict()["test"]
         each = test["drivers_earn"] / max(1, test["contracts"])
         lines = [
-            f"Chosen: {self.chosen}. In the test split's {round(test['hours'] / 24)} days it earns "
-            f"{number(test['gain'], sign=True)} euros over smart charging without contracts "
+            f"Chosen: {self._chosen}. In the test split's {round(test['hours'] / 24)} days it "
+            f"earns {number(test['gain'], sign=True)} euros over smart charging without contracts "
             f"(95% interval {span(test['gain_interval'])}).",
             f"Drivers earn {number(test['drivers_earn'])} euros from {test['contracts']:,} "
             f"contracts, {each:.2f} each, for {number(test['discharged_kwh'])} kWh discharged.",
@@ -95,52 +100,62 @@ class Search:
         return lines
 
 
-def search(settings: dict[str, Any], flags: dict[str, Any]) -> Search:
-    check_agent(flags["agent"])
+def tune_contracts(
+    agent: Agent = "mpc",
+    env: str = "V2GVPP-v0",
+    *,
+    kappas: Sequence[float] = (0.025, 0.05, 0.1, 0.2, 0.4),
+    terms: Sequence[int] = (1, 2, 3, 4, 6, 8, 10, 12, 16),
+    time_cost: float = 0.05,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Search:
+    """Search menus on the training and validation days, and test the best once.
+
+    Args:
+        agent: Who runs the plant.
+        env: The environment's id.
+        kappas: The values of κ to try.
+        terms: The fixed terms to try with each, in hours. Three variable-term menus are tried too.
+        time_cost: The euros that an hour of term costs the owners of variable-term menus.
+        seed: Decides the owners' types.
+
+    The other arguments are those of `benchmark`.
+    """
+    if taken := {"contract_hours", "kappa", "menu", "split", "days"} & set(settings):
+        raise ValueError(f"tune_contracts chooses {min(taken)} itself.")
+    agent, settings = agent_of(agent), resolved(env, settings)
     dataset = settings["dataset"]
-    if "bidder" not in settings and not dataset._has_two_prices:
-        note("Note: no bids are placed, since with one imbalance price they only add noise.")
-        settings = settings | {"bidder": "none"}
+    if settings.get("bidder") is None and not dataset.has_two_prices:
+        note("no bids are placed, since with one imbalance price they only add noise.")
+        settings |= {"bidder": "none"}
     splits = [split for split in ("train", "val") if split in dataset.splits]
     if not splits:
         raise ValueError(f"{dataset.name} has no training days to search on. Move --test-from.")
-    where = {name: flags[name] for name in ("workers", "scheduler", "out")}
 
     def job(candidate: Candidate | None, split: str) -> Job:
         offer = {"menu": candidate.menu} if candidate else _NO_CONTRACTS
-        return Job(flags["agent"], flags["seed"], settings | offer | {"split": split, "days": None})
+        return Job(name_of(agent), agent, seed, settings | offer | {"split": split, "days": None})
 
-    candidates = _candidates(Settings.from_dict(settings), flags)
+    candidates = candidates_for(Settings(**settings), kappas, terms, time_cost)
+    if not candidates:
+        raise ValueError("kappas and terms leave no menu to try.")
     jobs = {each: [job(each, split) for split in splits] for each in [None, *candidates]}
     flat = [each for group in jobs.values() for each in group]
-    profits = {done: result.profit for done, result in run_jobs(flat, **where)}
+    profits, hours = {}, {}
+    for done, result in run_jobs(flat, workers, scheduler, out, progress):
+        profits[done], hours[done.settings["split"]] = result.profit, len(result.ledger)
     totals = {each: sum(profits[done] for done in group) for each, group in jobs.items()}
-    years = sum(len(dataset._hours_of(split)) for split in splits) / _HOURS_A_YEAR
+    years = sum(hours.values()) / _HOURS_A_YEAR
     gains = {each: (totals[each] - totals[None]) / years for each in candidates}
 
     best = max(candidates, key=lambda each: gains[each])
     chosen = best if gains[best] > 0.005 else None
     final = {each: job(each, "test") for each in (chosen, None)}
-    where["out"] = where["out"] and where["out"] / "test"
-    results = dict(run_jobs(list(final.values()), **where))
+    kept = Path(out, "test") if out else None
+    results = dict(run_jobs(list(final.values()), workers, scheduler, kept, None))
     return Search(gains, chosen, results[final[chosen]], results[final[None]])
-
-
-def _candidates(settings: Settings, flags: dict[str, Any]) -> list[Candidate]:
-    candidates = []
-    for kappa in dict.fromkeys(flags["kappas"]):
-        for hours in dict.fromkeys(flags["terms"]):
-            menu = settings.designed_menu(hours, kappa)
-            candidates.append(Candidate(kappa, hours, None, menu))
-        # Below twice the cost of wear, the least willing owner would be offered no energy.
-        for hours in _VARIABLE_TERMS if kappa > 2 * settings.degradation_cost else ():
-            kappa_time = round(1.2 * max(flags["time_cost"], 1e-6) * (1 + hours), 9)
-            menu = design_variable_term_contracts(
-                kappa,
-                kappa_time,
-                settings.degradation_cost,
-                flags["time_cost"],
-                max_discharge_kw=settings.design_power_kw(),
-            )
-            candidates.append(Candidate(kappa, None, kappa_time, menu))
-    return candidates

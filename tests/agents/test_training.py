@@ -7,8 +7,9 @@ import v2g_gym
 from support import car, constant, play, site
 from v2g_agents import TrainSettings
 from v2g_agents._models import build_model, to_numpy
-from v2g_agents._policy import POSITIONS, acted_as, read_policy, save_policy, seen_as
+from v2g_agents._policy import POSITIONS, read_policy, save_policy
 from v2g_gym._vector import V2GVectorEnv
+from v2g_gym._views import acted_as, seen_as
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 import v2g_agents
 import v2g_gym
 from support import open_env
-from v2g_gym._evaluation.statistics import score
+from v2g_gym import score
 
 pytestmark = pytest.mark.usefixtures("real_data")
 

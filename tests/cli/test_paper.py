@@ -1,10 +1,10 @@
 import gymnasium as gym
 import pandas as pd
 import pytest
-from v2g_cli.reproduction.bid_file import read_bids
 
 import v2g_baselines
 import v2g_gym
+import v2g_studies
 from release import keys
 
 HOURS = pd.date_range("2019-01-01", periods=2, freq="h", tz="UTC")
@@ -53,14 +53,16 @@ def test_without_the_data_it_draws_the_contracts_and_says_how_to_get_it(
 def test_bids_are_read_as_a_spreadsheet_saves_them(tmp_path):
     text = "Time;No_V2G_kWh;V2G_kWh\r\n2019-01-01 01:00;-1,5;2\r\n2019-01-01 00:00;0;3,25\r\n"
     (tmp_path / "bids.csv").write_text(text, encoding="utf-16")
-    without, with_v2g = read_bids(tmp_path / "bids.csv", HOURS)
-    assert (without.bids[HOURS].tolist(), with_v2g.bids[HOURS].tolist()) == ([0, -1.5], [3.25, 2])
+    bids = v2g_gym.read_bids(tmp_path / "bids.csv")
+    assert (bids["no_v2g_kwh"][HOURS].tolist(), bids["v2g_kwh"][HOURS].tolist()) == (
+        [0, -1.5],
+        [3.25, 2],
+    )
 
 
 @pytest.mark.parametrize(
     ("second_row", "cause"),
     [
-        ("", "1 hours have no bid, from 2019-01-01 01:00"),
         ("2019-01-01 01:00,1,", "row 3: '' in v2g_kwh is not a plain number"),
         ("2019-01-01 00:00,1,1", "row 3.*comes twice"),
         ("2019-01-01 01:00+02:00,1,1", "row 3.*is not a time"),
@@ -71,4 +73,10 @@ def test_a_fault_in_the_bids_is_named(tmp_path, second_row, cause):
         f"time,no_v2g_kwh,v2g_kwh\n2019-01-01 00:00,0,0\n{second_row}"
     )
     with pytest.raises(v2g_gym.DataError, match=cause):
-        read_bids(tmp_path / "bids.csv", HOURS)
+        v2g_gym.read_bids(tmp_path / "bids.csv")
+
+
+def test_every_hour_of_the_year_needs_a_bid(real_data, tmp_path):
+    (tmp_path / "bids.csv").write_text("time,no_v2g_kwh,v2g_kwh\n2019-01-01 00:00,0,0")
+    with pytest.raises(v2g_gym.DataError, match="8,759 hours have no bid, from 2019-01-01 01:00"):
+        v2g_studies.reproduce_paper(bids=tmp_path / "bids.csv")

@@ -6,7 +6,7 @@ import pytest
 
 import v2g_gym
 from support import constant, uniform
-from v2g_gym._evaluation.statistics import score
+from v2g_gym import score
 from v2g_gym._storage import atomic_path
 from v2g_gym.wrappers import ControllableReward
 

@@ -1,8 +1,6 @@
 """The paper's runs, and the tables that come of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -11,10 +9,11 @@ import pandas as pd
 
 import v2g_baselines
 import v2g_gym
-from v2g_studies._paper.bid_file import read_bids
+from v2g_gym._storage import PathLike
 from v2g_studies._standings import PARTS
-from v2g_gym._contracts.menu import PAPER_TYPES
+from v2g_studies._text import Progress
 
+TYPES = (0.5, 0.75, 1.0, 1.25, 1.5)
 TERMS = (1, 2, 3)
 DEGRADATION_COSTS = (0.01, 0.05)
 KAPPAS = (0.1, 0.2, 0.3, 0.4)
@@ -37,14 +36,14 @@ PUBLISHED = {
 def contract_table() -> pd.DataFrame:
     """Figure 2, of which Table 1 is the rows at 0.01 EUR/kWh."""
     menus = {
-        (cost, h): v2g_gym.design_contracts(h, 0.2, cost)
+        (cost, h): v2g_gym.design_contracts(h, 0.2, cost, types=TYPES)
         for cost in DEGRADATION_COSTS
         for h in TERMS
     }
     return pd.DataFrame(
         {"degradation_cost": cost, "hours": hours, "theta": theta, "energy_kwh": w, "payoff": g}
         for (cost, hours), menu in menus.items()
-        for theta, w, g in zip(PAPER_TYPES, menu.energy, menu.payoff, strict=True)
+        for theta, w, g in zip(TYPES, menu.energy, menu.payoff, strict=True)
     )
 
 
@@ -59,7 +58,7 @@ def utility_table(prices: "pd.Series[float] | None") -> pd.DataFrame:
 
 def year_of_prices() -> "pd.Series[float]":
     dataset = v2g_gym.load_dataset("paper-2019")
-    return dataset.prices["shortage"].iloc[dataset._hours_of("test").start :]
+    return dataset.prices["shortage"].loc[pd.Timestamp(dataset.splits["test"][0], tz="UTC") :]
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,11 @@ class Study:
 
     @classmethod
     def run(
-        cls, bid_file: Path | None, seed: int, progress: Callable[[float], None], **policy: str
+        cls, bid_file: PathLike | None, seed: int, progress: Progress, **policy: Any
     ) -> "Study":
         bidders: dict[str, tuple[Any, Any]] = {kind: (name, name) for kind, name in BIDS.items()}
         if bid_file:
-            bidders["file"] = read_bids(bid_file, pd.DatetimeIndex(year_of_prices().index))
+            bidders["file"] = _file_bidders(bid_file)
         results, undischarged = {}, {}
         for kind, (without, with_v2g) in bidders.items():
             for hours in (0, *TERMS):
@@ -86,7 +85,8 @@ class Study:
                 results[kind, hours] = v2g_gym.evaluate(agent, env, seed)
                 if hours and kind == "none":
                     undischarged[hours] = v2g_gym.evaluate(_without_discharging(agent), env, seed)
-                progress(len(results) / len(bidders) / (1 + len(TERMS)))
+                if progress:
+                    progress(len(results) / len(bidders) / (1 + len(TERMS)))
         return cls(results, undischarged)
 
     def choices(self) -> pd.DataFrame:
@@ -94,9 +94,7 @@ class Study:
         rows = []
         for hours in TERMS:
             sessions = self.results["none", hours].sessions
-            counts = {
-                f"θ {theta:g}": sessions["contract"] == n for n, theta in enumerate(PAPER_TYPES)
-            }
+            counts = {f"θ {theta:g}": sessions["contract"] == n for n, theta in enumerate(TYPES)}
             counts |= {label: sessions["outcome"] == outcome for outcome, label in OPT_OUTS.items()}
             rows += [
                 {"hours": hours, "choice": label, "cars": cars.sum()}
@@ -149,6 +147,19 @@ class Study:
             "no_v2g_profit": {kind: run.profit for (kind, h), run in self.results.items() if not h},
             "terms": terms,
         }
+
+
+def _file_bidders(path: PathLike) -> tuple[Any, Any]:
+    """Bidders that look up a file's bids, without and with V2G."""
+    bids = v2g_gym.read_bids(path)
+    if len(missing := year_of_prices().index.difference(bids.index)):
+        raise v2g_gym.DataError(
+            f"{path}: {len(missing):,} hours have no bid, from {missing[0]:%Y-%m-%d %H:%M}."
+        )
+    return (
+        lambda view: bids["no_v2g_kwh"].loc[view.hours],
+        lambda view: bids["v2g_kwh"].loc[view.hours],
+    )
 
 
 def _without_discharging(agent: Any) -> Any:

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from v2g_gym._arrays import Array
-
 Ticks = list[tuple[float, str]]
 
 
@@ -19,15 +17,15 @@ Ticks = list[tuple[float, str]]
 class Axis:
     """A range that holds zero and ends on round numbers."""
 
-    values: Array
+    values: np.ndarray
 
     @classmethod
-    def around(cls, *data: Array | Sequence[float], steps: int = 5) -> "Axis":
+    def around(cls, *data: np.ndarray | Sequence[float], steps: int = 5) -> "Axis":
         everything = np.concatenate([*data, [0.0]])
         low, high = everything.min(), max(everything.max(), everything.min() + 1e-3)
         return cls(np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high)))
 
-    def place(self, value: Array | float) -> Array:
+    def place(self, value: np.ndarray | float) -> np.ndarray:
         low, high = self.values[[0, -1]]
         return np.asarray(np.round(100 * (value - low) / (high - low), 2))
 
@@ -49,7 +47,7 @@ class Lines:
     x_ticks: Ticks
 
     @classmethod
-    def of(cls, series: Mapping[str, Array], x_ticks: Ticks, *, stairs: bool) -> "Lines":
+    def of(cls, series: Mapping[str, np.ndarray], x_ticks: Ticks, *, stairs: bool) -> "Lines":
         """Values are evenly spaced. As `stairs`, each holds until the next."""
         axis, lines = Axis.around(*series.values()), []
         for name, values in series.items():

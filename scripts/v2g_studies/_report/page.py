@@ -9,12 +9,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from v2g_studies._report.charts import Axis, Lines, Ticks
-from v2g_studies._standings import PARTS, Standings, flagged
-from v2g_cli.terminal import number, span
 from v2g_gym import Result
-from v2g_gym._evaluation.statistics import WEEK
 from v2g_gym._storage import write_text
+from v2g_studies._report.charts import Axis, Lines, Ticks
+from v2g_studies._standings import PARTS, WEEK, Standings, flagged
+from v2g_studies._text import number, span
 
 _MOST_CHARGERS = 64
 _HOUR = pd.Timedelta(hours=1)
@@ -23,6 +22,9 @@ _HOUR = pd.Timedelta(hours=1)
 def write_report(
     all_standings: list[Standings], path: Path, agent: str | None, week: str | None
 ) -> None:
+    listed = all_standings[0].figures
+    if agent not in (None, *listed):
+        raise ValueError(f"The report's agent must be one of the agents: {', '.join(listed)}.")
     source = (files("v2g_studies._report") / "page.html").read_text(encoding="utf-8")
     jinja = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     sections = [_section(standings, agent, week) for standings in all_standings]
@@ -142,7 +144,9 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
 def _first_hour(standings: Standings, agent: str, date: str | None) -> int:
     hours = standings.local_hours
     if date:
-        return int(np.argmax(hours.date == pd.Timestamp(date).date()))
+        if not (on_day := hours.strftime("%Y-%m-%d") == f"{pd.Timestamp(date):%Y-%m-%d}").any():
+            raise ValueError(f"The report's week must start on a day that was run, not {date}.")
+        return int(on_day.argmax())
     midnights = np.unique(hours.date, return_index=True)[1]
     weeks, gain = midnights[: max(1, len(midnights) - 6) : 7], _hourly_gain(standings, agent)
     return int(sorted(weeks, key=lambda hour: gain[hour : hour + WEEK].sum())[len(weeks) // 2])

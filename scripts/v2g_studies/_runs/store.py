@@ -5,7 +5,7 @@ from pathlib import Path
 
 import v2g_gym
 from v2g_studies._runs.job import Job
-from v2g_cli.terminal import note
+from v2g_studies._text import note
 
 
 class Store:
@@ -23,12 +23,12 @@ class Store:
                 try:
                     results[job] = v2g_gym.Result.load(path)
                 except v2g_gym.DataError as error:
-                    note(f"Note: this run is done again. {error}")
+                    note(f"this run is done again. {error}")
         if results:
-            note(f"Note: {len(results)} of {len(self._paths)} runs are taken from {self._folder}.")
+            note(f"{len(results)} of {len(self._paths)} runs are taken from {self._folder}.")
         if others := set(self._folder.glob("*.result.zip")) - set(self._paths.values()):
             note(
-                f"Note: {len(others)} runs in {self._folder} have other settings, data or agents. "
+                f"{len(others)} runs in {self._folder} have other settings, data or agents. "
                 "They are kept, and not used."
             )
         return results
@@ -38,5 +38,5 @@ class Store:
 
 
 def _file_name(job: Job) -> str:
-    agent = re.sub(r"[^A-Za-z0-9-]+", "_", job.agent)[-40:]
+    agent = re.sub(r"[^A-Za-z0-9-]+", "_", job.name)[-40:]
     return f"{agent}-seed{job.seed}-{job.digest()}.result.zip"

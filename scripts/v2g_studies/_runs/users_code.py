@@ -1,72 +1,60 @@
-"""A user's own functions, which the command knows by the name `module:function`."""
+"""A user's own agents, forecasters and bidders: functions, or files and modules by name."""
 
+import hashlib
+import os
 import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from v2g_agents._lookup import users_function
+import cloudpickle
+import numpy as np
+
+import v2g_agents
+from v2g_gym import ContractMenu, Dataset
+from v2g_gym._errors import name_of
+from v2g_gym._storage import PathLike
+
+Agent = PathLike | Callable[[Any], Any]
 
 
-@dataclass(frozen=True)
-class UsersFunction:
-    """Stands in for the function. It travels to workers by name, and results record that name."""
-
-    name: str
-    folder: Path = field(default_factory=Path.cwd)
-
-    def __post_init__(self) -> None:
-        users_function(self.name, self.folder)  # Imports it, or says why not.
-
-    @cached_property
-    def function(self) -> Any:
-        return users_function(self.name, self.folder)
-
-    @property
-    def __name__(self) -> str:
-        return self.name
-
-    @property
-    def look_ahead(self) -> bool:
-        return bool(getattr(self.function, "look_ahead", False))
-
-    @property
-    def module_file(self) -> Path | None:
-        file = getattr(sys.modules[self.name.partition(":")[0]], "__file__", None)
-        return Path(file) if file else None
-
-    def __call__(self, argument: Any) -> Any:
-        with blamed(self.name, self.folder):
-            return self.function(argument)
-
-    def fit(self, prices: Any) -> None:
-        if hasattr(self.function, "fit"):
-            with blamed(self.name, self.folder):
-                self.function.fit(prices)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return UsersFunction, (self.name, self.folder)
+def agent_of(agent: Agent) -> Any:
+    """A built-in agent's name, what `find_agent` finds, or the function itself."""
+    if callable(agent) or (isinstance(agent, str) and agent in v2g_agents.POLICIES):
+        return agent
+    if not isinstance(agent, str | os.PathLike):
+        raise TypeError(
+            "An agent is a name, a file, or a function from the environment to a policy, not "
+            f"{agent!r}."
+        )
+    return v2g_agents.find_agent(agent)
 
 
-@contextmanager
-def blamed(name: str, folder: Path) -> Iterator[None]:
-    """Put any error on one line, with the last place in the user's own code that it passed."""
+def digest_of(part: Any) -> Any:
+    """What stands for an agent or a setting that JSON cannot hold, and changes when it does."""
+    if isinstance(part, Dataset):
+        return [part.name, part.fingerprint]
+    if isinstance(part, ContractMenu):
+        return part.as_dict()
+    if isinstance(part, np.generic):
+        return part.item()
+    if isinstance(part, v2g_agents.Found):
+        return [part.name, _contents(part.file)]
+    # A notebook's function is pickled with its code and what it refers to, and a module's by name.
+    module = sys.modules.get(getattr(getattr(part, "func", part), "__module__", ""))
+    return [hashlib.sha256(pickled(part)).hexdigest(), _contents(getattr(module, "__file__", None))]
+
+
+def _contents(file: PathLike | None) -> str | None:
+    is_there = file is not None and Path(file).is_file()
+    return hashlib.sha256(Path(file or "").read_bytes()).hexdigest() if is_there else None
+
+
+def pickled(part: Any) -> bytes:
     try:
-        yield
+        return bytes(cloudpickle.dumps(part))
     except Exception as error:
-        files = [(Path(f.filename), f.lineno) for f in traceback.extract_tb(error.__traceback__)]
-        own = [f" ({file.name}, line {line})" for file, line in files if _is_users(file, folder)]
-        kind = f"{type(error).__name__}: " if own or not isinstance(error, ValueError) else ""
-        cause = " ".join(str(error).split())
-        raise ValueError(f"{name} failed: {kind}{cause}{own[-1] if own else ''}") from error
-
-
-def _is_users(file: Path, folder: Path) -> bool:
-    if not file.is_relative_to(folder):
-        return False
-    folders = file.relative_to(folder).parts[:-1]
-    return not any(part.startswith(("v2g_", "site-packages")) for part in folders)
+        raise ValueError(
+            f"{name_of(part)} cannot be sent to workers or told from other runs, since it cannot "
+            f"be pickled ({error}). Put it in a module, and pass module:function."
+        ) from error

@@ -1,0 +1,12 @@
+"""Studies: comparing agents, designing and tuning contracts, and the paper's results.
+
+Each returns an object that prints as the command does and shows as a table in a notebook. Notes go
+to the logger "v2g_studies".
+"""
+
+from v2g_studies._benchmark import benchmark
+from v2g_studies._design import design_menu
+from v2g_studies._paper.reproduction import reproduce_paper
+from v2g_studies._tuning import tune_contracts
+
+__all__ = ["benchmark", "design_menu", "reproduce_paper", "tune_contracts"]
