@@ -2,29 +2,44 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)-oldest
+PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
+# The shipped policies were trained with this torch.
+TORCH := torch==2.13.0
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest lint
 
 demo: $(VENV)/.base
 	$(BIN)/v2g-gym benchmark --report report.html
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/$(PYTEST)
+
+# The same tests, with every dependency at the oldest version that pyproject.toml allows.
+test-oldest: $(OLDEST)/.dev
+	$(OLDEST)/bin/$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
-$(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+%/bin/pip:
+	$(PYTHON) -m venv $*
 
 $(VENV)/.base: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet -e .
+	$(BIN)/pip install -e .
 	touch $@
 
-# The shipped policies were trained with this torch.
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet -e '.[dev]'
+	$(BIN)/pip install $(TORCH)
+	$(BIN)/pip install -e '.[dev]'
+	touch $@
+
+# pandas 2.2.2 is the first 2.2 that runs on numpy 2.
+$(OLDEST)/.dev: pyproject.toml | $(OLDEST)/bin/pip
+	grep -oE '[a-z0-9-]+>=[0-9.]+' $< | sed 's/>=/==/; s/^pandas==2.2$$/&.2/' > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/pip install $(TORCH)
+	$(OLDEST)/bin/pip install -c $(OLDEST)/floors.txt -e '.[test]'
 	touch $@
