@@ -48,6 +48,11 @@ def check_whole(name: str, value: object, low: int, high: float = math.inf) -> N
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
+def check_step(minutes: object) -> None:
+    if not isinstance(minutes, Integral) or minutes not in (15, 30, 60):
+        raise ValueError(f"step_minutes (--step-minutes) must be 15, 30 or 60, not {minutes!r}.")
+
+
 def require_extra(module: str, extra: str, feature: str) -> None:
     """Say what to install if `feature` needs a module that is missing."""
     if importlib.util.find_spec(module) is None:

@@ -13,10 +13,11 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
-from v2g_gym._errors import DataError, DataWarning
+from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._reading import ReadOptions, Source, load_site
 
 SPLITS = ("train", "val", "test")
+_SERIES = ["day_ahead", "shortage", "surplus"]
 _HOUR = pd.Timedelta(hours=1)
 _MOST_VALIDATION_DAYS = 56
 _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are in UTC."
@@ -24,7 +25,7 @@ _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Charging sessions and hourly prices, divided into training, validation and test days.
+    """Charging sessions and prices, divided into training, validation and test days.
 
     Get one from `Dataset.from_files`, `load_dataset` or `generate_dataset`; the constructor is
     private. A data set never changes: `sessions` and `prices` hand out copies.
@@ -33,7 +34,8 @@ class Dataset:
     name: str
     timezone: str
     _sessions: pd.DataFrame  # By arrival.
-    _prices: pd.DataFrame  # No gaps, and all three prices.
+    _prices: pd.DataFrame  # By hour, with no gaps and all three prices.
+    _finest_prices: pd.DataFrame  # The same, by the shortest period that any of them has.
     _calendar: Calendar
     _days: Mapping[str, range]
     notes: tuple[str, ...] = ()
@@ -103,6 +105,11 @@ class Dataset:
         """`day_ahead`, `shortage` and `surplus` in EUR/kWh, by UTC hour."""
         return self._prices.copy()
 
+    def prices_at(self, step_minutes: int) -> pd.DataFrame:
+        """`prices` by steps of 15, 30 or 60 minutes. Finer ones are averaged, coarser ones held."""
+        check_step(step_minutes)
+        return _resampled(self._prices if step_minutes == 60 else self._finest_prices, step_minutes)
+
     @property
     def splits(self) -> dict[str, tuple[str, str]]:
         """The first and last local date of each split that has any days."""
@@ -165,8 +172,15 @@ def assemble(
     val_from: str | None = None,
     notes: Sequence[str] = (),
     checksums: Mapping[str, str] | None = None,
+    hourly: pd.DataFrame | None = None,
 ) -> Dataset:
-    """Split clean sessions and prices into a data set."""
+    """Split clean sessions and prices into a data set.
+
+    The prices cover whole hours, in periods of 15, 30 or 60 minutes. `hourly` are their means, for
+    a source whose own rounding of those is part of a released fingerprint.
+    """
+    finest = prices[_SERIES]
+    prices = _resampled(finest, 60) if hourly is None else hourly[_SERIES]
     calendar = Calendar(prices.index[0], len(prices), timezone)
     sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
     arrival = _nearest_hour(sessions["arrival"], prices)
@@ -201,10 +215,20 @@ def assemble(
         )
     if test_start == end:
         notes.append(f"No session arrives in the test split, from {calendar.dates[test]} on.")
-    prices = prices[["day_ahead", "shortage", "surplus"]]
     return Dataset(
-        name, timezone, sessions, prices, calendar, splits, tuple(notes), checksums or {}
+        name, timezone, sessions, prices, finest, calendar, splits, tuple(notes), checksums or {}
     )
+
+
+def _resampled(prices: pd.DataFrame, minutes: int) -> pd.DataFrame:
+    period = prices.index[1] - prices.index[0] if len(prices) > 1 else _HOUR
+    step = pd.Timedelta(minutes=minutes)
+    if step == period:
+        return prices.copy()
+    values = prices.to_numpy().repeat(max(1, period // step), axis=0)
+    values = values.reshape(-1, max(1, step // period), len(_SERIES)).mean(axis=1)
+    times = pd.date_range(prices.index[0], periods=len(values), freq=step, name="time")
+    return pd.DataFrame(values, times, _SERIES)
 
 
 def _nearest_hour(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame) -> Array:
