@@ -78,16 +78,20 @@ def shift_by_weeks(sessions: pd.DataFrame, weeks: int, timezone: str) -> pd.Data
         return moved
     zone = zoneinfo.ZoneInfo(timezone)
     shift = np.timedelta64(7 * int(weeks), "D")
-    arrival, departure = (
-        localize(moved[key].dt.tz_convert(zone).dt.tz_localize(None) + shift, zone)["earlier"]
-        for key in ("arrival", "departure")
-    )
+    times = {
+        key: localize(moved[key].dt.tz_convert(zone).dt.tz_localize(None) + shift, zone)["earlier"]
+        for key in ("arrival", "departure", "stated_departure")
+        if key in moved
+    }
+    arrival = times.pop("arrival")
     # Around a clock change the wall clock can run backwards. Such a stay keeps its length instead.
-    departure = departure.where(
-        departure > arrival, arrival + (moved["departure"] - moved["arrival"])
+    ends = {
+        key: end.where(end > arrival, arrival + (moved[key] - moved["arrival"]))
+        for key, end in times.items()
+    }
+    return moved.assign(arrival=arrival, **ends).sort_values(
+        "arrival", kind="stable", ignore_index=True
     )
-    moved = moved.assign(arrival=arrival, departure=departure)
-    return moved.sort_values("arrival", kind="stable", ignore_index=True)
 
 
 def _check_shift(weeks: object) -> None:
