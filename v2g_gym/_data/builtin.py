@@ -6,12 +6,19 @@ from functools import cache
 from pathlib import Path
 from types import MappingProxyType
 
-from v2g_gym._data import dutch, fetch
+from v2g_gym._data import belgian, dutch, fetch
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.generator import generate_dataset
 from v2g_gym._errors import unknown_name
 
-_REAL = {"nl-2019": dutch.nl_2019, "nl-2024": dutch.nl_2024, "paper-2019": dutch.paper_2019}
+_REAL = {
+    "nl-2019": dutch.nl_2019,
+    "nl-2024": dutch.nl_2024,
+    "paper-2019": dutch.paper_2019,
+    "public-2024": dutch.public_2024,
+    "home-2025": belgian.home_2025,
+    "work-2025": belgian.work_2025,
+}
 DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
     {name: tuple(file.name for file in fetch.FILES.get(name, ())) for name in ("synthetic", *_REAL)}
 )
@@ -19,7 +26,7 @@ DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
 
 
 def load_dataset(name: str) -> Dataset:
-    """Open "synthetic", or "nl-2019", "nl-2024" or "paper-2019" after `v2g-gym data fetch`."""
+    """Open one of `DATASETS`. Those that list files need `v2g-gym data fetch` first."""
     if name not in DATASETS:
         raise ValueError(unknown_name("dataset", name, DATASETS))
     return _load(name, fetch.require(name) if name in _REAL else None)

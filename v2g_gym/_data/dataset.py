@@ -155,7 +155,9 @@ class Dataset:
     def fingerprint(self) -> str:
         """A digest of all that results depend on."""
         digest = hashlib.sha256(f"{self.timezone} {self.splits} {self._prices.index[0]}".encode())
-        numbers = self._sessions.drop(columns=["arrival", "departure"])
+        numbers = self._sessions.drop(
+            columns=["arrival", "departure", "stated_departure"], errors="ignore"
+        )
         digest.update(" ".join(numbers.columns).encode())
         for values in (*self._stay_hours, numbers.to_numpy(), self._prices.to_numpy()):
             digest.update(np.ascontiguousarray(values).tobytes())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,33 @@ from v2g_gym._data.generator import TIMEZONE, draw_sessions
 from v2g_gym._reading import shift_by_weeks
 
 _WEEKS_FROM_2019_TO_2024 = 261
+_METERED = ["arrival", "departure", "energy_kwh"]
 
 
 def nl_2019(folder: Path) -> Dataset:
-    return _with_generated_past("nl-2019", 2019, real_sessions(folder), prices_2018_2019(folder))
+    prices = prices_2018_2019(folder)
+    sessions = pd.concat([_generated_past(2019), real_sessions(folder)])
+    return _assemble("nl-2019", 2019, sessions, prices, TIMEZONE)
 
 
 def nl_2024(folder: Path) -> Dataset:
-    sessions = shift_by_weeks(real_sessions(folder), _WEEKS_FROM_2019_TO_2024, TIMEZONE)
-    day_ahead = _hourly(folder, fetch.DAY_AHEAD_2023_2024)
-    imbalance = _hourly(folder, fetch.IMBALANCE_2023_2024)  # Its own DA_price column is wrong.
-    prices = _price_table(day_ahead["DA_price"], imbalance["Short"], imbalance["Long"]) / 1000
-    return _with_generated_past("nl-2024", 2024, sessions, prices)
+    test = shift_by_weeks(real_sessions(folder), _WEEKS_FROM_2019_TO_2024, TIMEZONE)
+    quarters, hours = prices_2023_2024(folder)
+    sessions = pd.concat([_generated_past(2024), test])
+    return _assemble("nl-2024", 2024, sessions, quarters, TIMEZONE, hourly=hours)
+
+
+def public_2024(folder: Path) -> Dataset:
+    rows = _elaadnl(folder)
+    test = rows[_METERED].assign(max_charge_kw=rows["MaxPower"])
+    past = _generated_past(2024)
+    needed_kw = 3600 * past["energy_kwh"] / (past["departure"] - past["arrival"]).dt.total_seconds()
+    drawn_kw = np.random.default_rng(2024).choice(rows["MaxPower"], len(past))
+    past["max_charge_kw"] = np.maximum(drawn_kw, needed_kw)
+    sessions = pd.concat([past, shift_by_weeks(test, _WEEKS_FROM_2019_TO_2024, TIMEZONE)])
+    sessions["max_discharge_kw"] = sessions["max_charge_kw"]
+    quarters, _ = prices_2023_2024(folder)
+    return _assemble("public-2024", 2024, sessions, quarters, TIMEZONE, val_from="2023-12-04")
 
 
 def paper_2019(folder: Path) -> Dataset:
@@ -50,11 +66,11 @@ def paper_2019(folder: Path) -> Dataset:
         f"{(~feasible).sum()} sessions with negative laxity are dropped, and negative prices are "
         "set to zero, as in the paper."
     ]
-    return _assemble("paper-2019", 2019, sessions[feasible], prices, "UTC", notes)
+    return _assemble("paper-2019", 2019, sessions[feasible], prices, "UTC", notes=notes)
 
 
 def real_sessions(folder: Path) -> pd.DataFrame:
-    return _elaadnl(folder)[["arrival", "departure", "energy_kwh"]]
+    return _elaadnl(folder)[_METERED]
 
 
 def prices_2018_2019(folder: Path) -> pd.DataFrame:
@@ -62,6 +78,17 @@ def prices_2018_2019(folder: Path) -> pd.DataFrame:
     hours = pd.date_range("2018-01-01", "2020-01-01", freq="h", tz=TIMEZONE, inclusive="left")
     by_clock = _wall_clock_prices(folder).loc[hours.tz_localize(None)]
     return by_clock.set_axis(hours.tz_convert("UTC").rename("time"))
+
+
+def prices_2023_2024(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By quarter-hour, and by hour."""
+    day_ahead = _hourly(_timed(folder, fetch.DAY_AHEAD_2023_2024))["DA_price"]
+    rows = _timed(folder, fetch.IMBALANCE_2023_2024)  # Its own DA_price column is wrong.
+    quarters, hours = (
+        _price_table(day_ahead.reindex(by.index, method="ffill"), by["Short"], by["Long"]) / 1000
+        for by in (rows, _hourly(rows))
+    )
+    return quarters, hours
 
 
 def _elaadnl(folder: Path) -> pd.DataFrame:
@@ -78,27 +105,29 @@ def _wall_clock_prices(folder: Path) -> pd.DataFrame:
     return _price_table(rows["price_da"], rows["price_imbalance"], rows["price_imbalance"])
 
 
-def _hourly(folder: Path, files: Sequence[fetch.Remote]) -> pd.DataFrame:
+def _timed(folder: Path, files: Sequence[fetch.Remote]) -> pd.DataFrame:
     rows = pd.concat(pd.read_csv(folder / file.name, index_col=0) for file in files)
-    time = pd.to_datetime(rows.index, format="ISO8601", utc=True)
-    return rows.groupby(time.floor("h").rename("time")).mean()
+    return rows.set_axis(pd.to_datetime(rows.index, format="ISO8601", utc=True).rename("time"))
+
+
+def _hourly(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.groupby(pd.DatetimeIndex(rows.index).floor("h")).mean()
 
 
 def _price_table(*series: "pd.Series[float]") -> pd.DataFrame:
     return pd.concat(series, axis=1, keys=["day_ahead", "shortage", "surplus"])
 
 
-def _with_generated_past(name: str, year: int, test: pd.DataFrame, prices: pd.DataFrame) -> Dataset:
-    """The year before has real prices and generated sessions."""
-    past = pd.DatetimeIndex(prices.index[prices.index < pd.Timestamp(str(year), tz=TIMEZONE)])
-    generated = draw_sessions(past, np.random.default_rng(year))
-    return _assemble(name, year, pd.concat([generated, test]), prices, TIMEZONE, [])
+def _generated_past(year: int) -> pd.DataFrame:
+    """Sessions for the year before, which has real prices only."""
+    hours = pd.date_range(str(year - 1), str(year), freq="h", tz=TIMEZONE, inclusive="left")
+    return draw_sessions(hours.tz_convert("UTC"), np.random.default_rng(year))
 
 
 def _assemble(
-    name: str, year: int, sessions: pd.DataFrame, prices: pd.DataFrame, zone: str, notes: list[str]
+    name: str, year: int, sessions: pd.DataFrame, prices: pd.DataFrame, zone: str, **more: Any
 ) -> Dataset:
-    checksums = {file.name: file.sha256 for file in fetch.FILES[name]}
+    checksums = fetch.checksums(name)
     return assemble(
-        name, sessions, prices, zone, test_from=f"{year}-01-01", notes=notes, checksums=checksums
+        name, sessions, prices, zone, test_from=f"{year}-01-01", checksums=checksums, **more
     )
