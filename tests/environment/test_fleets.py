@@ -57,6 +57,9 @@ def test_what_is_set_aside_or_filled_in_is_noted(real_data):
 
 def test_nl_2024_has_quarter_hours_and_the_hours_that_it_was_released_with(real_data):
     dataset = v2g_gym.load_dataset("nl-2024")
-    assert dataset.fingerprint.startswith("8eb6d3dbdc95c25d")
+    rows = pd.read_csv(real_data / "nl_imbalance_2024.csv", index_col=0)
+    # The last digit of these means depends on the version of pandas, and did in release 1.0.0.
+    means = rows["Short"].groupby(np.arange(len(rows)) // 4).mean() / 1000
+    assert dataset.prices["shortage"].tail(len(means)).tolist() == means.tolist()
     assert dataset.prices_at(15).equals(v2g_gym.load_dataset("public-2024").prices_at(15))
     assert np.allclose(dataset.prices_at(15).resample("h").mean(), dataset.prices)
