@@ -1,5 +1,7 @@
 """Problem 16 in cvxpy, with two imbalance prices and a grid limit where there are any."""
 
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -41,8 +43,12 @@ def solve_problem_16(
         constraints += [load <= coupling.import_limit_kw, load >= -coupling.export_limit_kw]
 
     problem = cp.Problem(cp.Maximize(profit), constraints)
-    problem.solve(**_OPTIONS[solver])
-    if ac.value is None or ad.value is None:
+    with suppress(cp.SolverError):  # The status is then None.
+        problem.solve(**_OPTIONS[solver])
+    if problem.status != cp.OPTIMAL and solver == "osqp":  # It leaves its last guess as the value.
+        warnings.warn(f"osqp did not converge ({problem.status}): highs is used.", stacklevel=1)
+        return solve_problem_16(limits, price, coupling, "highs")
+    if problem.status != cp.OPTIMAL or ac.value is None or ad.value is None:
         raise RuntimeError(f"{solver} could not solve Problem 16: {problem.status}.")
     return np.maximum(ac.value, 0), np.maximum(ad.value, 0)
 
