@@ -5,6 +5,7 @@ import http.server
 import json
 import runpy
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -143,6 +144,7 @@ def server(tmp_path, monkeypatch):
         monkeypatch.setitem(fetch.FILES, "nl-2019", (file,))
         monkeypatch.setenv("V2G_GYM_DATA", str(tmp_path / "data"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(time, "sleep", lambda seconds: None)
         yield served
         running.shutdown()
 
@@ -167,3 +169,10 @@ def test_a_failed_download_keeps_nothing_and_says_which_file_to_put_where(server
     ):
         v2g_gym.fetch_dataset("nl-2019")
     assert not list((tmp_path / "data").glob("*"))
+
+
+@pytest.mark.parametrize("fault", [Path.unlink, lambda path: path.write_bytes(b"real,")])
+def test_a_download_is_tried_again_after_a_pause(server, monkeypatch, fault):
+    fault(server)
+    monkeypatch.setattr(time, "sleep", lambda seconds: server.write_bytes(b"real,bytes\n"))
+    assert v2g_gym.fetch_dataset("nl-2019")[0].read_bytes() == b"real,bytes\n"

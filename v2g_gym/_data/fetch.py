@@ -8,6 +8,7 @@ from pathlib import Path
 from v2g_gym._errors import DataError, unknown_name
 
 BASE_URL = "https://raw.githubusercontent.com"
+_RETRIES = 3  # After pauses of 1, 2 and 3 seconds.
 
 
 @dataclass(frozen=True)
@@ -134,10 +135,17 @@ def fetch_dataset(dataset: str, *, progress: bool = False) -> list[Path]:
         raise ValueError(unknown_name("data set to download", dataset, FILES))
     folder = data_folder()
     wanted = [file for file in FILES[dataset] if not _is_intact(file, folder)]
+    source = pooch.Pooch(
+        folder,
+        BASE_URL,
+        registry={file.name: file.sha256 for file in wanted},
+        urls={file.name: _url(file) for file in wanted},
+        retry_if_failed=_RETRIES,
+    )
     for done, file in enumerate(wanted):
         download = pooch.HTTPDownloader(progressbar=progress, timeout=30)
         try:
-            pooch.retrieve(_url(file), file.sha256, file.name, folder, downloader=download)
+            source.fetch(file.name, downloader=download)
         except (OSError, ValueError) as error:
             cause = "wrong checksum" if isinstance(error, ValueError) else type(error).__name__
             listing = "".join(f"\n  {left.name}  from  {_url(left)}" for left in wanted[done:])
