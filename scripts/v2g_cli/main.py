@@ -49,12 +49,18 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(error.exit_code)
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
-    except click.Abort:
+    except click.Abort as stop:
+        if isinstance(cause := stop.__cause__, EOFError):  # Click takes it for Ctrl-D.
+            _explain(stop, f"A file or connection ended too early ({cause!r}).")
         _fail("Interrupted.", 130)
-    except (ValueError, OSError, ModuleNotFoundError, MemoryError) as error:
-        if os.environ.get("V2G_GYM_TRACEBACK"):
-            raise
-        _fail(str(error) or type(error).__name__, 1)
+    except (ValueError, OSError, RuntimeError, ModuleNotFoundError, MemoryError) as error:
+        _explain(error, str(error) or type(error).__name__)
+
+
+def _explain(error: Exception, message: str) -> NoReturn:
+    if os.environ.get("V2G_GYM_TRACEBACK"):
+        raise error
+    _fail(message, 1)
 
 
 def _fail(message: str, code: int) -> NoReturn:
