@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
+
+from v2g_gym._fleet.cache import CheckedCache
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -22,10 +25,23 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 def compiled(function: _F) -> _F:
     """Compile a function that Python calls, cached on disk where a folder is writable."""
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable folder: each process compiles for itself.
-        return cast(_F, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    if dispatcher is function:
+        return cast(_F, _Disabled())
+    with suppress(RuntimeError):  # No writable folder: each process compiles for itself.
+        dispatcher._cache = CheckedCache(function)  # Where `cache=True` puts numba's own.
+    return cast(_F, dispatcher)
+
+
+class _Disabled:
+    """Takes a compiled function's place where numba is switched off."""
+
+    def __call__(self, *arguments: Any) -> NoReturn:
+        raise RuntimeError(
+            "v2g-gym's kernel runs only when compiled, but NUMBA_DISABLE_JIT is set. Unset it."
+        )
+
+    compile = __call__
 
 
 def inlined(function: _F) -> _F:
