@@ -17,7 +17,7 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-class Listed(click.ParamType[list[Any]]):
+class Listed(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
     """Values separated by commas."""
 
     name = "A,B,..."
