@@ -10,9 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._errors import check_whole
+from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import BOOKS
+from v2g_gym._limits import MAX_LANE_CHARGERS, MAX_LANES
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import action_space, batch_observation, observation_space
 from v2g_gym._timeline.timeline import build_timeline
@@ -26,21 +27,34 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
     """Many episodes in one call of the kernel. Open it with `gym.make_vec("V2GVPP-v0", num_envs)`.
 
     After `reset(seed=s)`, lane i runs the episodes of a single environment reset with `s + i`.
-    A lane that has terminated starts again on its next step, which ignores its action.
+    A lane that has terminated starts again on its next step, which ignores its action, unless
+    `autoreset_mode` is another of Gymnasium's modes: "SameStep" or "Disabled".
     `threads` shares the lanes among that many threads; the other arguments are `V2GEnv`'s.
     """
 
-    def __init__(self, num_envs: int = 1, threads: int = 1, **settings: Any) -> None:
-        check_whole("num_envs", num_envs, 1)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        threads: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        check_whole("num_envs", num_envs, 1, MAX_LANES)
         check_whole("threads", threads, 1)
+        modes = [mode.value for mode in AutoresetMode]
+        if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
+            raise ValueError(unknown_name("autoreset_mode", autoreset_mode, modes))
         if settings.pop("render_mode", None) is not None:
             raise ValueError(
                 "The native vector environment does not render. Use gym.make, or "
                 "gym.make_vec(..., vectorization_mode='sync')."
             )
-        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.num_envs = num_envs
         self._timeline = build_timeline(Settings.from_dict(settings))
+        most = MAX_LANE_CHARGERS // self._timeline.chargers
+        check_whole(f"With {self._timeline.chargers:,} chargers, num_envs", num_envs, 1, most)
         self._batch = self._timeline.batch(num_envs, threads)
         self._action_shape = (num_envs, self._timeline.chargers)
         self.single_action_space = action_space(self._timeline.chargers)
@@ -54,30 +68,47 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start all lanes, or with `options={"reset_mask": ...}` only some."""
+        """Start all lanes, or with `options={"reset_mask": ...}` only some.
+
+        The option "start" is one date, or a date or `None` for each lane.
+        """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one for each lane.")
         if not (self._batch.started or mask.all()):
             raise gym.error.ResetNeeded("The first reset() must start every lane.")
-        episode = self._timeline.episode_for(options)
+        episodes = self._episodes_for(options)
         if seed is not None or not self._batch.started:
             self._seed(seed, mask)
-        return batch_observation(self._batch.reset(episode, mask)), {}
+        for episode in np.unique(episodes).tolist():
+            sight = self._batch.reset(episode, mask & (episodes == episode))
+        self._batch.started = True
+        return batch_observation(sight), self._starts(mask)
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() before step().")
         lanes = self._batch.state.lanes
         running = lanes["hour"] < lanes["end"]
+        all_running = running.all()
+        if not all_running and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                f"Lane {running.argmin()} has ended, and autoreset is disabled. Call "
+                "reset(options={'reset_mask': terminated}) before step()."
+            )
         sight, (books, charge_kwh) = self._batch.step(checked_action(actions, self._action_shape))
         info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, running)
         for key in _INFO_KEYS:
             info[key] = books[key]
         info["charge_kwh"] = charge_kwh
         terminated, truncated = lanes["hour"] == lanes["end"], np.zeros(self.num_envs, bool)
-        return batch_observation(sight), books["profit"].copy(), terminated, truncated, info
+        observation = batch_observation(sight)
+        if not all_running:
+            info |= self._starts(~running)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+            observation, info = self._restart(terminated.copy(), observation, info)
+        return observation, books["profit"].copy(), terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
         self._batch.close()
@@ -85,6 +116,38 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
     @property
     def _model(self) -> Model:
         return build_model(self._timeline)
+
+    def _observe(self) -> Observation:
+        if not self._batch.started:
+            raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
+        return batch_observation(self._batch.observe())
+
+    def _episodes_for(self, options: dict[str, Any]) -> Array:
+        starts: Any = options.get("start")
+        if np.ndim(starts) == 0:
+            return np.full(self.num_envs, self._timeline.episode_for(options))
+        if len(starts) != self.num_envs:
+            raise ValueError(f"Give one start, or {self.num_envs}: one for each lane.")
+        return np.array([self._timeline.episode_for(options | {"start": own}) for own in starts])
+
+    def _starts(self, begun: Array) -> dict[str, Any]:
+        """The `info` of the lanes that have just begun an episode."""
+        dates, calendar = np.full(self.num_envs, None), self._timeline.dataset._calendar
+        dates[begun] = list(map(calendar.date_of, self._batch.state.lanes["start"][begun].tolist()))
+        return {"start": dates, "_start": begun.copy()}
+
+    def _restart(
+        self, ended: Array, last: Observation, info: dict[str, Any]
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start lanes again within a step, whose results move to `final_obs` and `final_info`."""
+        final_obs = np.full(self.num_envs, None)
+        for lane in np.flatnonzero(ended).tolist():
+            final_obs[lane] = {key: values[lane] for key, values in last.items()}
+        masks = [key for key in info if key.startswith("_")]
+        final = {"final_obs": final_obs, "final_info": info | dict.fromkeys(masks, ended)}
+        final |= {f"_{key}": ended for key in final}
+        observation, starts = self.reset(options={"reset_mask": ended})
+        return observation, info | dict.fromkeys(masks, ~ended) | final | starts
 
     def _seed(self, seed: int | Sequence[int | None] | None, mask: Array) -> None:
         seeds: Sequence[int | None]

@@ -84,3 +84,62 @@ def test_gymnasiums_statistics_wrapper_sees_each_episodes_profit():
     listed.reset(seed=0, options={"start": "2019-03-04"})
     infos = [listed.step(np.ones((2, 32)))[4][1] for _ in range(24)]
     assert infos[-1]["episode"]["r"] == pytest.approx(sum(info["profit"] for info in infos))
+
+
+def by_lane(info, lane):
+    """What a vector's `info` says of one lane."""
+    keys = [key for key in info if not key.startswith("_") and info[f"_{key}"][lane]]
+    return {
+        key: by_lane(info[key], lane) if key == "final_info" else info[key][lane] for key in keys
+    }
+
+
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_each_autoreset_mode_gives_what_gymnasiums_own_vector_gives(mode):
+    native = gym.make_vec("V2GVPP-v0", 2, days=1, autoreset_mode=mode.value)
+    looped = gym.make_vec("V2GVPP-v0", 2, "sync", {"autoreset_mode": mode}, days=1)
+    assert native.autoreset_mode is native.metadata["autoreset_mode"] is mode
+    logs = []
+    for envs in (native, looped):
+        log = [envs.reset(seed=3)]
+        for hour in range(55):
+            log.append(envs.step(np.ones((2, 32))))
+            again = log[-1][2] & (mode.value == "Disabled") | [False, hour == 4]
+            if again.any():
+                log.append(envs.reset(options={"reset_mask": again}))
+        logs.append([(*step[:-1], by_lane(step[-1], 0), by_lane(step[-1], 1)) for step in log])
+    np.testing.assert_equal(*logs)
+    assert sum("start" in step[-1] for step in logs[0]) == 4
+
+
+def test_without_autoreset_a_step_after_a_lanes_end_is_refused():
+    envs = gym.make_vec("V2GVPP-v0", 2, days=1, autoreset_mode="Disabled")
+    run(envs, 24)
+    with pytest.raises(gym.error.ResetNeeded, match="Lane 0 has ended"):
+        envs.step(np.ones((2, 32)))
+
+
+def test_each_lane_may_have_a_start_of_its_own():
+    envs, env = gym.make_vec("V2GVPP-v0", 3), gym.make("V2GVPP-v0")
+    starts = ["2019-03-04", None, "2018-07-01"]
+    observation, info = envs.reset(seed=4, options={"start": starts})
+    for lane, start in enumerate(starts):
+        alone, told = env.reset(seed=4 + lane, options={"start": start})
+        assert same(alone, {key: values[lane] for key, values in observation.items()})
+        assert info["start"][lane] == told["start"]
+    envs.step(np.ones((3, 32)))
+    with pytest.raises(ValueError, match="one start, or 3"):
+        envs.reset(options={"start": starts[:2]})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"num_envs": 10**12}, "num_envs must be a whole number from 1 to 1,048,576"),
+        ({"num_envs": 10**6, "chargers": 10**5}, "With 100,000 chargers, num_envs .* to 335,"),
+        ({"autoreset_mode": "disabled"}, "Did you mean 'Disabled'"),
+    ],
+)
+def test_an_impossible_vector_is_refused(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        gym.make_vec("V2GVPP-v0", **arguments)
