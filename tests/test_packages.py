@@ -15,7 +15,8 @@ PUBLIC = {
     "design_contracts design_variable_term_contracts evaluate generate_dataset load_dataset "
     "paired_gain read_prices read_sessions DATASETS Model Observation Settings "
     "check_file fetch_dataset look_ahead model_of read_bids score",
-    "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation",
+    "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation Recordable "
+    "VectorAggregateAction VectorControllableReward VectorPerCar VectorScaledObservation",
     "v2g_gym.multiagent": "parallel_env",
     "v2g_baselines": "POLICIES make_policy",
     "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train "

@@ -63,4 +63,6 @@ for _id, _defaults in {
         entry_point="v2g_gym._env:V2GEnv",
         vector_entry_point="v2g_gym._vector:V2GVectorEnv",
         kwargs=_defaults,
+        # After a refused first reset, it raises on every step. The tests run the full checker.
+        disable_env_checker=True,
     )

@@ -20,6 +20,10 @@ class DataWarning(UserWarning):
     """Rows were set aside or values filled in. The message counts them by reason."""
 
 
+class UnknownSettingError(ValueError, TypeError):
+    """Also a `TypeError`, since libraries such as TorchRL try a keyword and catch that."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the error for a name that is not among `known`, suggesting the nearest."""
     names = list(known)
@@ -77,8 +81,7 @@ def check_own_spaces(env: Any, *, observation: bool = True, action: bool = True)
     """Require that no wrapper has replaced the form of the observation or of the action."""
     # A wrapper may change the values, and with them the bounds, as long as the form stays.
     keeps_observation = type(env.observation_space) is type(env.unwrapped.observation_space)
-    remaps = hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr("_remaps_action")
-    keeps_action = env.action_space.shape == env.unwrapped.action_space.shape and not remaps
+    keeps_action = env.action_space.shape == env.unwrapped.action_space.shape and not _remaps(env)
     for part, needed, kept in (
         ("observation", observation, keeps_observation),
         ("action", action, keeps_action),
@@ -87,6 +90,10 @@ def check_own_spaces(env: Any, *, observation: bool = True, action: bool = True)
             raise ValueError(
                 f"This needs the environment's own {part}, but a wrapper in {env} has replaced it."
             )
+
+
+def _remaps(env: Any) -> bool:
+    return hasattr(env, "_remaps_action") or (hasattr(env, "env") and _remaps(env.env))
 
 
 def printable(text: str) -> str:

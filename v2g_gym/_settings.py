@@ -11,7 +11,8 @@ from v2g_gym._contracts.design import design_contracts
 from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import DATASETS
 from v2g_gym._data.dataset import SPLITS, Dataset
-from v2g_gym._errors import check_number, check_whole, unknown_name
+from v2g_gym._data.packing import unpacked
+from v2g_gym._errors import UnknownSettingError, check_number, check_whole, unknown_name
 from v2g_gym._limits import (
     MAX_CAPACITY_KWH,
     MAX_CHARGERS,
@@ -115,9 +116,19 @@ class Settings:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
-        """As `Settings(**values)`, but an unknown name gets the nearest as a suggestion."""
+        """As `Settings(**values)`, but an unknown name gets the nearest as a suggestion.
+
+        `dataset` and `menu` may also be the dicts that the spec of `wrappers.Recordable` holds.
+        """
+        known, values = [field.name for field in dataclasses.fields(cls)], dict(values)
         for name in values:
-            _check_name("setting", name, [field.name for field in dataclasses.fields(cls)])
+            if name not in known:  # TorchRL looks for Python's own words.
+                words = f"Got an unexpected keyword argument {name!r}."
+                raise UnknownSettingError(f"{unknown_name('setting', name, known)} {words}")
+        if isinstance(values.get("dataset"), Mapping):
+            values["dataset"] = unpacked(values["dataset"])
+        if isinstance(values.get("menu"), Mapping):
+            values["menu"] = ContractMenu._from_content(values["menu"], "The dict given as menu")
         return cls(**values)
 
 

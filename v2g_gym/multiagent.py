@@ -10,6 +10,7 @@ from v2g_gym._env import V2GEnv
 from v2g_gym._errors import require_extra
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import OUTLOOK
+from v2g_gym._recording import numeric_start
 from v2g_gym._spaces import action_space, observation_space
 from v2g_gym._timeline.stays import signed_terms
 
@@ -22,19 +23,25 @@ __all__ = ["parallel_env"]
 _ByAgent = dict[str, Any]
 
 
-def parallel_env(**settings: Any) -> "_Chargers":
+def parallel_env(*, flat: bool = False, uniform_info: bool = False, **settings: Any) -> "_Chargers":
     """Open the plant with the agents "charger_0", "charger_1" and so on.
 
     The arguments are those of `gym.make`. An agent observes its own charger and the markets, and
     its action is one number. Its reward is its car's retail and payoff, less its own energy at the
     mid imbalance price, plus an equal share of what the bids and the spread win or lose. So the
     rewards add up to the plant's profit.
+
+    With `flat`, an observation is one vector, as SuperSuit needs. With `uniform_info`, `reset` and
+    `step` return the same numeric keys, as TorchRL needs: `start` becomes `start_day`, in days
+    since 1970.
     """
-    return _Chargers(V2GEnv(**settings))
+    return _Chargers(V2GEnv(**settings), flat, uniform_info)
 
 
 class _Chargers(ParallelEnv):  # type: ignore[misc]
-    def __init__(self, plant: V2GEnv) -> None:
+    def __init__(self, plant: V2GEnv, flat: bool, uniform_info: bool) -> None:
+        self._uniform_info = uniform_info
+        self._start: dict[str, Any] = {}
         self._plant, self._model = plant, plant._model
         self.metadata = plant.metadata | {"name": "v2g_vpp_v0"}
         self.render_mode = plant.render_mode
@@ -44,7 +51,9 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         self.state_space = gym.spaces.flatten_space(plant.observation_space)
         site, own = observation_space(chargers), observation_space(1)
         seen = gym.spaces.Dict({key: (site if key in OUTLOOK else own)[key] for key in site})
-        self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
+        self._flat_keys = list(seen) if flat else None
+        shown = gym.spaces.flatten_space(seen) if flat else seen
+        self.observation_spaces = dict.fromkeys(self.possible_agents, shown)
         self.action_spaces = {agent: action_space(1) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -62,7 +71,10 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         start = (options or {}).get("start")
         observation, info = self._plant.reset(seed=seed, options={"start": start})
         self.agents = list(self.possible_agents)
-        return self._split(observation), {agent: dict(info) for agent in self.agents}
+        if self._uniform_info:
+            self._start = numeric_start(info)
+            return self._shown(observation), self._infos(np.zeros(len(self.agents)))
+        return self._shown(observation), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
         agents = self.possible_agents
@@ -77,11 +89,11 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         rewards = own + (profit - own.sum()) / len(agents)
         self.agents = [] if done else self.agents
         return (
-            self._split(observation),
+            self._shown(observation),
             dict(zip(agents, rewards.tolist(), strict=True)),
             dict.fromkeys(agents, done),
             dict.fromkeys(agents, False),
-            {a: {"charge_kwh": kwh} for a, kwh in zip(agents, info["charge_kwh"], strict=True)},
+            self._infos(info["charge_kwh"]),
         )
 
     def state(self) -> Array:
@@ -93,6 +105,16 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
 
     def close(self) -> None:
         self._plant.close()
+
+    def _infos(self, charge_kwh: Floats) -> _ByAgent:
+        by_agent = zip(self.possible_agents, charge_kwh, strict=True)
+        return {agent: {"charge_kwh": kwh, **self._start} for agent, kwh in by_agent}
+
+    def _shown(self, observation: Observation) -> _ByAgent:
+        by_agent, keys = self._split(observation), self._flat_keys
+        if keys is None:
+            return by_agent
+        return {a: np.concatenate([seen[key] for key in keys]) for a, seen in by_agent.items()}
 
     def _split(self, observation: Observation) -> _ByAgent:
         return {

@@ -3,25 +3,42 @@
 They also combine, except that `PerCar`, which replaces both the observation and the action, goes
 with `ControllableReward` only.
 
-`v2g_agents.make_vec_env` offers the same views over the native vector environment.
+Those whose names start with `Vector` do the same for `gym.make_vec`'s native environment, and
+`v2g_agents.make_vec_env` offers these views to Stable-Baselines3.
 """
 
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array
-from v2g_gym._env import core
+from v2g_gym._env import V2GEnv, core
 from v2g_gym._errors import check_own_spaces, unknown_name
 from v2g_gym._fleet.batch import checked_action
+from v2g_gym._recording import Recordable
+from v2g_gym._vector import V2GVectorEnv
 from v2g_gym._views import per_car, plant
 
-__all__ = ["AggregateAction", "ControllableReward", "PerCar", "ScaledObservation"]
+__all__ = [
+    "AggregateAction",
+    "ControllableReward",
+    "PerCar",
+    "Recordable",
+    "ScaledObservation",
+    "VectorAggregateAction",
+    "VectorControllableReward",
+    "VectorPerCar",
+    "VectorScaledObservation",
+]
 
 _Env = gym.Env[Any, Any]
-_Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
+_Envs = VectorEnv[Any, Any, Any]
+_Plant = V2GEnv | V2GVectorEnv
+_Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Any], RecordConstructorArgs):
@@ -30,8 +47,7 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Any], RecordConstruct
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        check_own_spaces(env, action=False)
-        self.observation_space = plant.scaled_space(core(env)._timeline.chargers)
+        self.observation_space = _scaled_space(env, core(env))
 
     def observation(self, observation: Any) -> Array:
         return plant.scaled(observation)
@@ -47,12 +63,10 @@ class ControllableReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._retail_price = core(env)._timeline.settings.retail_price
+        self._plant = core(env)
 
     def step(self, action: Any) -> _Step:
-        observation, _, terminated, truncated, info = self.env.step(action)
-        reward = plant.controllable_reward(info, self._retail_price)
-        return observation, reward, terminated, truncated, info
+        return _controllable_step(self.env, self._plant, action)
 
 
 class AggregateAction(gym.ActionWrapper[Any, Array, Array], RecordConstructorArgs):
@@ -65,13 +79,10 @@ class AggregateAction(gym.ActionWrapper[Any, Array, Array], RecordConstructorArg
     _remaps_action = True
 
     def __init__(self, env: _Env, share: str = "least-laxity") -> None:
-        check_own_spaces(env, observation=False)
-        if share not in plant.SHARES:
-            raise ValueError(unknown_name("share", share, plant.SHARES))
         RecordConstructorArgs.__init__(self, share=share)
         super().__init__(env)
         self._share = share
-        self.action_space = gym.spaces.Box(-1, 1, (1,), np.float32)
+        self.action_space = _aggregate_space(env, share)
 
     def action(self, action: Array) -> Array:
         return plant.shared_out(_checked(action, self), core(self)._observe(), self._share)
@@ -90,8 +101,7 @@ class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
     def __init__(self, env: _Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        check_own_spaces(env)
-        self.observation_space = per_car.space(core(env)._timeline.chargers)
+        self.observation_space = _per_car_space(env, core(env))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,15 +110,115 @@ class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
         return per_car.features(observation), info
 
     def step(self, action: Array) -> _Step:
-        inner = core(self)
-        before = inner._observe()
-        positioned = per_car.positioned(_checked(action, self), before)
-        observation, reward, terminated, truncated, info = self.env.step(positioned)
-        after, retail_price = inner._observe(), inner._timeline.settings.retail_price
-        rewards = per_car.car_rewards(before, after, info, retail_price, at_forecast=False)
-        info = info | {"car_rewards": rewards, "car_done": before["hours_left"] == 1}
-        return per_car.features(observation), reward, terminated, truncated, info
+        return _per_car_step(self.env, core(self), action)
 
 
-def _checked(action: Any, env: _Env) -> Array:
+class _Lanes(VectorWrapper):
+    """What the vector forms share."""
+
+    def __init__(self, env: _Envs) -> None:
+        inner = getattr(env, "unwrapped", None)
+        if not isinstance(inner, V2GVectorEnv):
+            raise TypeError(
+                f"Expected the native environment from gym.make_vec('V2GVPP-v0'), not {env}. Any "
+                "other takes the wrappers whose names do not start with Vector."
+            )
+        if inner.autoreset_mode is AutoresetMode.SAME_STEP:
+            raise ValueError("The vector wrappers need autoreset_mode 'NextStep' or 'Disabled'.")
+        super().__init__(env)
+        self._plant, self.autoreset_mode = inner, inner.autoreset_mode  # TorchRL reads the mode.
+
+    def _show(self, space: gym.Space[Any]) -> None:
+        self.single_observation_space = space
+        self.observation_space = batch_space(space, self.num_envs)
+
+
+class VectorScaledObservation(_Lanes, gym.vector.VectorObservationWrapper):
+    """`ScaledObservation` in every lane."""
+
+    def __init__(self, env: _Envs) -> None:
+        super().__init__(env)
+        self._show(_scaled_space(env, self._plant))
+
+    def observations(self, observations: Any) -> Array:
+        return plant.scaled(observations)
+
+
+class VectorControllableReward(_Lanes):
+    """`ControllableReward` in every lane."""
+
+    def step(self, actions: Any) -> _Step:
+        return _controllable_step(self.env, self._plant, actions)
+
+
+class VectorAggregateAction(_Lanes, gym.vector.VectorActionWrapper):
+    """`AggregateAction` in every lane."""
+
+    _remaps_action = True
+
+    def __init__(self, env: _Envs, share: str = "least-laxity") -> None:
+        super().__init__(env)
+        self._share = share
+        self.single_action_space = _aggregate_space(env, share)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def actions(self, actions: Any) -> Array:
+        return plant.shared_out(_checked(actions, self), self._plant._observe(), self._share)
+
+
+class VectorPerCar(_Lanes):
+    """`PerCar` in every lane."""
+
+    _remaps_action = True
+
+    def __init__(self, env: _Envs) -> None:
+        super().__init__(env)
+        self._show(_per_car_space(env, self._plant))
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return per_car.features(observations), info
+
+    def step(self, actions: Any) -> _Step:
+        step = _per_car_step(self.env, self._plant, actions)
+        step[4].update(dict.fromkeys(("_car_rewards", "_car_done"), step[4]["_profit"]))
+        return step
+
+
+def _scaled_space(env: _Env | _Envs, inner: _Plant) -> gym.spaces.Box:
+    check_own_spaces(env, action=False)
+    return plant.scaled_space(inner._timeline.chargers)
+
+
+def _aggregate_space(env: _Env | _Envs, share: str) -> gym.spaces.Box:
+    check_own_spaces(env, observation=False)
+    if share not in plant.SHARES:
+        raise ValueError(unknown_name("share", share, plant.SHARES))
+    return gym.spaces.Box(-1, 1, (1,), np.float32)
+
+
+def _per_car_space(env: _Env | _Envs, inner: _Plant) -> gym.spaces.Box:
+    check_own_spaces(env)
+    return per_car.space(inner._timeline.chargers)
+
+
+def _controllable_step(env: _Env | _Envs, inner: _Plant, action: Any) -> _Step:
+    observation, _, terminated, truncated, info = env.step(action)
+    reward = plant.controllable_reward(info, inner._timeline.settings.retail_price)
+    return observation, reward, terminated, truncated, info
+
+
+def _per_car_step(env: _Env | _Envs, inner: _Plant, action: Array) -> _Step:
+    before = inner._observe()
+    positioned = per_car.positioned(_checked(action, env), before)
+    observation, reward, terminated, truncated, info = env.step(positioned)
+    after, retail_price = inner._observe(), inner._timeline.settings.retail_price
+    rewards = per_car.car_rewards(before, after, info, retail_price, at_forecast=False)
+    info = info | {"car_rewards": rewards, "car_done": before["hours_left"] == 1}
+    return per_car.features(observation), reward, terminated, truncated, info
+
+
+def _checked(action: Any, env: _Env | _Envs) -> Array:
     return checked_action(action, env.action_space.shape or ())

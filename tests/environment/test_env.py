@@ -186,3 +186,15 @@ def test_a_bad_reset_is_refused_and_changes_nothing(options, cause):
 def test_an_impossible_setting_is_named(setting, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make("V2GVPP-v0", **setting)
+
+
+def test_an_unknown_setting_is_also_the_type_error_that_python_would_raise():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make("V2GVPP-v0", frameskip=1)
+
+
+def test_an_episode_runs_after_a_refused_first_reset():
+    env = gym.make("V2GVPP-v0", days=1)
+    with pytest.raises(ValueError, match="must be a date"):
+        env.reset(options={"start": "soon"})
+    assert trace(env, 5) == trace(gym.make("V2GVPP-v0", days=1), 5)

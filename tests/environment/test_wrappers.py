@@ -5,7 +5,12 @@ from gymnasium.utils.env_checker import check_env
 
 import v2g_gym
 from support import car, constant, open_env, play, site, uniform
+from v2g_gym import wrappers
 from v2g_gym.wrappers import AggregateAction, ControllableReward, PerCar, ScaledObservation
+
+
+def vector_form(wrapper):
+    return getattr(wrappers, f"Vector{wrapper.__name__}")
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
@@ -80,6 +85,8 @@ def test_the_cars_rewards_differ_from_their_energy_cost_by_a_constant():
 )
 def test_wrappers_that_would_undo_each_other_are_refused(outer, inner):
     with pytest.raises(ValueError, match="has replaced it"):
+        vector_form(outer)(vector_form(inner)(gym.make_vec("V2GVPP-v0", 2)))
+    with pytest.raises(ValueError, match="has replaced it"):
         outer(inner(gym.make("V2GVPP-v0")))
 
 
@@ -90,3 +97,31 @@ def test_an_inner_change_to_the_observation_shows_through(wrap):
 
     env = gym.wrappers.TransformObservation(open_env(site([car(0, 5, 9)])), blank, None)
     assert not wrap(env).reset()[0].any()
+
+
+@pytest.mark.parametrize(
+    "stack",
+    [[ScaledObservation, ControllableReward, AggregateAction], [ControllableReward, PerCar]],
+)
+def test_the_vector_forms_give_what_wrapped_single_environments_give(stack):
+    looped = gym.make_vec("V2GVPP-v0", 3, "sync", wrappers=stack, days=1)
+    native = gym.make_vec("V2GVPP-v0", 3, days=1)
+    for wrapper in stack:
+        native = vector_form(wrapper)(native)
+    for space in ("observation_space", "action_space"):
+        for name in (space, f"single_{space}"):
+            assert getattr(native, name) == getattr(looped, name)
+    assert native.reset(seed=1)[0] == pytest.approx(looped.reset(seed=1)[0])
+    for action in np.random.default_rng(0).uniform(-1, 1, (30, *native.action_space.shape)):
+        (*ours, info), (*theirs, expected) = native.step(action), looped.step(action)
+        for mine, other in zip(ours, theirs, strict=True):
+            assert mine == pytest.approx(other, abs=1e-5)
+        for key in expected:
+            assert info[key] == pytest.approx(expected[key], abs=1e-5), key
+
+
+def test_a_vector_form_refuses_an_environment_that_it_would_get_wrong():
+    with pytest.raises(TypeError, match="do not start with Vector"):
+        wrappers.VectorPerCar(gym.make_vec("V2GVPP-v0", 1, "sync"))
+    with pytest.raises(ValueError, match="'NextStep' or 'Disabled'"):
+        wrappers.VectorPerCar(gym.make_vec("V2GVPP-v0", autoreset_mode="SameStep"))

@@ -79,13 +79,20 @@ class ContractMenu:
 
     def save(self, path: PathLike) -> None:
         """Write the menu as JSON, for `ContractMenu.load`, `menu=path` and `--menu`."""
-        write_text(path, json.dumps(_FORMAT.header() | self.as_dict(), indent=1) + "\n")
+        write_text(path, json.dumps(self._content(), indent=1) + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> "ContractMenu":
         with _FORMAT.reading(path, RecursionError):
-            content = json.loads(Path(path).read_bytes())
-            _FORMAT.check(content, path)
+            return cls._from_content(json.loads(Path(path).read_bytes()), path)
+
+    def _content(self) -> dict[str, Any]:
+        return _FORMAT.header() | self.as_dict()
+
+    @classmethod
+    def _from_content(cls, content: Any, source: PathLike) -> "ContractMenu":
+        with _FORMAT.reading(source):
+            _FORMAT.check(content, source)
             return cls(**{field.name: content[field.name] for field in dataclasses.fields(cls)})
 
 
