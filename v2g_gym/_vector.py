@@ -111,7 +111,8 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         return observation, books["profit"].copy(), terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._batch.close()
+        if hasattr(self, "_batch"):  # Gymnasium 1.1 also closes one whose arguments were refused.
+            self._batch.close()
 
     @property
     def _model(self) -> Model:
