@@ -1,6 +1,5 @@
 """The largest values that the model accepts. They also bound the observation space."""
 
-HORIZON = 24  # Hours of prices and commitments in an observation.
 MAX_CAPACITY_KWH = 2_000.0
 MAX_POWER_KW = 2_000.0
 MAX_PRICE_EUR_KWH = 100.0

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from v2g_gym._contracts.design import design_contracts
 from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import DATASETS
 from v2g_gym._data.dataset import SPLITS, Dataset
 from v2g_gym._data.packing import unpacked
-from v2g_gym._errors import UnknownSettingError, check_number, check_whole, unknown_name
+from v2g_gym._errors import UnknownSettingError, check_number, check_step, check_whole, unknown_name
 from v2g_gym._limits import (
     MAX_CAPACITY_KWH,
     MAX_CHARGERS,
@@ -65,6 +67,13 @@ class Settings:
     soc_min: float = _setting(0.03, "No car is discharged below this.")
     soc_max: float = _setting(0.97, "No car is charged above this.")
     soc_target: float | None = _setting(None, "What drivers ask for. By default --soc-max.", float)
+    step_minutes: int = _setting(60, "The length of a step: 15, 30 or 60.")
+    early_departures: bool = _setting(
+        False, "Cars leave when they really did, and the plant sees only what drivers stated."
+    )
+    shortfall_price: float = _setting(0.5, "EUR for each grid kWh that an early leaver lacks.")
+    import_fee: float = _setting(0.0, "Tax and grid fee, in EUR on each kWh that a charger takes.")
+    peak_price: float = _setting(0.0, "EUR a kW and month, on the site's highest net import.")
 
     def __post_init__(self) -> None:
         if not isinstance(self.dataset, Dataset):
@@ -83,7 +92,14 @@ class Settings:
         check_whole("contract_hours", self.contract_hours, 0, MAX_HOURS)
         check_number("kappa", self.kappa, 0)
         check_number("degradation_cost", self.degradation_cost, 0)
-        check_number("retail_price", self.retail_price, 0, MAX_PRICE_EUR_KWH)
+        for name in ("retail_price", "shortfall_price", "import_fee"):
+            check_number(name, getattr(self, name), 0, MAX_PRICE_EUR_KWH)
+        check_number("peak_price", self.peak_price, 0)
+        check_step(self.step_minutes)
+        if not isinstance(self.early_departures, bool | np.bool_):
+            raise ValueError(
+                f"early_departures must be True or False, not {self.early_departures!r}."
+            )
         check_number("capacity_kwh", self.capacity_kwh, 0, MAX_CAPACITY_KWH, above=True)
         check_number("max_charge_kw", self.max_charge_kw, 0, MAX_POWER_KW, above=True)
         check_number("max_discharge_kw", self.max_discharge_kw, 0, MAX_POWER_KW)
@@ -96,6 +112,10 @@ class Settings:
             object.__setattr__(self, "menu", ContractMenu.load(self.menu))
         elif not isinstance(self.menu, ContractMenu | None):
             raise ValueError(f"menu must be a ContractMenu or its file, not {self.menu!r}.")
+
+    @property
+    def _per_hour(self) -> int:
+        return 60 // int(self.step_minutes)
 
     def _default_target(self) -> float:
         return self.soc_max if self.soc_target is None else self.soc_target

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from v2g_gym._arrays import Array
 from v2g_gym._fleet.car import battery_change, grid_flow
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import servable_kwh
@@ -15,11 +16,11 @@ _MISSED_KWH = 1e-6
 
 @inlined
 def admit(site: Site, state: State, i: int) -> None:
-    """Give each of this hour's arrivals in lane `i` the first free charger, if there is one."""
+    """Give each of this step's arrivals in lane `i` the first free charger, if there is one."""
     lane, cars = state.lanes[i], state.cars[i]
     charger = 0
-    for index in range(site.first_stay[lane.hour], site.first_stay[lane.hour + 1]):
-        while charger < len(cars) and cars[charger].hours_left > 0:
+    for index in range(site.first_stay[lane.step], site.first_stay[lane.step + 1]):
+        while charger < len(cars) and cars[charger].steps_left > 0:
             charger += 1
         if len(state.visits):
             state.visits[index] = _NO_VISIT[0]
@@ -38,16 +39,17 @@ def _promise(site: Site, state: State, i: int, charger: int, index: int) -> None
     """Connect the car, and bill it for as much of its request as can be guaranteed."""
     rules, stay = site.rules[0], site.stays[index]
     lane, books, car = state.lanes[i], state.books[i], state.cars[i, charger]
-    hours = min(stay.departure, lane.end) - lane.hour
+    steps = min(stay.departure, lane.end) - lane.step
     asked = grid_flow(max(0.0, stay.need_kwh), rules)
-    fitting = billed = min(asked, stay.max_charge_kw * hours)
-    if rules.limit_kw > 0:
+    fitting = billed = min(asked, stay.max_charge_kwh * steps)
+    if rules.limit_kwh > 0:
         others = state.cars[i, : lane.used]
-        billed = min(fitting, servable_kwh(others, stay.max_charge_kw, hours, rules))
+        billed = min(fitting, servable_kwh(others, stay.max_charge_kwh, steps, rules))
     cut = stay.excess_kwh + asked - fitting
 
-    car.stay, car.hours_left, car.capacity_kwh = index, hours, stay.capacity_kwh
-    car.max_charge_kw, car.max_discharge_kw = stay.max_charge_kw, stay.max_discharge_kw
+    car.stay, car.steps_left, car.capacity_kwh = index, steps, stay.capacity_kwh
+    car.max_charge_kwh, car.max_discharge_kwh = stay.max_charge_kwh, stay.max_discharge_kwh
+    car.early = stay.leaves < lane.step + steps
     car.need_kwh = battery_change(billed, rules)
     car.target_kwh = stay.stored_kwh + car.need_kwh
 
@@ -57,7 +59,7 @@ def _promise(site: Site, state: State, i: int, charger: int, index: int) -> None
     books.unserved_kwh += fitting - billed
     if len(state.visits):
         visit = state.visits[index]
-        visit.hours, visit.billed_kwh = hours, billed
+        visit.steps, visit.billed_kwh = steps, billed
         visit.cut_kwh, visit.unserved_kwh = cut, fitting - billed
 
 
@@ -67,10 +69,10 @@ def _offer(site: Site, state: State, i: int, charger: int, index: int) -> None:
     lane, books, car = state.lanes[i], state.books[i], state.cars[i, charger]
     # Draws 0 and 1 of a key give the next key and the episode's start.
     chance = uniform(lane.key, 2 + index - site.first_stay[lane.start])
-    place = choose_contract(site, site.stays[index], car.hours_left, draw_type(site.owners, chance))
+    place = choose_contract(site, site.stays[index], car.steps_left, draw_type(site.owners, chance))
     if place >= 0:
         contract = site.contracts[place]
-        car.signed, car.contract_kwh, car.contract_hours = 1, contract.energy_kwh, contract.hours
+        car.signed, car.contract_kwh, car.contract_steps = 1, contract.energy_kwh, contract.steps
         books.payoff -= contract.payoff
         books.contracts += 1
     if len(state.visits):
@@ -78,30 +80,35 @@ def _offer(site: Site, state: State, i: int, charger: int, index: int) -> None:
 
 
 @inlined
-def depart(state: State, i: int) -> None:
-    """Free the chargers of the cars whose time is up."""
-    lane, cars = state.lanes[i], state.cars[i]
+def depart(site: Site, state: State, i: int, short_kwh: Array) -> None:
+    """Free the chargers of the cars whose time is up, and of those that leave early."""
+    lane, cars, books = state.lanes[i], state.cars[i], state.books[i]
     used = 0
     for charger in range(lane.used):
         car = cars[charger]
-        if car.hours_left > 0:
+        if car.steps_left > 0 and not (car.early and site.stays[car.stay].leaves == lane.step + 1):
             used = charger + 1
         elif car.capacity_kwh > 0:
-            state.books[i].missed_deadlines += car.need_kwh > _MISSED_KWH
+            lacking = grid_flow(car.need_kwh, site.rules[0]) if car.early else 0.0
+            books.shortfall_kwh += lacking
+            books.missed_deadlines += car.need_kwh > _MISSED_KWH and not car.early
+            if car.early and len(short_kwh):
+                short_kwh[i, charger] = lacking
             if len(state.visits):
-                soc = (car.target_kwh - car.need_kwh) / car.capacity_kwh
-                state.visits[car.stay].soc_departure = soc
+                visit = state.visits[car.stay]
+                visit.soc_departure = (car.target_kwh - car.need_kwh) / car.capacity_kwh
+                visit.shortfall_kwh = lacking
             cars[charger] = FREE_CHARGER[0]
     lane.used = used
 
 
 @compiled
-def rehearse(site: Site, state: State) -> None:
+def rehearse(site: Site, state: State, short_kwh: Array) -> None:
     """Run lane 0's arrivals and departures without charging, to fill in `state.visits`."""
     lane = state.lanes[0]
-    while lane.hour < lane.end:
+    while lane.step < lane.end:
         admit(site, state, 0)
         for car in state.cars[0, : lane.used]:
-            car.hours_left = max(0, car.hours_left - 1)
-        depart(state, 0)
-        lane.hour += 1
+            car.steps_left = max(0, car.steps_left - 1)
+        depart(site, state, 0, short_kwh)
+        lane.step += 1

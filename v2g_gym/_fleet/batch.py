@@ -10,7 +10,6 @@ from v2g_gym._fleet import kernel
 from v2g_gym._fleet.jit import DirectCall
 from v2g_gym._fleet.records import (
     BOOKS,
-    OUTLOOK_WIDTH,
     Market,
     Outcome,
     PerCharger,
@@ -20,6 +19,7 @@ from v2g_gym._fleet.records import (
 )
 from v2g_gym._fleet.threads import Crew, usable_cores
 
+NO_SHORTFALLS = np.empty((0, 0))
 _STEP = DirectCall(kernel.step)
 _ALL_FINITE = DirectCall(kernel.all_finite)
 
@@ -28,15 +28,15 @@ class Batch:
     """Holds the state of `lanes` episodes. Every call returns arrays that are the caller's own."""
 
     def __init__(
-        self, site: Site, market: Market, chargers: int, lanes: int, threads: int = 1
+        self, site: Site, market: Market, chargers: int, lanes: int, threads: int, *, early: bool
     ) -> None:
-        self._site, self._market, self._limited = site, market, bool(site.rules["limit_kw"][0])
+        self._site, self._market, self._limited = site, market, bool(site.rules["limit_kwh"][0])
         visits = len(site.stays) if lanes == 1 else 0
         self.state = State.empty(lanes, chargers, visits)
-        self.started = False
+        self.started, self._early = False, early
         self._lanes = lanes
         self._shape = (lanes, chargers)
-        self._sight_shapes = ((lanes, len(PerCharger), chargers), (lanes, OUTLOOK_WIDTH))
+        self._sight_shapes = ((lanes, len(PerCharger), chargers), (lanes, market.outlook.shape[1]))
         threads = min(threads, lanes, usable_cores())
         self._crew = Crew(threads) if threads > 1 else None
 
@@ -56,7 +56,8 @@ class Batch:
 
     def step(self, actions: Array) -> tuple[Sight, Outcome]:
         sight = self._new_sight()
-        outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape))
+        short_kwh = np.full(self._shape, -1.0) if self._early else NO_SHORTFALLS
+        outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape), short_kwh)
         work = (self._site, self._market, self.state, actions, outcome, sight)
         if self._crew:
             self._crew.share(partial(_STEP.call, *work), self._lanes)

@@ -5,9 +5,9 @@ from v2g_gym._fleet.records import Record
 
 
 @inlined
-def laxity(hours_left: float, need_kwh: float, max_charge_kw: float, rules: Record) -> float:
-    """Hours that the car can wait and still be charged in time: equation (14)."""
-    return float(hours_left - need_kwh / (max_charge_kw * rules.charge_efficiency))
+def laxity(steps_left: float, need_kwh: float, max_charge_kwh: float, rules: Record) -> float:
+    """Steps that the car can wait and still be charged in time: equation (14)."""
+    return float(steps_left - need_kwh / (max_charge_kwh * rules.charge_efficiency))
 
 
 @inlined
@@ -34,20 +34,20 @@ def spare_kwh(stored_kwh: float, capacity_kwh: float, rules: Record) -> float:
 
 @inlined
 def set_safe_range(car: Record, rules: Record) -> None:
-    """Find the flows for this hour that keep every promise to the car: (10), (11) and (16g)."""
-    later = (car.hours_left - 1) * battery_change(car.max_charge_kw, rules)
+    """Find the flows for this step that keep every promise to the car: (10), (11) and (16g)."""
+    later = (car.steps_left - 1) * battery_change(car.max_charge_kwh, rules)
     spare = spare_kwh(car.target_kwh - car.need_kwh, car.capacity_kwh, rules)
     least = grid_flow(max(car.need_kwh - later, -spare), rules)
-    car.upper_kwh = min(car.max_charge_kw, grid_flow(car.need_kwh, rules))
+    car.upper_kwh = min(car.max_charge_kwh, grid_flow(car.need_kwh, rules))
     car.lower_kwh = min(
-        car.upper_kwh, max(least, 0.0 - min(car.max_discharge_kw, car.contract_kwh))
+        car.upper_kwh, max(least, 0.0 - min(car.max_discharge_kwh, car.contract_kwh))
     )
 
 
 @inlined
-def pass_hour(car: Record, rules: Record) -> None:
+def pass_step(car: Record, rules: Record) -> None:
     """Apply the granted flow, and run down the stay and the contract (Algorithm 1, line 6)."""
     car.need_kwh = max(0.0, car.need_kwh - battery_change(car.flow_kwh, rules))
-    car.hours_left -= 1
-    car.contract_hours = max(0, car.contract_hours - 1)
-    car.contract_kwh = car.contract_kwh + min(0.0, car.flow_kwh) if car.contract_hours else 0.0
+    car.steps_left -= 1
+    car.contract_steps = max(0, car.contract_steps - 1)
+    car.contract_kwh = car.contract_kwh + min(0.0, car.flow_kwh) if car.contract_steps else 0.0

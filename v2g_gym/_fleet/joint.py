@@ -1,4 +1,4 @@
-"""The joint projection under a grid limit, for the hours in which clipping is not enough."""
+"""The joint projection under a grid limit, for the steps in which clipping is not enough."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -17,24 +17,24 @@ _ACCEPTED_KWH = 1e-8
 
 def project_jointly(chargers: Array, rules: Array) -> None:
     """Replace the `flow_kwh` that the cars are asked for with the nearest jointly safe flows."""
-    present = np.flatnonzero(chargers["hours_left"])
+    present = np.flatnonzero(chargers["steps_left"])
     cars = chargers[present]
     wanted, lower, upper = cars["flow_kwh"].copy(), cars["lower_kwh"], cars["upper_kwh"]
-    limit = rules["limit_kw"][0]
+    limit = rules["limit_kwh"][0]
 
     def overload(flow: Floats) -> float:
         cars["flow_kwh"] = flow
         return overload_kwh(cars, rules)
 
-    # Heeding this hour's limit alone shifts every flow alike. If that is safe, it is the answer.
+    # Heeding this step's limit alone shifts every flow alike. If that is safe, it is the answer.
     flow = np.clip(wanted, lower, upper)
     if abs(flow.sum()) > limit:
         flow = water_fill(-wanted, np.ones_like(flow), lower, upper, np.sign(flow.sum()) * limit)
     if overload(flow) > TOLERANCE:
         # Least laxity first is safe in every state, but for the rounding that the state carries.
-        laxity, due = np.empty(len(cars)), np.empty((cars["hours_left"].max() - 1, len(cars)))
+        laxity, due = np.empty(len(cars)), np.empty((cars["steps_left"].max() - 1, len(cars)))
         fill_urgency(cars, rules, laxity, due)
-        safe = water_fill(laxity, cars["max_charge_kw"], np.maximum(lower, 0), upper, limit)
+        safe = water_fill(laxity, cars["max_charge_kwh"], np.maximum(lower, 0), upper, limit)
         carried = max(0.0, overload(safe))
         for slack in _SLACKS_KWH:
             nearest = _solve(wanted, flow, cars, due, rules, carried, slack).clip(lower, upper)
@@ -57,11 +57,11 @@ def _solve(
 ) -> Floats:
     """Solve the projection's QP from `flow` on, adding its constraints as they turn out broken.
 
-    After a flow y, a car has `max(0, due - y)` left to take within k more hours, where y counts
+    After a flow y, a car has `max(0, due - y)` left to take within k more steps, where y counts
     for more while it discharges. Each sum over the cars is the largest of many linear functions,
     and each round adds those that are the largest at the flows so far.
     """
-    limit, efficiency = rules["limit_kw"][0], rules["charge_efficiency"][0]
+    limit, efficiency = rules["limit_kwh"][0], rules["charge_efficiency"][0]
     round_trip = efficiency * rules["discharge_efficiency"][0]
     k = 1 + np.arange(len(due))
 
@@ -84,7 +84,7 @@ def _shortest(rows: Floats, floors: Floats) -> Floats:
     """The shortest x with `rows @ x >= floors`, by Lawson and Hanson's active-set method.
 
     The constraints here are close to parallel, which keeps a first-order solver such as OSQP
-    from converging in some hours. An active-set method ends on the exact answer.
+    from converging in some steps. An active-set method ends on the exact answer.
     """
     scale = max(1.0, floors.max())
     matrix, target = np.vstack([rows.T, floors / scale]), np.r_[np.zeros(rows.shape[1]), 1.0]

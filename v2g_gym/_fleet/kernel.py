@@ -1,18 +1,17 @@
-"""One hour of the virtual power plant, for a batch of episodes."""
+"""One step of the virtual power plant, for a batch of episodes."""
 
 import numpy as np
 
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
-from v2g_gym._fleet.car import laxity, pass_hour, set_safe_range
+from v2g_gym._fleet.car import laxity, pass_step, set_safe_range
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import overload_kwh
 from v2g_gym._fleet.offers import scramble, uniform
 from v2g_gym._fleet.prefetch import prefetch
 from v2g_gym._fleet.records import (
     BOOKS,
-    OUTLOOK,
-    OUTLOOK_WIDTH,
+    SERIES,
     TOLERANCE,
     Clock,
     Market,
@@ -23,11 +22,9 @@ from v2g_gym._fleet.records import (
     Site,
     State,
 )
-from v2g_gym._limits import HORIZON
 
 _BLANK_BOOKS = np.zeros(1, BOOKS)
-_COMMITMENT = OUTLOOK["commitment"].start
-_HOURS_TO_END = OUTLOOK["clock"].start + Clock.HOURS_TO_END
+_SERIES = len(SERIES)
 ANY_EPISODE = -1
 
 
@@ -47,22 +44,25 @@ def step(
     A lane that the grid limit blocks waits until the caller has projected its flows jointly and
     steps it again.
     """
+    rules = site.rules[0]
     for i in range(first, last):
         lane = state.lanes[i]
         if i + 2 < last:
             warm_cache(site, market, state, i + 1)
-        if lane.hour == lane.end:
+        if lane.step == lane.end:
             outcome.books[i] = _BLANK_BOOKS[0]
             outcome.charge_kwh[i, :] = 0.0
             begin(site, market, state, i, ANY_EPISODE)
         elif lane.blocked or project(site, state, i, actions[i]):
             lane.blocked = 0
             charge(site, state, i, actions[i], outcome.charge_kwh[i])
-            settle(state.books[i], market.settlement[lane.hour - market.episodes[0, 0]])
-            depart(state, i)
+            depart(site, state, i, outcome.short_kwh)
+            settle(
+                state.books[i], lane, market.settlement[lane.step - market.episodes[0, 0]], rules
+            )
             outcome.books[i] = state.books[i]
-            lane.hour += 1
-            open_hour(site, state, i)
+            lane.step += 1
+            open_step(site, state, i)
         else:
             lane.blocked = 1
         observe(site, market, state, i, sight)
@@ -89,14 +89,14 @@ def all_finite(values: Array) -> bool:
 
 @inlined
 def warm_cache(site: Site, market: Market, state: State, i: int) -> None:
-    """Lanes are at unrelated hours, so each would otherwise wait for memory several times."""
+    """Lanes are at unrelated steps, so each would otherwise wait for memory several times."""
     lane = state.lanes[i]
-    row = lane.hour - market.episodes[0, 0]
+    row = lane.step - market.episodes[0, 0]
     prefetch(state.cars, i, lane.used * state.cars.itemsize)
     prefetch(market.settlement, row, 1)
     prefetch(market.outlook, row + 1, market.outlook.strides[0])
-    prefetch(site.stays, site.first_stay[min(lane.hour + 1, lane.end)], 2 * site.stays.itemsize)
-    prefetch(site.first_stay, state.lanes[i + 1].hour + 1, 1)
+    prefetch(site.stays, site.first_stay[min(lane.step + 1, lane.end)], 2 * site.stays.itemsize)
+    prefetch(site.first_stay, state.lanes[i + 1].step + 1, 1)
 
 
 @inlined
@@ -105,29 +105,30 @@ def begin(site: Site, market: Market, state: State, i: int, episode: int) -> Non
     lane.key = scramble(lane.key + np.uint64(1), 0)
     if episode == ANY_EPISODE:
         episode = int(uniform(lane.key, 1) * len(market.episodes))
-    lane.start = lane.hour = market.episodes[episode, 0]
+    lane.start = lane.step = market.episodes[episode, 0]
     lane.end = market.episodes[episode, 1]
     for charger in range(lane.used):
         state.cars[i, charger] = FREE_CHARGER[0]
     lane.used = lane.blocked = 0
-    open_hour(site, state, i)
+    lane.peak_kw = 0.0
+    open_step(site, state, i)
 
 
 @inlined
-def open_hour(site: Site, state: State, i: int) -> None:
+def open_step(site: Site, state: State, i: int) -> None:
     lane = state.lanes[i]
     state.books[i] = _BLANK_BOOKS[0]
-    if lane.hour < lane.end:
+    if lane.step < lane.end:
         admit(site, state, i)
     for car in state.cars[i, : lane.used]:
-        if car.hours_left > 0:
+        if car.steps_left > 0:
             set_safe_range(car, site.rules[0])
 
 
 @inlined
 def wanted_kwh(car: Record, action: float) -> float:
     share = min(max(action, -1.0), 1.0)
-    return float(share * (car.max_charge_kw if share >= 0 else car.max_discharge_kw))
+    return float(share * (car.max_charge_kwh if share >= 0 else car.max_discharge_kwh))
 
 
 @inlined
@@ -140,7 +141,7 @@ def project(site: Site, state: State, i: int, action: Array) -> bool:
     for charger in range(len(cars)):
         car = cars[charger]
         car.flow_kwh = min(max(wanted_kwh(car, action[charger]), car.lower_kwh), car.upper_kwh)
-    if site.rules[0].limit_kw == 0 or overload_kwh(cars, site.rules) <= TOLERANCE:
+    if site.rules[0].limit_kwh == 0 or overload_kwh(cars, site.rules) <= TOLERANCE:
         return True
     for charger in range(len(cars)):
         cars[charger].flow_kwh = wanted_kwh(cars[charger], action[charger])
@@ -153,59 +154,76 @@ def charge(site: Site, state: State, i: int, action: Array, charge_kwh: Array) -
     charge_kwh[:] = 0.0
     for charger in range(state.lanes[i].used):
         car = state.cars[i, charger]
-        if car.hours_left == 0:
+        if car.steps_left == 0:
             continue
         charge_kwh[charger] = flow = car.flow_kwh
         books.load_kwh += flow  # (9)
+        books.fees -= site.rules[0].import_fee * max(0.0, flow)
         books.discharged_kwh += max(0.0, -flow)
         books.corrected_kwh += abs(flow - wanted_kwh(car, action[charger]))
         if len(state.visits):
             state.visits[car.stay].charged_kwh += max(0.0, flow)
             state.visits[car.stay].discharged_kwh += max(0.0, -flow)
-        pass_hour(car, site.rules[0])
+        pass_step(car, site.rules[0])
 
 
 @inlined
-def settle(books: Record, hour: Record) -> None:
-    """Trade what the load and the commitment leave open (12), and add up the hour's money."""
-    surplus_kwh = -hour.commitment_kwh - books.load_kwh
-    books.commitment_kwh = hour.commitment_kwh
-    books.day_ahead = hour.commitment_kwh * hour.day_ahead
-    books.imbalance = surplus_kwh * (hour.surplus if surplus_kwh > 0 else hour.shortage)
-    books.imbalance_price = (hour.shortage + hour.surplus) / 2
+def settle(books: Record, lane: Record, now: Record, rules: Record) -> None:
+    """Trade what the load and the commitment leave open (12), and add up the step's money."""
+    surplus_kwh = -now.commitment_kwh - books.load_kwh
+    books.commitment_kwh = now.commitment_kwh
+    books.day_ahead = now.commitment_kwh * now.day_ahead
+    books.imbalance = surplus_kwh * (now.surplus if surplus_kwh > 0 else now.shortage)
+    books.imbalance_price = (now.shortage + now.surplus) / 2
     books.energy_cost = books.load_kwh * books.imbalance_price
+    books.shortfall -= rules.shortfall_price * books.shortfall_kwh
+    if rules.peak_price > 0:
+        rise_kw = max(0.0, books.load_kwh / rules.step_hours - lane.peak_kw)
+        share = month_share(now.month_start, now.month_end, lane.start, lane.end)
+        books.peak -= rules.peak_price * share * rise_kw
+        lane.peak_kw = lane.peak_kw + rise_kw if lane.step + 1 < now.month_end else 0.0
     books.profit = books.retail + books.day_ahead + books.imbalance + books.payoff
+    books.profit += books.shortfall + books.fees + books.peak
+
+
+@compiled
+def month_share(month_start: int, month_end: int, start: int, end: int) -> float:
+    """How much of a month an episode covers."""
+    return (min(month_end, end) - max(month_start, start)) / (month_end - month_start)
 
 
 @inlined
 def observe(site: Site, market: Market, state: State, i: int, sight: Sight) -> None:
-    lane, seen = state.lanes[i], sight.chargers[i]
+    lane, seen, rules = state.lanes[i], sight.chargers[i], site.rules[0]
+    hours, per_hour = rules.step_hours, 1 / rules.step_hours
     for key in range(seen.shape[0]):
         for charger in range(seen.shape[1]):
             seen[key, charger] = 0.0
     for charger in range(lane.used):
         car = state.cars[i, charger]
-        if car.hours_left == 0:
+        if car.steps_left == 0:
             continue
-        slack = laxity(car.hours_left, car.need_kwh, car.max_charge_kw, site.rules[0])
+        slack = laxity(car.steps_left, car.need_kwh, car.max_charge_kwh, rules)
         soc = (car.target_kwh - car.need_kwh) / car.capacity_kwh
         seen[PerCharger.CONNECTED.value, charger] = 1.0
         seen[PerCharger.SOC.value, charger] = max(0.0, soc)
         seen[PerCharger.ENERGY_NEEDED.value, charger] = car.need_kwh
-        seen[PerCharger.HOURS_LEFT.value, charger] = car.hours_left
-        seen[PerCharger.LAXITY.value, charger] = max(0.0, slack)
+        seen[PerCharger.HOURS_LEFT.value, charger] = car.steps_left * hours
+        seen[PerCharger.LAXITY.value, charger] = max(0.0, slack) * hours
         seen[PerCharger.CAPACITY.value, charger] = car.capacity_kwh
-        seen[PerCharger.MAX_CHARGE.value, charger] = car.max_charge_kw
-        seen[PerCharger.MAX_DISCHARGE.value, charger] = car.max_discharge_kw
+        seen[PerCharger.MAX_CHARGE.value, charger] = car.max_charge_kwh * per_hour
+        seen[PerCharger.MAX_DISCHARGE.value, charger] = car.max_discharge_kwh * per_hour
         seen[PerCharger.SIGNED.value, charger] = car.signed
         seen[PerCharger.CONTRACT_ENERGY.value, charger] = car.contract_kwh
-        seen[PerCharger.CONTRACT_HOURS.value, charger] = car.contract_hours
+        seen[PerCharger.CONTRACT_HOURS.value, charger] = car.contract_steps * hours
         seen[PerCharger.LOWER.value, charger] = car.lower_kwh
         seen[PerCharger.UPPER.value, charger] = car.upper_kwh
 
-    known, outlook = market.outlook[lane.hour - market.episodes[0, 0]], sight.outlook[i]
-    for column in range(OUTLOOK_WIDTH):
+    known, outlook = market.outlook[lane.step - market.episodes[0, 0]], sight.outlook[i]
+    for column in range(len(outlook)):
         outlook[column] = known[column]
-    outlook[_HOURS_TO_END] = lane.end - lane.hour
-    for lead in range(lane.end - lane.hour, HORIZON):  # Nothing is settled after the end.
-        outlook[_COMMITMENT + lead] = 0.0
+    outlook[_SERIES * rules.horizon + Clock.HOURS_TO_END.value] = (lane.end - lane.step) * hours
+    for lead in range(lane.end - lane.step, rules.horizon):  # No commitment outlasts the episode.
+        outlook[lead] = 0.0
+    if rules.peak_price > 0:
+        outlook[-1] = lane.peak_kw

@@ -35,28 +35,28 @@ def draw_type(owners: Array, chance: float) -> int:
 
 
 @inlined
-def most_discharge_kwh(stay: Record, hours: int, rules: Record) -> float:
+def most_discharge_kwh(stay: Record, steps: int, rules: Record) -> float:
     """The largest contract that passes entry checks (b) and (c), the latter by equation (15)."""
-    refill_kw = stay.max_charge_kw * rules.charge_efficiency * rules.discharge_efficiency
-    psi = refill_kw / (stay.max_discharge_kw + refill_kw)
-    slack = laxity(hours, stay.need_kwh, stay.max_charge_kw, rules)
-    return float(min(stay.stored_kwh, slack * psi * stay.max_discharge_kw))
+    refill_kwh = stay.max_charge_kwh * rules.charge_efficiency * rules.discharge_efficiency
+    psi = refill_kwh / (stay.max_discharge_kwh + refill_kwh)
+    slack = laxity(steps, stay.need_kwh, stay.max_charge_kwh, rules)
+    return float(min(stay.stored_kwh, slack * psi * stay.max_discharge_kwh))
 
 
 @inlined
-def choose_contract(site: Site, stay: Record, hours: int, owner_type: int) -> int:
+def choose_contract(site: Site, stay: Record, steps: int, owner_type: int) -> int:
     """Return the place in the menu of the contract that the owner signs, or a `Refusal`."""
     owner = site.owners[owner_type]
-    most_kwh = most_discharge_kwh(stay, hours, site.rules[0])
+    most_kwh = most_discharge_kwh(stay, steps, site.rules[0])
     refusal, best, best_utility = Refusal.NOT_OFFERED.value, -1, 0.0
     for place in range(len(site.contracts)):
         contract = site.contracts[place]
         if contract.energy_kwh == 0:  # No contract, but its own type may prefer just that.
             cost = contract.payoff
-        elif contract.hours > hours:  # Entry check (a).
+        elif contract.steps > steps:  # Entry check (a).
             refusal = min(refusal, Refusal.STAY_TOO_SHORT.value)
             continue
-        elif contract.energy_kwh > most_kwh + TOLERANCE or stay.max_discharge_kw == 0:
+        elif contract.energy_kwh > most_kwh + TOLERANCE or stay.max_discharge_kwh == 0:
             refusal = min(refusal, Refusal.TOO_LITTLE_ENERGY.value)
             continue
         else:

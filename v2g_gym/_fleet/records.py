@@ -1,15 +1,16 @@
 """The named arrays that the kernel reads and writes.
 
-Hours are counted from the data set's first. `*_kwh` is grid-side energy unless it says battery.
+Steps are counted from the data set's first. `*_kwh` is grid-side energy unless it says battery.
+A power is the energy of one step at that power, so the kernel's rules hold for steps of any length.
 """
 
 from enum import IntEnum
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_gym._arrays import Array
-from v2g_gym._limits import HORIZON
 
 Record = Any  # One element of an array with a dtype below; compiled code reads fields by name.
 
@@ -25,20 +26,26 @@ RULES = _record(
     discharge_efficiency=np.float64,
     soc_min=np.float64,
     retail_price=np.float64,
-    limit_kw=np.float64,  # Zero: no grid limit.
+    limit_kwh=np.float64,  # Zero: no grid limit.
+    step_hours=np.float64,
+    shortfall_price=np.float64,
+    import_fee=np.float64,
+    peak_price=np.float64,
+    horizon=np.int64,  # Steps of prices and commitments in an observation.
 )
 
-CONTRACT = _record(payoff=np.float64, energy_kwh=np.float64, hours=np.int64)
+CONTRACT = _record(payoff=np.float64, energy_kwh=np.float64, hours=np.int64, steps=np.int64)
 
 OWNER = _record(wear_cost=np.float64, time_cost=np.float64, cumulative_probability=np.float64)
 
-# A session, rounded to hours and with every default filled in.
+# A session, rounded to steps and with every default filled in.
 STAY = _record(
     arrival=np.int32,
-    departure=np.int32,
+    departure=np.int32,  # As the plant is told it.
+    leaves=np.int32,  # When the car really goes: at its departure, or before.
     capacity_kwh=np.float64,
-    max_charge_kw=np.float64,
-    max_discharge_kw=np.float64,
+    max_charge_kwh=np.float64,
+    max_discharge_kwh=np.float64,
     stored_kwh=np.float64,  # In the battery on arrival.
     need_kwh=np.float64,  # Battery side. Negative where the car arrives above its target.
     excess_kwh=np.float64,  # The part of the request that the battery cannot hold.
@@ -46,31 +53,33 @@ STAY = _record(
 
 # A charger and the car on it. All zero while the charger is free.
 CAR = _record(
-    hours_left=np.int32,
-    contract_hours=np.int32,
+    steps_left=np.int32,
+    contract_steps=np.int32,
     stay=np.int32,
-    signed=np.int32,
+    signed=np.int16,
+    early=np.int16,  # Its stay ends before its departure. No observation may show this.
     need_kwh=np.float64,  # Battery side.
     target_kwh=np.float64,  # Battery side.
     contract_kwh=np.float64,
     capacity_kwh=np.float64,
-    max_charge_kw=np.float64,
-    max_discharge_kw=np.float64,
+    max_charge_kwh=np.float64,
+    max_discharge_kwh=np.float64,
     lower_kwh=np.float64,
     upper_kwh=np.float64,
-    flow_kwh=np.float64,  # What the projection grants for this hour.
+    flow_kwh=np.float64,  # What the projection grants for this step.
 )
 
 # What became of a stay in the current episode.
 VISIT = _record(
     charger=np.int32,  # -1: turned away.
     contract=np.int32,  # A place in the menu, or a `Refusal`.
-    hours=np.int32,
+    steps=np.int32,  # Up to its departure, or to the end of the episode.
     billed_kwh=np.float64,
     cut_kwh=np.float64,
     unserved_kwh=np.float64,
     charged_kwh=np.float64,
     discharged_kwh=np.float64,
+    shortfall_kwh=np.float64,
     soc_departure=np.float64,
 )
 
@@ -78,13 +87,14 @@ VISIT = _record(
 LANE = _record(
     key=np.uint64,  # Decides the episode's start and its owners' types.
     start=np.int64,
-    hour=np.int64,
+    step=np.int64,
     end=np.int64,
     used=np.int64,  # Chargers from here on are free.
-    blocked=np.int64,  # The hour waits for the joint projection.
+    peak_kw=np.float64,  # The highest import in this month of the episode.
+    blocked=np.int64,  # The step waits for the joint projection.
 )
 
-# The accounts of one hour, which become `info` and a row of the ledger.
+# The accounts of one step, which become `info` and a row of the ledger.
 BOOKS = _record(
     profit=np.float64,
     retail=np.float64,
@@ -103,11 +113,20 @@ BOOKS = _record(
     cut_requests=np.int32,
     turned_away=np.int32,
     missed_deadlines=np.int32,
+    shortfall_kwh=np.float64,  # From here on, `info` has them only where their setting is on.
+    shortfall=np.float64,
+    fees=np.float64,
+    peak=np.float64,
 )
 
-# What an hour is settled on. Prices are in EUR/kWh.
+# What a step is settled on. Prices are in EUR/kWh.
 SETTLEMENT = _record(
-    commitment_kwh=np.float64, day_ahead=np.float64, shortage=np.float64, surplus=np.float64
+    commitment_kwh=np.float64,
+    day_ahead=np.float64,
+    shortage=np.float64,
+    surplus=np.float64,
+    month_start=np.int32,
+    month_end=np.int32,
 )
 
 
@@ -148,22 +167,22 @@ class Clock(IntEnum):
     UTC_HOUR = 4
 
 
-# The rest of the observation is one row of numbers an hour. These are its keys, in order.
-OUTLOOK_LENGTHS = {
-    "commitment": HORIZON,
-    "day_ahead_price": HORIZON,
-    "imbalance_forecast": HORIZON,
-    "spread_forecast": HORIZON,
-    "imbalance_history": HORIZON,
-    "clock": len(Clock),
-    "grid_limit": 1,
-}
-_ENDS = np.cumsum(list(OUTLOOK_LENGTHS.values())).tolist()
-OUTLOOK = {
-    key: slice(end - length, end)
-    for (key, length), end in zip(OUTLOOK_LENGTHS.items(), _ENDS, strict=True)
-}
-OUTLOOK_WIDTH = _ENDS[-1]
+# The rest of the observation is one row of numbers a step. It holds these for each step of the
+# horizon, then the clock, the grid limit and, where it has a price, the peak.
+SERIES = (
+    "commitment",
+    "day_ahead_price",
+    "imbalance_forecast",
+    "spread_forecast",
+    "imbalance_history",
+)
+
+
+def outlook_columns(horizon: int, peak: bool) -> dict[str, slice]:
+    lengths = dict.fromkeys(SERIES, horizon) | {"clock": len(Clock), "grid_limit": 1}
+    lengths |= {"peak": 1} if peak else {}
+    ends = accumulate(lengths.values())
+    return {key: slice(end - lengths[key], end) for key, end in zip(lengths, ends, strict=True)}
 
 
 class Site(NamedTuple):
@@ -173,15 +192,15 @@ class Site(NamedTuple):
     contracts: Array  # CONTRACT
     owners: Array  # OWNER
     stays: Array  # STAY, by arrival
-    first_stay: Array  # For each hour, the first stay that arrives then or later.
+    first_stay: Array  # For each step, the first stay that arrives then or later.
 
 
 class Market(NamedTuple):
-    """The split's hours. Read-only; row 0 of the tables is the hour `episodes[0, 0]`."""
+    """The split's steps. Read-only; row 0 of the tables is the step `episodes[0, 0]`."""
 
     episodes: Array  # (start, end) of every episode that the split allows
     settlement: Array  # SETTLEMENT
-    outlook: Array  # float32, (hours + 1, OUTLOOK_WIDTH)
+    outlook: Array  # float32, (steps + 1, columns)
 
 
 class State(NamedTuple):
@@ -189,7 +208,7 @@ class State(NamedTuple):
 
     lanes: Array  # LANE, (lanes,)
     cars: Array  # CAR, (lanes, chargers)
-    books: Array  # BOOKS, (lanes,): the hour that is open
+    books: Array  # BOOKS, (lanes,): the step that is open
     visits: Array  # VISIT, one for each stay; empty where several lanes run
 
     @classmethod
@@ -206,7 +225,7 @@ class Sight(NamedTuple):
     """The observations of all lanes."""
 
     chargers: Array  # float32, (lanes, PerCharger, chargers)
-    outlook: Array  # float32, (lanes, OUTLOOK_WIDTH)
+    outlook: Array  # float32, (lanes, columns)
 
 
 class Outcome(NamedTuple):
@@ -214,3 +233,4 @@ class Outcome(NamedTuple):
 
     books: Array  # BOOKS, (lanes,)
     charge_kwh: Array  # (lanes, chargers)
+    short_kwh: Array  # The same, or empty: what a car that left early lacked, and -1 elsewhere.
