@@ -129,37 +129,36 @@ class Dataset:
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
-    def _hours_of(self, split: str) -> range:
-        days, starts = self._days[split], self._calendar.day_start
+    def _calendar_at(self, per_hour: int) -> Calendar:
+        if per_hour == 1:
+            return self._calendar
+        return Calendar(self._prices.index[0], len(self._prices), self.timezone, per_hour)
+
+    def _steps_of(self, split: str, per_hour: int) -> range:
+        days, starts = self._days[split], self._calendar.day_start * per_hour
         return range(starts[days.start], starts[days.stop])
 
     @cached_property
     def has_two_prices(self) -> bool:
         """Whether the shortage and surplus prices ever differ."""
-        return bool((self._prices["shortage"] != self._prices["surplus"]).any())
+        return bool((self._finest_prices["shortage"] != self._finest_prices["surplus"]).any())
 
-    @cached_property
-    def _stay_hours(self) -> tuple[Array, Array]:
-        """The hours of arrival and departure. A stay lasts at least one."""
-        arrival = _nearest_hour(self._sessions["arrival"], self._prices)
-        departure = _nearest_hour(self._sessions["departure"], self._prices)
-        return arrival, np.maximum(departure, arrival + 1)
+    def _stay_steps(self, per_hour: int, end: str = "departure") -> tuple[Array, Array]:
+        """The steps of arrival and of `end`, or else of departure. A stay lasts at least one."""
+        arrival = _nearest_step(self._sessions["arrival"], self._prices, per_hour)
+        times = self._sessions[end].fillna(self._sessions["departure"])
+        return arrival, np.maximum(_nearest_step(times, self._prices, per_hour), arrival + 1)
 
-    @cached_property
-    def _peak_cars(self) -> int:
-        hours = self._calendar.hours
-        come, go = (np.bincount(t.clip(0, hours), minlength=hours + 1) for t in self._stay_hours)
-        return int(np.cumsum(come - go).max())
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A digest of all that results depend on."""
-        digest = hashlib.sha256(f"{self.timezone} {self.splits} {self._prices.index[0]}".encode())
-        numbers = self._sessions.drop(
-            columns=["arrival", "departure", "stated_departure"], errors="ignore"
-        )
+    def fingerprint(self, step_minutes: int = 60, early_departures: bool = False) -> str:
+        """A digest of all in the data that results under these settings depend on."""
+        prices, per_hour = self.prices_at(step_minutes), 60 // step_minutes
+        digest = hashlib.sha256(f"{self.timezone} {self.splits} {prices.index[0]}".encode())
+        numbers = self._sessions.select_dtypes("number")
         digest.update(" ".join(numbers.columns).encode())
-        for values in (*self._stay_hours, numbers.to_numpy(), self._prices.to_numpy()):
+        steps = [*self._stay_steps(per_hour)]
+        if early_departures and "stated_departure" in self._sessions:
+            steps += self._stay_steps(per_hour, "stated_departure")
+        for values in (*steps, numbers.to_numpy(), prices.to_numpy()):
             digest.update(np.ascontiguousarray(values).tobytes())
         return digest.hexdigest()
 
@@ -185,7 +184,7 @@ def assemble(
     prices = _resampled(finest, 60) if hourly is None else hourly[_SERIES]
     calendar = Calendar(prices.index[0], len(prices), timezone)
     sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
-    arrival = _nearest_hour(sessions["arrival"], prices)
+    arrival = _nearest_step(sessions["arrival"], prices, 1)
     days = calendar.whole_days
     if test_from is None and len(arrival):
         first, last = calendar.day[arrival[[0, -1]].clip(0, len(prices))].tolist()
@@ -233,6 +232,7 @@ def _resampled(prices: pd.DataFrame, minutes: int) -> pd.DataFrame:
     return pd.DataFrame(values, times, _SERIES)
 
 
-def _nearest_hour(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame) -> Array:
-    """Hours since the first price. Half past rounds up."""
-    return np.asarray((times - prices.index[0] + _HOUR / 2) // _HOUR, np.int64)
+def _nearest_step(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame, per_hour: int) -> Array:
+    """Steps since the first price. Half a step rounds up."""
+    step = _HOUR / per_hour
+    return np.asarray((times - prices.index[0] + step / 2) // step, np.int64)

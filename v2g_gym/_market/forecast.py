@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from v2g_gym._arrays import Array, Floats, read_only
-from v2g_gym._data.dataset import Dataset
+from v2g_gym._arrays import Floats, read_only
 from v2g_gym._errors import DataError
-from v2g_gym._limits import HORIZON, MAX_PRICE_EUR_KWH
-from v2g_gym._market.prices import Prices, ahead, past_day
+from v2g_gym._limits import MAX_PRICE_EUR_KWH
+from v2g_gym._market.prices import Prices
 
-_USUAL_GAP = 0.03  # EUR/kWh. Gaps beyond it are spikes, which say less about the next hours.
-_RIDGE = 20.0  # Hours' worth of belief in the day-ahead price; it steadies fits on a few weeks.
+_USUAL_GAP = 0.03  # EUR/kWh. An hour's gap beyond it is a spike, which says less about the next.
+_RIDGE = 20.0  # Steps' worth of belief in the day-ahead price; it steadies fits on a few weeks.
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,13 @@ class ForecastView:
     """All that a forecaster may know. Prices are read-only arrays in EUR/kWh."""
 
     hours: pd.DatetimeIndex
-    """The 24 hours to forecast, on the local clock. The first is now."""
+    """The steps to forecast, 24 hours of them, on the local clock. The first is now."""
     day_ahead: Floats
     """Their day-ahead prices, as the observation shows them."""
     past_day_ahead: Floats
-    """Every earlier hour's day-ahead price, oldest first: at least 24 of them."""
+    """Every earlier step's day-ahead price, oldest first: at least a day of them."""
     past_imbalance: Floats
-    """Every earlier hour's mid imbalance price."""
+    """Every earlier step's mid imbalance price."""
     past_shortage: Floats
     past_surplus: Floats
 
@@ -36,107 +36,113 @@ class ForecastView:
 Forecaster = Callable[[ForecastView], ArrayLike]
 
 
-def forecast(dataset: Dataset, forecaster: str | Forecaster, now: Array) -> Floats:
-    """One row of 24 prices for each hour of `now`."""
+def forecast(prices: Prices, forecaster: str | Forecaster, now: slice) -> Floats:
+    """A row of a day's prices for each step of `now`."""
     if isinstance(forecaster, str):
-        rows = FORECASTERS[forecaster](dataset, now)
+        rows = FORECASTERS[forecaster](prices, now)
         return np.clip(rows, -MAX_PRICE_EUR_KWH, MAX_PRICE_EUR_KWH)
-    return _ask(dataset, forecaster, now)
+    return _ask(prices, forecaster, now)
 
 
-def hourly_means(dataset: Dataset) -> Floats:
-    """The training split's mean imbalance price for each hour of the day, in UTC."""
-    end, prices = _training_end(dataset), Prices.of(dataset)
-    hour = prices.calendar.utc_hour[:end]
-    return np.asarray(np.bincount(hour, prices.imbalance[:end]) / np.bincount(hour), np.float64)
-
-
-def _training_end(dataset: Dataset) -> int:
-    end = dataset._hours_of("train").stop
-    if end < 2 * HORIZON:
+def _training_end(prices: Prices) -> int:
+    end = prices.dataset._steps_of("train", prices.calendar.per_hour).stop
+    if end < 2 * prices.calendar.per_day:
         raise DataError(
-            f"{dataset.name} has fewer than two days of training prices to fit a forecast on. "
-            "Set a later test_from (--test-from), or use forecaster='day-ahead'."
+            f"{prices.dataset.name} has fewer than two days of training prices to fit a forecast "
+            "on. Set a later test_from (--test-from), or use forecaster='day-ahead'."
         )
     return end
 
 
-def _regression(dataset: Dataset, now: Array) -> Floats:
+def _regression(prices: Prices, now: slice) -> Floats:
     """One ridge fit for each lead, of how far the imbalance price lies from the day-ahead one.
 
-    The sums go through `einsum`, whose result, unlike BLAS's, does not vary with the threads.
+    The sums go through `einsum` and scipy's sparse products, whose results, unlike BLAS's, do not
+    vary with the threads.
     """
-    prices = Prices.of(dataset)
-    train = np.arange(HORIZON, _training_end(dataset) - HORIZON + 1)
+    day = prices.calendar.per_day
+    train = slice(day, _training_end(prices) - day + 1)
     level = prices.day_ahead[train].mean()
-    shown, x = prices.day_ahead_outlook(train), _features(prices, train)
-    own, y = (shown - level) / _USUAL_GAP, prices.imbalance[ahead(train)] - shown
+    shown, x = prices.day_ahead_outlook(train), _features(prices, train, train)
+    own, y = (shown - level) / _USUAL_GAP, prices.next_day(prices.imbalance, train) - shown
 
     # All leads share the features x. Each has one more, its own day-ahead price, which comes last.
-    gram = np.zeros((HORIZON, len(x) + 1, len(x) + 1))
-    gram[:, :-1, :-1] = np.einsum("ft,gt->fg", x, x)
-    gram[:, -1, :-1] = gram[:, :-1, -1] = np.einsum("tl,ft->lf", own, x)
+    gram = np.zeros((day, x.shape[1] + 1, x.shape[1] + 1))
+    gram[:, :-1, :-1] = x.T @ x.toarray()
+    gram[:, -1, :-1] = gram[:, :-1, -1] = (x.T @ own).T
     gram[:, -1, -1] = np.einsum("tl,tl->l", own, own)
-    moments = np.column_stack([np.einsum("tl,ft->lf", y, x), np.einsum("tl,tl->l", y, own)])
-    weights = np.linalg.solve(gram + _RIDGE * np.eye(len(x) + 1), moments[..., None])[..., 0]
+    moments = np.column_stack([(x.T @ y).T, np.einsum("tl,tl->l", y, own)])
+    weights = np.linalg.solve(gram + _RIDGE * np.eye(gram.shape[1]), moments[..., None])[..., 0]
 
-    shown = prices.day_ahead_outlook(now)
-    shared = np.einsum("fl,ft->tl", weights[:, :-1].T.copy(), _features(prices, now))
-    return np.asarray(shown + shared + weights[:, -1] * (shown - level) / _USUAL_GAP, np.float64)
-
-
-def _features(prices: Prices, now: Array) -> Floats:
-    """By row: the hour of day, then the last two gaps and their daily mean, raw and clipped."""
-    gaps = past_day(prices.imbalance - prices.day_ahead, now) / _USUAL_GAP
-    rows = [*(np.arange(24)[:, None] == prices.calendar.hour_of_day[now]), np.ones(len(now))]
-    for series in (gaps, np.clip(gaps, -1, 1)):
-        rows += [series[:, -1], series[:, -2], series.mean(axis=1)]
-    return np.array(rows, np.float64)
+    slope, rows = weights[:, -1] / _USUAL_GAP, prices.day_ahead_outlook(now)
+    rows *= 1 + slope
+    rows += _features(prices, now, train) @ weights[:, :-1].T
+    rows -= slope * level
+    return rows
 
 
-def _hourly_mean(dataset: Dataset, now: Array) -> Floats:
-    return np.asarray(hourly_means(dataset)[dataset._calendar.utc_hour[ahead(now)]])
+def _features(prices: Prices, now: slice, train: slice) -> sparse.csr_array:
+    """A row a step: the time of day, then the last gaps and their daily mean, raw and clipped."""
+    per_hour, gap = prices.calendar.per_hour, (prices.imbalance - prices.day_ahead) / _USUAL_GAP
+    hour, part = np.divmod(prices.calendar.step_of_day[now], per_hour)
+    flags, values, last, usual = [hour], [np.ones(len(hour))], 2, 1.0
+    if per_hour > 1:  # Short steps swing more, and follow a pattern within the hour.
+        flags, last, usual = [hour, 24 + part], 4, np.quantile(np.abs(gap[train]), 0.75)
+        before = prices.past_day(prices.day_ahead, now, prices.day_ahead[0])[:, -1]
+        values += [(before - prices.day_ahead[train].mean()) / _USUAL_GAP]
+    for series in (gap, np.clip(gap, -usual, usual)):
+        past = prices.past_day(series, now)
+        values += [*past[:, : -last - 1 : -1].T, past.mean(axis=1)]
+    first = 24 + (per_hour if per_hour > 1 else 0)
+    columns = np.column_stack([*flags, np.tile(first + np.arange(len(values)), (len(hour), 1))])
+    entries = np.column_stack([np.ones((len(hour), len(flags))), *values])
+    starts = np.arange(len(hour) + 1) * columns.shape[1]
+    return sparse.csr_array((entries.ravel(), columns.ravel(), starts))
 
 
-def _day_ahead(dataset: Dataset, now: Array) -> Floats:
-    return Prices.of(dataset).day_ahead_outlook(now)
+def _hourly_mean(prices: Prices, now: slice) -> Floats:
+    """The training split's mean imbalance price for each step of the day, in UTC."""
+    end, step = _training_end(prices), prices.calendar.utc_step
+    means = np.bincount(step[:end], prices.imbalance[:end]) / np.bincount(step[:end])
+    return prices.next_day(means[step], now)
 
 
-def _look_ahead_perfect(dataset: Dataset, now: Array) -> Floats:
-    return np.take(Prices.of(dataset).imbalance, ahead(now), mode="clip")
+def _look_ahead_perfect(prices: Prices, now: slice) -> Floats:
+    return prices.next_day(prices.imbalance, now)
 
 
-def _look_ahead_noisy(dataset: Dataset, now: Array) -> Floats:
+def _look_ahead_noisy(prices: Prices, now: slice) -> Floats:
     """The realised prices, with the 10% Gaussian noise of the paper's Remark in 6.2."""
-    noise = np.random.default_rng(0).standard_normal((now[-1] + 1, HORIZON))[now]
-    return _look_ahead_perfect(dataset, now) * (1 + 0.1 * noise)
+    noise = np.random.default_rng(0).standard_normal((now.stop, prices.calendar.per_day))[now]
+    return _look_ahead_perfect(prices, now) * (1 + 0.1 * noise)
 
 
-FORECASTERS: dict[str, Callable[[Dataset, Array], Floats]] = {
+FORECASTERS: dict[str, Callable[[Prices, slice], Floats]] = {
     "regression": _regression,
     "hourly-mean": _hourly_mean,
-    "day-ahead": _day_ahead,
+    "day-ahead": Prices.day_ahead_outlook,
     "look-ahead-perfect": _look_ahead_perfect,
     "look-ahead-noisy": _look_ahead_noisy,
 }
 
 
-def _ask(dataset: Dataset, forecaster: Forecaster, now: Array) -> Floats:
+def _ask(prices: Prices, forecaster: Forecaster, now: slice) -> Floats:
     """Run a user's forecaster. Until a day of history exists, the day-ahead price stands in."""
-    prices = Prices.of(dataset)
+    calendar = prices.calendar
     if hasattr(forecaster, "fit"):
-        forecaster.fit(dataset.prices.iloc[: _training_end(dataset)].copy())
+        table = prices.dataset.prices_at(60 // calendar.per_hour)
+        forecaster.fit(table.iloc[: _training_end(prices)].copy())
     rows = prices.day_ahead_outlook(now)
-    for row, hour in enumerate(now.tolist()):
-        if hour < HORIZON:
+    for row, step in enumerate(range(now.start, now.stop)):
+        if step < calendar.per_day:
             continue
         view = ForecastView(
-            prices.calendar.local[hour : hour + HORIZON],
+            calendar.local[step : step + calendar.per_day],
             read_only(rows[row].copy()),
-            prices.day_ahead[:hour],
-            prices.imbalance[:hour],
-            prices.shortage[:hour],
-            prices.surplus[:hour],
+            prices.day_ahead[:step],
+            prices.imbalance[:step],
+            prices.shortage[:step],
+            prices.surplus[:step],
         )
         rows[row] = checked_answer("forecaster", forecaster(view), view.hours, MAX_PRICE_EUR_KWH)
     return rows

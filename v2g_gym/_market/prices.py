@@ -1,6 +1,7 @@
-"""Prices by hour, and what is known of them at each hour."""
+"""Prices by step, and what is known of them at each step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from v2g_gym._arrays import Array, Floats, read_only
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._limits import HORIZON
 
 BID_HOUR = 12  # Tomorrow's bids are placed at this local hour...
 PUBLISH_HOUR = 13  # ...and its prices show from this one.
@@ -17,8 +17,12 @@ _SPREAD_DAYS = 28
 
 @dataclass(frozen=True)
 class Prices:
-    """Read-only series in EUR/kWh over the whole data set. `imbalance` is the mid price."""
+    """Read-only series in EUR/kWh over the whole data set. `imbalance` is the mid price.
 
+    The methods take a run of steps, `now`, and give a row for each. Outlooks span a day.
+    """
+
+    dataset: Dataset
     calendar: Calendar
     day_ahead: Floats
     shortage: Floats
@@ -26,50 +30,56 @@ class Prices:
     imbalance: Floats
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "Prices":
+    def of(cls, dataset: Dataset, per_hour: int) -> "Prices":
+        table = dataset.prices_at(60 // per_hour)
         day_ahead, shortage, surplus = (
-            read_only(np.array(dataset._prices[name], np.float64))
+            read_only(np.array(table[name], np.float64))
             for name in ("day_ahead", "shortage", "surplus")
         )
-        return cls(
-            dataset._calendar, day_ahead, shortage, surplus, read_only((shortage + surplus) / 2)
+        mid = read_only((shortage + surplus) / 2)
+        return cls(dataset, dataset._calendar_at(per_hour), day_ahead, shortage, surplus, mid)
+
+    def steps_bid_for(self, now: slice) -> Array:
+        """For how many steps from now on the bids have been placed."""
+        return np.asarray(self._end_of_known_day(now, BID_HOUR) - np.r_[now])
+
+    def steps_published(self, now: slice) -> Array:
+        """For how many steps from now on the day-ahead price is out."""
+        end = np.minimum(self._end_of_known_day(now, PUBLISH_HOUR), self.calendar.steps)
+        return np.asarray(end - np.r_[now])
+
+    def day_ahead_outlook(self, now: slice) -> Floats:
+        """A day-ahead price that is not yet published is the day before's."""
+        published = np.arange(self.calendar.per_day) < self.steps_published(now)[:, None]
+        day_before = self.past_day(self.day_ahead, now, self.day_ahead[0])
+        return np.where(published, self.next_day(self.day_ahead, now), day_before)
+
+    def spread_outlook(self, now: slice) -> Floats:
+        """Shortage less surplus price: its mean at that time of the past days."""
+        return self.next_day(self._usual_spread, now)
+
+    def next_day(self, series: Array, now: slice) -> Array:
+        """A view of the values from each step on. The last one holds past the series' end."""
+        day = self.calendar.per_day
+        return sliding_window_view(
+            series.take(np.arange(now.start, now.stop + day - 1), mode="clip"), day
         )
 
-    def bids_placed_until(self, now: Array) -> Array:
-        """The first hour for which no bid has been placed by each hour of `now`."""
-        return self._end_of_known_day(now, BID_HOUR)
+    def past_day(self, series: Array, now: slice, before: float = 0.0) -> Array:
+        """A view of the day's values up to each step, oldest first, or else `before`."""
+        day = self.calendar.per_day
+        part = series[max(0, now.start - day) : now.stop - 1]
+        return sliding_window_view(np.r_[np.full(max(0, day - now.start), before), part], day)
 
-    def prices_published_until(self, now: Array) -> Array:
-        """The first hour whose day-ahead price is not yet out at each hour of `now`."""
-        return np.asarray(
-            np.minimum(self._end_of_known_day(now, PUBLISH_HOUR), self.calendar.hours)
-        )
+    @cached_property
+    def _usual_spread(self) -> Floats:
+        day = self.calendar.per_day
+        spread = np.pad(self.shortage - self.surplus, (day * _SPREAD_DAYS, day))
+        length = self.calendar.steps + day
+        total = sum(spread[day * back : day * back + length] for back in range(_SPREAD_DAYS))
+        return np.asarray(np.maximum(0, total / np.clip(np.arange(length) // day, 1, _SPREAD_DAYS)))
 
-    def day_ahead_outlook(self, now: Array) -> Floats:
-        """The next 24 day-ahead prices. One that is not yet published is the day before's."""
-        hours = ahead(now)
-        published = hours < self.prices_published_until(now)[:, None]
-        return self.day_ahead[np.where(published, hours, np.maximum(hours - 24, 0))]
-
-    def spread_outlook(self, now: Array) -> Floats:
-        """Shortage less surplus price for the next 24 hours: its mean at that time of past days."""
-        spread = np.pad(self.shortage - self.surplus, (24 * _SPREAD_DAYS, HORIZON))
-        length = self.calendar.hours + HORIZON
-        total = sum(spread[24 * day : 24 * day + length] for day in range(_SPREAD_DAYS))
-        mean = total / np.clip(np.arange(length) // 24, 1, _SPREAD_DAYS)
-        return np.asarray(np.maximum(0, mean)[ahead(now)], np.float64)
-
-    def _end_of_known_day(self, now: Array, deadline: int) -> Array:
+    def _end_of_known_day(self, now: slice, deadline: int) -> Array:
         calendar = self.calendar
-        tomorrow = calendar.day[now] + 1
-        return np.asarray(calendar.day_start[tomorrow + (calendar.hour_of_day[now] >= deadline)])
-
-
-def ahead(now: Array) -> Array:
-    """For each hour of `now`, that hour and the rest of the observation's horizon."""
-    return now[:, None] + np.arange(HORIZON)
-
-
-def past_day(series: Floats, now: Array) -> Floats:
-    """The 24 values before each hour of `now`, oldest first. Zero before the data begins."""
-    return sliding_window_view(np.pad(series, (HORIZON, 0)), HORIZON)[now]
+        is_late = calendar.step_of_day[now] >= deadline * calendar.per_hour
+        return np.asarray(calendar.day_start[calendar.day[now] + 1 + is_late])

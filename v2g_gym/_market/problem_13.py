@@ -9,8 +9,8 @@ from v2g_gym._arrays import Floats
 def solve_problem_13(
     day_ahead: Floats,
     imbalance: Floats,
-    max_charge_kw: Floats,
-    max_discharge_kw: Floats,
+    most_bought: Floats,
+    most_sold: Floats,
     load_kwh: Floats,
 ) -> Floats:
     """Solve each row's scenario and average the bids.
@@ -22,7 +22,7 @@ def solve_problem_13(
         return np.zeros(day_ahead.shape[1])
     x, z = cp.Variable(day_ahead.shape), cp.Variable(day_ahead.shape)
     profit = cp.sum(cp.multiply(x, day_ahead) + cp.multiply(z, imbalance))  # (13a)
-    constraints = [x >= -max_charge_kw, x <= max_discharge_kw]  # (13b)
+    constraints = [x >= -most_bought, x <= most_sold]  # (13b)
     constraints += [x + z + load_kwh == 0]  # (12)
     problem = cp.Problem(cp.Maximize(profit), constraints)
     problem.solve(solver=cp.HIGHS, dual_feasibility_tolerance=1e-10)

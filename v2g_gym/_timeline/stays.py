@@ -6,25 +6,51 @@ import pandas as pd
 from v2g_gym._arrays import Array, Floats, read_only
 from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.dataset import Dataset
+from v2g_gym._errors import DataError
 from v2g_gym._fleet.arrivals import rehearse
+from v2g_gym._fleet.batch import NO_SHORTFALLS
 from v2g_gym._fleet.planner import JOB
 from v2g_gym._fleet.records import CONTRACT, OWNER, RULES, STAY, Site, State
 from v2g_gym._settings import Settings
 
 
-def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Site:
-    """The site with the sessions that arrive from hour `first` until `end`."""
-    rules = np.zeros(1, RULES)
-    for name in ("charge_efficiency", "discharge_efficiency", "soc_min", "retail_price"):
-        rules[name] = getattr(settings, name)
-    rules["limit_kw"] = settings.grid_limit_kw or 0.0
+def stay_steps(dataset: Dataset, settings: Settings) -> tuple[Array, Array, Array]:
+    """For each session: its arrival, its departure as the plant is told it, and when it leaves."""
+    arrival, real = dataset._stay_steps(settings._per_hour)
+    if not settings.early_departures:
+        return arrival, real, real
+    if dataset._sessions.reindex(columns=["stated_departure"]).isna().all(axis=None):
+        raise DataError(
+            f"early_departures needs the times that drivers stated, and {dataset.name} has none. "
+            "Give the sessions a stated_departure, or turn it off (--no-early-departures)."
+        )
+    stated = dataset._stay_steps(settings._per_hour, "stated_departure")[1]
+    return arrival, stated, np.minimum(stated, real)
 
-    arrival, departure = dataset._stay_hours
-    rows = slice(*np.searchsorted(arrival, [first, end]))
+
+def most_cars(dataset: Dataset, per_hour: int) -> int:
+    """How many are connected at once, at most."""
+    steps = dataset._calendar.steps * per_hour
+    come, go = (
+        np.bincount(t.clip(0, steps), minlength=steps + 1) for t in dataset._stay_steps(per_hour)
+    )
+    return int(np.cumsum(come - go).max())
+
+
+def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Site:
+    """The site with the sessions that arrive from step `first` until `end`."""
+    rules, per_hour = np.zeros(1, RULES), settings._per_hour
+    for name in set(RULES.names or ()) & set(vars(settings)):
+        rules[name] = getattr(settings, name)
+    rules["limit_kwh"] = (settings.grid_limit_kw or 0.0) / per_hour
+    rules["step_hours"], rules["horizon"] = 1 / per_hour, 24 * per_hour
+
+    times = stay_steps(dataset, settings)
+    rows = slice(*np.searchsorted(times[0], [first, end]))
     stays = _stays(dataset.sessions.iloc[rows], settings)
-    stays["arrival"], stays["departure"] = arrival[rows], departure[rows]
+    stays["arrival"], stays["departure"], stays["leaves"] = (steps[rows] for steps in times)
     first_stay = np.searchsorted(stays["arrival"], np.arange(end + 1))
-    contracts, owners = _menu_records(settings._offered_menu())
+    contracts, owners = _menu_records(settings._offered_menu(), per_hour)
     return Site(*map(read_only, (rules, contracts, owners, stays, first_stay)))
 
 
@@ -34,8 +60,9 @@ def _stays(sessions: pd.DataFrame, settings: Settings) -> Array:
         return np.broadcast_to(np.where(np.isnan(given), default, given), len(sessions))
 
     stays = np.zeros(len(sessions), STAY)
-    for name in ("capacity_kwh", "max_charge_kw", "max_discharge_kw"):
-        stays[name] = own(name, getattr(settings, name))
+    for name in ("max_charge_kw", "max_discharge_kw"):
+        stays[f"{name}h"] = own(name, getattr(settings, name)) / settings._per_hour
+    stays["capacity_kwh"] = own("capacity_kwh", settings.capacity_kwh)
     capacity = stays["capacity_kwh"]
     metered = sessions["energy_kwh"].to_numpy() * settings.charge_efficiency / capacity
 
@@ -53,12 +80,12 @@ def _stays(sessions: pd.DataFrame, settings: Settings) -> Array:
     return stays
 
 
-def _menu_records(menu: ContractMenu | None) -> tuple[Array, Array]:
+def _menu_records(menu: ContractMenu | None, per_hour: int) -> tuple[Array, Array]:
     if menu is None:
         return np.zeros(0, CONTRACT), np.zeros(1, OWNER)
     contracts, owners = np.zeros(len(menu), CONTRACT), np.zeros(len(menu.probability), OWNER)
     contracts["payoff"], contracts["energy_kwh"] = menu.payoff, menu.energy
-    contracts["hours"] = menu.hours
+    contracts["hours"], contracts["steps"] = menu.hours, menu.hours * per_hour
     owners["wear_cost"], owners["time_cost"] = menu.wear_cost, menu.time_cost
     owners["cumulative_probability"] = np.cumsum(menu.probability)
     return contracts, owners
@@ -72,26 +99,26 @@ def signed_terms(site: Site, visits: Array) -> Array:
 
 def rehearsed_jobs(
     site: Site, chargers: int, start: int, end: int, key: int
-) -> tuple[Array, Array]:
-    """The cars that get a charger in an episode, as planner jobs and as visits.
+) -> tuple[Array, Array, Array]:
+    """The cars that get a charger in an episode: planner jobs, visits, and when they leave.
 
     Requests are as they stand before any grid limit, and so the same under every policy.
     """
     rules = site.rules.copy()
-    rules["limit_kw"] = 0.0
+    rules["limit_kwh"] = 0.0
     state = State.empty(1, chargers, len(site.stays))
     state.lanes["key"], state.lanes["end"] = key, end
-    state.lanes["start"] = state.lanes["hour"] = start
-    rehearse(site._replace(rules=read_only(rules)), state)
+    state.lanes["start"] = state.lanes["step"] = start
+    rehearse(site._replace(rules=read_only(rules)), state, NO_SHORTFALLS)
 
     rows = slice(site.first_stay[start], site.first_stay[end])
     seated = state.visits[rows]["charger"] >= 0
     stays, visits = site.stays[rows][seated], state.visits[rows][seated]
     terms = signed_terms(site, visits)
     jobs = np.zeros(len(stays), JOB)
-    for name in ("stored_kwh", "capacity_kwh", "max_charge_kw", "max_discharge_kw"):
+    for name in ("stored_kwh", "capacity_kwh", "max_charge_kwh", "max_discharge_kwh"):
         jobs[name] = stays[name]
-    jobs["first_hour"], jobs["hours"] = stays["arrival"], visits["hours"]
+    jobs["first_step"], jobs["steps"] = stays["arrival"], visits["steps"]
     jobs["need_kwh"] = visits["billed_kwh"] * rules["charge_efficiency"]
-    jobs["contract_kwh"], jobs["contract_hours"] = terms["energy_kwh"], terms["hours"]
-    return jobs, visits
+    jobs["contract_kwh"], jobs["contract_steps"] = terms["energy_kwh"], terms["steps"]
+    return jobs, visits, np.minimum(stays["leaves"], end)
