@@ -54,9 +54,22 @@ __all__ = [
     "score",
 ]
 
+# 0.933 each way is the round trip of 87% that Schram et al. (2020) measured on V2G cars.
+_REAL = {
+    "step_minutes": 15,
+    "charge_efficiency": 0.933,
+    "discharge_efficiency": 0.933,
+    "bidder": "hedge",
+}
+_WORK = _REAL | {"dataset": "synthetic-work", "early_departures": True}
+
 for _id, _defaults in {
     "V2GVPP-v0": {},
     "V2GVPP-Paper-v0": {"dataset": "paper-2019", "split": "test", "days": 1},
+    "V2GVPP-Public-v0": _REAL | {"dataset": "synthetic-public"},
+    "V2GVPP-Home-v0": _REAL | {"dataset": "synthetic-home"},
+    "V2GVPP-Work-v0": _WORK,
+    "V2GVPP-Site-v0": _WORK | {"grid_limit_kw": 160.0, "peak_price": 3.5},
 }.items():
     gymnasium.register(
         _id,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -12,19 +13,17 @@ from v2g_gym._errors import unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import BOOKS
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import action_space, lane_observation, observation_space
+from v2g_gym._spaces import Names, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import Timeline, build_timeline
 from v2g_gym._toolkit.future import Future, build_future
 from v2g_gym._toolkit.model import Model, build_model
-
-_INFO_KEYS = BOOKS.names or ()
 
 
 class V2GEnv(gym.Env[Observation, Array]):
     """A virtual power plant of privately owned electric cars. Open it with `gym.make("V2GVPP-v0")`.
 
-    Each step is an hour. Cars arrive and may sign a discharge contract; the plant charges and
-    discharges them, and settles what differs from its day-ahead bids at the imbalance price.
+    A step is an hour, or less. Cars arrive and may sign a discharge contract; the plant charges
+    and discharges them, and settles what differs from its day-ahead bids at the imbalance price.
 
     Action
         One number from -1 to 1 for each charger: the share of the car's charging (+) or
@@ -36,11 +35,11 @@ class V2GEnv(gym.Env[Observation, Array]):
         `energy_needed`, `hours_left`, `laxity`, `capacity`, `max_charge`, `max_discharge`,
         `signed`, `contract_energy`, `contract_hours`, and the safe range `lower` and `upper`.
         For the next 24 hours: `commitment`, `day_ahead_price`, `imbalance_forecast` and
-        `spread_forecast`. Also `imbalance_history`, `clock` and `grid_limit`.
+        `spread_forecast`. Also `imbalance_history`, `clock`, `grid_limit` and, if priced, `peak`.
 
     Reward
-        The hour's profit in euros: the sum of `info["retail"]`, `["day_ahead"]`, `["imbalance"]`
-        and `["payoff"]`.
+        The step's profit in euros: the sum of `info["retail"]`, `["day_ahead"]`, `["imbalance"]`
+        and `["payoff"]`, and of `["shortfall"]`, `["fees"]` and `["peak"]` where they are on.
 
     Episode
         It starts with no cars at local midnight, on a day of the split that the seed picks or on
@@ -49,7 +48,8 @@ class V2GEnv(gym.Env[Observation, Array]):
     Arguments
         `dataset`, `split`, `days`, `chargers`, `contract_hours`, `kappa`, `degradation_cost`,
         `menu`, `retail_price`, `forecaster`, `bidder`, `grid_limit_kw`, the cars' defaults and
-        `render_mode`. docs/environment.md describes each.
+        `render_mode`; for the real world `step_minutes`, `early_departures`, `shortfall_price`,
+        `import_fee` and `peak_price`. docs/environment.md describes each.
     """
 
     metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
@@ -68,11 +68,14 @@ class V2GEnv(gym.Env[Observation, Array]):
         self._window: Any = None
         self._copies, self._looked_ahead = 0, False  # How a policy can come by the future.
         self.action_space = action_space(self._timeline.chargers)
-        self.observation_space: gym.Space[Any] = observation_space(self._timeline.chargers)
+        self.observation_space: gym.Space[Any] = observation_space(self._timeline.shape)
+        self._name = Names(self._timeline.shape).first_lane
+        self._info_keys = self._timeline.info_keys
+        self._entries = itemgetter(*map((BOOKS.names or ()).index, self._info_keys))
 
     def _run_on(self, timeline: Timeline) -> None:
         self._timeline, self._batch = timeline, timeline.batch(1)
-        self._hours_to_end = 0
+        self._steps_to_end = 0
         self._seeded_from: object = None
         self._future: Future | None = None
 
@@ -84,27 +87,29 @@ class V2GEnv(gym.Env[Observation, Array]):
         if self._seeded_from is not self.np_random:
             self._seeded_from = self.np_random
             self._batch.seed(0, self.np_random)
-        if self._batch.started and not self._hours_to_end:  # A look counts until an episode ends.
+        if self._batch.started and not self._steps_to_end:  # A look counts until an episode ends.
             self._looked_ahead = False
         sight, self._future = self._batch.reset(episode), None
         lane = self._batch.state.lanes[0]
-        self._hours_to_end = int(lane["end"] - lane["start"])
+        self._steps_to_end = int(lane["end"] - lane["start"])
         if self.render_mode == "human":
             self.render()
-        info = {"start": self._timeline.dataset._calendar.date_of(lane["start"])}
-        return lane_observation(sight), info
+        info = {"start": self._timeline.calendar.date_of(lane["start"])}
+        return self._name(sight), info
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if not self._hours_to_end:
+        if not self._steps_to_end:
             state = "The episode has ended" if self._batch.started else "No episode has started"
             raise gym.error.ResetNeeded(f"{state}. Call reset() before step().")
         sight, outcome = self._batch.step(checked_action(action, self._action_shape)[None])
-        self._hours_to_end -= 1
-        info = dict(zip(_INFO_KEYS, outcome.books.item(0), strict=False))
+        self._steps_to_end -= 1
+        info = dict(zip(self._info_keys, self._entries(outcome.books.item(0))))  # noqa: B905
         info["charge_kwh"] = outcome.charge_kwh[0]
+        if len(outcome.short_kwh):
+            info |= early_leavers(outcome.short_kwh[0])
         if self.render_mode == "human":
             self.render()
-        return lane_observation(sight), info["profit"], not self._hours_to_end, False, info
+        return self._name(sight), info["profit"], not self._steps_to_end, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -151,13 +156,13 @@ class V2GEnv(gym.Env[Observation, Array]):
         """The current observation, for wrappers that sit outside one that has reshaped it."""
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
-        return lane_observation(self._batch.observe())
+        return self._name(self._batch.observe())
 
     @contextmanager
     def _offering_no_contracts(self) -> Iterator[None]:
         """Run without contracts for a while, inside whatever wrappers there are."""
         usual = self._timeline
-        self._looked_ahead &= self._hours_to_end > 0
+        self._looked_ahead &= self._steps_to_end > 0
         self._run_on(usual.without_contracts)
         try:
             yield
@@ -166,7 +171,7 @@ class V2GEnv(gym.Env[Observation, Array]):
             self._run_on(usual)
 
     def _now(self) -> pd.Timestamp:
-        return self._timeline.dataset._calendar.local[int(self._batch.state.lanes["hour"][0])]
+        return self._timeline.calendar.local[int(self._batch.state.lanes["step"][0])]
 
 
 def core(env: gym.Env[Any, Any]) -> V2GEnv:

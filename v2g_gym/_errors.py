@@ -5,11 +5,13 @@ import importlib.util
 import math
 import re
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
+
+import gymnasium
 
 
 class DataError(ValueError):
@@ -55,6 +57,14 @@ def check_whole(name: str, value: object, low: int, high: float = math.inf) -> N
 def check_step(minutes: object) -> None:
     if not isinstance(minutes, Integral) or minutes not in (15, 30, 60):
         raise ValueError(f"step_minutes (--step-minutes) must be 15, 30 or 60, not {minutes!r}.")
+
+
+def with_defaults(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` over the defaults of one of our ids, which differ in nothing else."""
+    ids = [name for name in gymnasium.registry if name.startswith("V2GVPP-")]
+    if env not in ids:
+        raise ValueError(unknown_name("env", env, ids))
+    return gymnasium.spec(env).kwargs | dict(settings)
 
 
 def require_extra(module: str, extra: str, feature: str) -> None:

@@ -12,15 +12,11 @@ from gymnasium.vector.utils import batch_space
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._fleet.batch import checked_action
-from v2g_gym._fleet.records import BOOKS
 from v2g_gym._limits import MAX_LANE_CHARGERS, MAX_LANES
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import action_space, batch_observation, observation_space
+from v2g_gym._spaces import Names, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import build_timeline
 from v2g_gym._toolkit.model import Model, build_model
-
-_INFO_KEYS = BOOKS.names or ()
-_MASK_KEYS = [f"_{key}" for key in (*_INFO_KEYS, "charge_kwh")]
 
 
 class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
@@ -58,7 +54,11 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         self._batch = self._timeline.batch(num_envs, threads)
         self._action_shape = (num_envs, self._timeline.chargers)
         self.single_action_space = action_space(self._timeline.chargers)
-        self.single_observation_space = observation_space(self._timeline.chargers)
+        self.single_observation_space = observation_space(self._timeline.shape)
+        self._name, self._info_keys = (
+            Names(self._timeline.shape).all_lanes,
+            self._timeline.info_keys,
+        )
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
@@ -84,26 +84,27 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         for episode in np.unique(episodes).tolist():
             sight = self._batch.reset(episode, mask & (episodes == episode))
         self._batch.started = True
-        return batch_observation(sight), self._starts(mask)
+        return self._name(sight), self._starts(mask)
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() before step().")
         lanes = self._batch.state.lanes
-        running = lanes["hour"] < lanes["end"]
+        running = lanes["step"] < lanes["end"]
         all_running = running.all()
         if not all_running and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 f"Lane {running.argmin()} has ended, and autoreset is disabled. Call "
                 "reset(options={'reset_mask': terminated}) before step()."
             )
-        sight, (books, charge_kwh) = self._batch.step(checked_action(actions, self._action_shape))
-        info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, running)
-        for key in _INFO_KEYS:
-            info[key] = books[key]
-        info["charge_kwh"] = charge_kwh
-        terminated, truncated = lanes["hour"] == lanes["end"], np.zeros(self.num_envs, bool)
-        observation = batch_observation(sight)
+        sight, outcome = self._batch.step(checked_action(actions, self._action_shape))
+        books = outcome.books
+        info = {key: books[key] for key in self._info_keys} | {"charge_kwh": outcome.charge_kwh}
+        if len(outcome.short_kwh):
+            info |= early_leavers(outcome.short_kwh)
+        info |= {f"_{key}": running for key in info}
+        terminated, truncated = lanes["step"] == lanes["end"], np.zeros(self.num_envs, bool)
+        observation = self._name(sight)
         if not all_running:
             info |= self._starts(~running)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
@@ -121,7 +122,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
     def _observe(self) -> Observation:
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
-        return batch_observation(self._batch.observe())
+        return self._name(self._batch.observe())
 
     def _episodes_for(self, options: dict[str, Any]) -> Array:
         starts: Any = options.get("start")
@@ -133,7 +134,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
 
     def _starts(self, begun: Array) -> dict[str, Any]:
         """The `info` of the lanes that have just begun an episode."""
-        dates, calendar = np.full(self.num_envs, None), self._timeline.dataset._calendar
+        dates, calendar = np.full(self.num_envs, None), self._timeline.calendar
         dates[begun] = list(map(calendar.date_of, self._batch.state.lanes["start"][begun].tolist()))
         return {"start": dates, "_start": begun.copy()}
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from v2g_gym._arrays import Array, Floats, Observation
 from v2g_gym._env import V2GEnv
-from v2g_gym._errors import require_extra
+from v2g_gym._errors import require_extra, with_defaults
 from v2g_gym._fleet.batch import checked_action
-from v2g_gym._fleet.records import OUTLOOK
 from v2g_gym._recording import numeric_start
-from v2g_gym._spaces import action_space, observation_space
+from v2g_gym._spaces import CHARGER_KEYS, action_space, observation_space
 from v2g_gym._timeline.stays import signed_terms
+from v2g_gym._views.per_car import own_charges
 
 require_extra("pettingzoo", "multiagent", "v2g_gym.multiagent")
 
@@ -23,19 +23,21 @@ __all__ = ["parallel_env"]
 _ByAgent = dict[str, Any]
 
 
-def parallel_env(*, flat: bool = False, uniform_info: bool = False, **settings: Any) -> "_Chargers":
+def parallel_env(
+    *, env: str = "V2GVPP-v0", flat: bool = False, uniform_info: bool = False, **settings: Any
+) -> "_Chargers":
     """Open the plant with the agents "charger_0", "charger_1" and so on.
 
-    The arguments are those of `gym.make`. An agent observes its own charger and the markets, and
-    its action is one number. Its reward is its car's retail and payoff, less its own energy at the
-    mid imbalance price, plus an equal share of what the bids and the spread win or lose. So the
-    rewards add up to the plant's profit.
+    The arguments are an id and the settings of `gym.make`. An agent observes its own charger and
+    the markets, and its action is one number. Its reward is its car's retail and payoff, less its
+    own fees, shortfall and energy at the mid imbalance price, plus an equal share of what the bids,
+    the spread and the peak win or lose. So the rewards add up to the plant's profit.
 
     With `flat`, an observation is one vector, as SuperSuit needs. With `uniform_info`, `reset` and
     `step` return the same numeric keys, as TorchRL needs: `start` becomes `start_day`, in days
     since 1970.
     """
-    return _Chargers(V2GEnv(**settings), flat, uniform_info)
+    return _Chargers(V2GEnv(**with_defaults(env, settings)), flat, uniform_info)
 
 
 class _Chargers(ParallelEnv):  # type: ignore[misc]
@@ -49,8 +51,10 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"charger_{number}" for number in range(chargers)]
         self.agents: list[str] = []
         self.state_space = gym.spaces.flatten_space(plant.observation_space)
-        site, own = observation_space(chargers), observation_space(1)
-        seen = gym.spaces.Dict({key: (site if key in OUTLOOK else own)[key] for key in site})
+        site, own = (
+            observation_space(plant._timeline.shape._replace(chargers=n)) for n in (chargers, 1)
+        )
+        seen = gym.spaces.Dict({key: (own if key in CHARGER_KEYS else site)[key] for key in site})
         self._flat_keys = list(seen) if flat else None
         shown = gym.spaces.flatten_space(seen) if flat else seen
         self.observation_spaces = dict.fromkeys(self.possible_agents, shown)
@@ -86,6 +90,7 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         own = self._arrivals_worth()
         observation, profit, done, _, info = self._plant.step(action)
         own -= info["charge_kwh"] * info["imbalance_price"]
+        own -= own_charges(info, self._model.settings)
         rewards = own + (profit - own.sum()) / len(agents)
         self.agents = [] if done else self.agents
         return (
@@ -119,7 +124,7 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
     def _split(self, observation: Observation) -> _ByAgent:
         return {
             agent: {
-                key: (values if key in OUTLOOK else values[number : number + 1]).copy()
+                key: (values if key not in CHARGER_KEYS else values[number : number + 1]).copy()
                 for key, values in observation.items()
             }
             for number, agent in enumerate(self.possible_agents)
@@ -128,8 +133,8 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
     def _arrivals_worth(self) -> Floats:
         """By charger: the retail less the payoff of the car that has just arrived there."""
         site, state = self._plant._timeline.site, self._plant._batch.state
-        hour = state.lanes["hour"][0]
-        visits = state.visits[site.first_stay[hour] : site.first_stay[hour + 1]]
+        step = state.lanes["step"][0]
+        visits = state.visits[site.first_stay[step] : site.first_stay[step + 1]]
         visits = visits[visits["charger"] >= 0]
         worth = np.zeros(len(self.possible_agents))
         retail = visits["billed_kwh"] * site.rules["retail_price"]

@@ -57,7 +57,7 @@ class ControllableReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
     """The reward without the parts that no action changes, so policies rank as by profit.
 
     What is left is minus the energy cost, the cost of the spread between two imbalance prices,
-    and the retail lost to a grid limit.
+    the retail lost to a grid limit, and any shortfalls, fees and peak.
     """
 
     def __init__(self, env: _Env) -> None:
@@ -189,7 +189,7 @@ class VectorPerCar(_Lanes):
 
 def _scaled_space(env: _Env | _Envs, inner: _Plant) -> gym.spaces.Box:
     check_own_spaces(env, action=False)
-    return plant.scaled_space(inner._timeline.chargers)
+    return plant.scaled_space(inner._timeline.shape)
 
 
 def _aggregate_space(env: _Env | _Envs, share: str) -> gym.spaces.Box:
@@ -201,7 +201,7 @@ def _aggregate_space(env: _Env | _Envs, share: str) -> gym.spaces.Box:
 
 def _per_car_space(env: _Env | _Envs, inner: _Plant) -> gym.spaces.Box:
     check_own_spaces(env)
-    return per_car.space(inner._timeline.chargers)
+    return per_car.space(inner._timeline.shape, inner._timeline.chargers)
 
 
 def _controllable_step(env: _Env | _Envs, inner: _Plant, action: Any) -> _Step:
@@ -214,9 +214,9 @@ def _per_car_step(env: _Env | _Envs, inner: _Plant, action: Array) -> _Step:
     before = inner._observe()
     positioned = per_car.positioned(_checked(action, env), before)
     observation, reward, terminated, truncated, info = env.step(positioned)
-    after, retail_price = inner._observe(), inner._timeline.settings.retail_price
-    rewards = per_car.car_rewards(before, after, info, retail_price, at_forecast=False)
-    info = info | {"car_rewards": rewards, "car_done": before["hours_left"] == 1}
+    after, settings = inner._observe(), vars(inner._timeline.settings)
+    rewards = per_car.car_rewards(before, after, info, settings, at_forecast=False)
+    info = info | {"car_rewards": rewards, "car_done": per_car.has_left(before, info)}
     return per_car.features(observation), reward, terminated, truncated, info
 
 

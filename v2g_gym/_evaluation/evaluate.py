@@ -7,19 +7,15 @@ from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-import pandas as pd
 
-from v2g_gym._env import V2GEnv, core
+from v2g_gym._env import core
 from v2g_gym._errors import looks_ahead
 from v2g_gym._evaluation.result import Result
-from v2g_gym._fleet.records import BOOKS, Refusal
-from v2g_gym._timeline.stays import signed_terms
+from v2g_gym._evaluation.tables import car_table, session_table, step_table
 from v2g_gym._timeline.timeline import Timeline
 from v2g_gym._version import __version__
 
-_PROGRESS_HOURS = 168
-_OUTCOMES = ["turned away", "signed", *(why.name.lower().replace("_", " ") for why in Refusal)]
+_PROGRESS_STEPS = 168
 
 
 def evaluate(
@@ -29,6 +25,7 @@ def evaluate(
     *,
     start: str | None = None,
     progress: Callable[[float], object] | None = None,
+    by_car: bool = False,
 ) -> Result:
     """Run one episode and return its profit and ledgers.
 
@@ -42,13 +39,14 @@ def evaluate(
         seed: Decides the start and the owners' types. Under one seed all policies meet the same.
         start: The episode's first day, such as "2019-03-04".
         progress: Called now and then with the share of the episode that is done.
+        by_car: Also keep `cars`, the table of each car's flow and SoC in every step.
     """
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"A policy must be callable or have predict(), and {policy!r} has neither.")
     if not getattr(policy, "without_contracts", False):
-        return _run(policy, env, seed, start, progress)
+        return _run(policy, env, seed, start, progress, by_car)
     with core(env)._offering_no_contracts():
-        return _run(policy, env, seed, start, progress)
+        return _run(policy, env, seed, start, progress, by_car)
 
 
 def _run(
@@ -57,6 +55,7 @@ def _run(
     seed: int | None,
     start: str | None,
     progress: Callable[[float], object] | None,
+    by_car: bool,
 ) -> Result:
     plant = core(env)
     copies = plant._copies
@@ -66,27 +65,29 @@ def _run(
         policy.reset(**{"seed": seed} if takes_seed else {})
     act = _predictor(policy) if hasattr(policy, "predict") else policy
     lane = plant._batch.state.lanes[0]
-    first, hours = int(lane["start"]), plant._hours_to_end
+    first, steps, timeline = int(lane["start"]), plant._steps_to_end, plant._timeline
 
-    rows, entries, done = [], itemgetter(*BOOKS.names or ()), False
+    rows, log, entries, done = [], [], itemgetter(*timeline.info_keys), False
     began = time.perf_counter()
     while not done:
+        cars = plant._batch.state.cars[0, : lane["used"]].copy() if by_car else None
         observation, _, terminated, truncated, info = env.step(act(observation))
         rows.append(entries(info))
+        if cars is not None:
+            cars["flow_kwh"] = info["charge_kwh"][: len(cars)]
+            log.append(cars[cars["steps_left"] > 0])
         done = terminated or truncated
-        if progress and (done or len(rows) % _PROGRESS_HOURS == 0):
-            progress(len(rows) / hours)
+        if progress and (done or len(rows) % _PROGRESS_STEPS == 0):
+            progress(len(rows) / steps)
     seconds = time.perf_counter() - began
-    if len(rows) != hours:
+    if len(rows) != steps:
         raise ValueError(
-            f"A wrapper made {len(rows)} steps of an episode of {hours} hours, so its profit would "
+            f"A wrapper made {len(rows)} steps of an episode of {steps}, so its profit would "
             "not compare with others. Set the length with days= instead."
         )
 
-    timeline = plant._timeline
-    ledger = pd.DataFrame(np.array(rows, BOOKS), timeline.dataset.prices.index[first:][:hours])
-    for name in ("day_ahead", "shortage", "surplus"):
-        ledger[f"{name}_price"] = timeline.settlement(first, first + hours)[name]
+    end = first + steps
+    sessions = session_table(timeline, plant._batch.state.visits, first, end)
     parts = {
         "policy": policy,
         "forecaster": timeline.settings.forecaster,
@@ -95,25 +96,26 @@ def _run(
     flags = {role: looks_ahead(part) for role, part in parts.items()}
     flags["policy"] |= plant._looked_ahead or plant._copies > copies
     return Result(
-        ledger,
-        _session_ledger(plant, first, first + hours),
+        step_table(timeline, rows, first),
+        sessions,
         _describe_run(timeline) | {"seed": None if seed is None else int(seed)},
         tuple(role for role, flagged in flags.items() if flagged),
-        seconds / hours,
+        seconds / steps,
         getattr(policy, "profit_bound", None),
+        car_table(timeline, log, sessions, first) if by_car else None,
     )
 
 
 def _describe_run(timeline: Timeline) -> dict[str, Any]:
     """The settings and data of an environment, in JSON's types."""
-    dataset = timeline.dataset
+    dataset, settings = timeline.dataset, timeline.settings
     return {
         "version": __version__,
         "settings": timeline.described_settings(),
         "timezone": dataset.timezone,
-        "data_fingerprint": dataset.fingerprint,
+        "data_fingerprint": dataset.fingerprint(settings.step_minutes, settings.early_departures),
         "checksums": dict(dataset.checksums),
-        "notes": list(dataset.notes),
+        "notes": list(timeline.notes),
     }
 
 
@@ -127,28 +129,3 @@ def _predictor(model: Any) -> Callable[[Any], Any]:
         return action
 
     return act
-
-
-def _session_ledger(plant: V2GEnv, first: int, end: int) -> pd.DataFrame:
-    site = plant._timeline.site
-    rows = slice(site.first_stay[first], site.first_stay[end])
-    stays, visits = site.stays[rows], plant._batch.state.visits[rows]
-    terms, times = signed_terms(site, visits), plant._timeline.dataset._calendar.local
-    outcome = np.where(visits["charger"] < 0, 0, 1 - np.minimum(visits["contract"], 0))
-    soc_arrival = stays["stored_kwh"] / stays["capacity_kwh"]
-    energies = ("billed_kwh", "cut_kwh", "unserved_kwh", "charged_kwh", "discharged_kwh")
-    return pd.DataFrame(
-        {
-            "arrival": times[stays["arrival"]].tz_convert("UTC"),
-            "departure": times[stays["arrival"] + visits["hours"]].tz_convert("UTC"),
-            "charger": visits["charger"],
-            "outcome": pd.Categorical.from_codes(outcome, pd.Index(_OUTCOMES)),
-            "contract": np.maximum(visits["contract"], -1),
-            "contract_kwh": terms["energy_kwh"],
-            "contract_hours": terms["hours"],
-            "payoff": terms["payoff"],
-            **{name: visits[name] for name in energies},
-            "soc_arrival": soc_arrival,
-            "soc_departure": np.where(outcome == 0, soc_arrival, visits["soc_departure"]),
-        }
-    )

@@ -7,7 +7,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._limits import HORIZON
 from v2g_gym._render.text import heading
 
 _INCHES, _DPI = (9.6, 6.4), 100
@@ -15,7 +14,7 @@ _MOST_LABELS = 64
 
 
 class Window:
-    """Draws each hour on one figure. Only a window on screen goes through pyplot."""
+    """Draws each step on one figure. Only a window on screen goes through pyplot."""
 
     def __init__(self, *, on_screen: bool) -> None:
         self._on_screen = on_screen
@@ -63,14 +62,15 @@ def _draw_cars(panel: Axes, observation: Observation) -> None:
     needed = panel.bar(cars, missing, bottom=soc, color="lightgrey")
     panel.fill([], [], color="lightgrey", label="still needed")
     if chargers <= _MOST_LABELS:
-        panel.bar_label(needed, [f"{h:.0f}h" for h in observation["hours_left"][cars]], fontsize=8)
+        panel.bar_label(needed, [f"{h:g}h" for h in observation["hours_left"][cars]], fontsize=8)
     panel.set(xlim=(-1, chargers), ylim=(0, 1.08), ylabel="State of charge")
     panel.set_xlabel("Charger (on top: hours until the car leaves)")
     panel.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=3, frameon=False)
 
 
 def _draw_markets(prices: Axes, bids: Axes, observation: Observation) -> None:
-    past, ahead = np.arange(-HORIZON, 1), np.arange(HORIZON + 1)
+    ahead = np.linspace(0, 24, len(observation["commitment"]) + 1)
+    past = ahead - 24
     for key, edges, colour, label in (
         ("imbalance_history", past, "black", "imbalance"),
         ("imbalance_forecast", ahead, "tab:red", "its forecast"),
@@ -83,4 +83,4 @@ def _draw_markets(prices: Axes, bids: Axes, observation: Observation) -> None:
     prices.legend(frameon=False, fontsize=8, ncols=3, loc="upper center")
     bids.stairs(observation["commitment"], ahead, fill=True, color="tab:orange")
     bids.axhline(0, color="black", lw=0.6)
-    bids.set(xlabel="Hours from now", ylabel="Bids, kWh (+ sold, − bought)")
+    bids.set(xlabel="Hours from now", ylabel="Bids, kWh a step (+ sold, − bought)")

@@ -9,7 +9,9 @@ _BAR = 20
 
 def heading(observation: Observation, now: pd.Timestamp) -> str:
     connected = observation["connected"]
-    return f"{now:%a %Y-%m-%d %H:%M}, {connected.sum():.0f} of {len(connected)} chargers in use"
+    in_use = f"{connected.sum():.0f} of {len(connected)} chargers in use"
+    peak = f", this month's peak {observation['peak'][0]:.0f} kW" if "peak" in observation else ""
+    return f"{now:%a %Y-%m-%d %H:%M}, {in_use}{peak}"
 
 
 def describe(observation: Observation, now: pd.Timestamp) -> str:
@@ -25,8 +27,8 @@ def describe(observation: Observation, now: pd.Timestamp) -> str:
             for key in ("soc", "energy_needed", "hours_left", "contract_energy", "contract_hours")
         )
         bar = ("#" * round(soc * _BAR)).ljust(_BAR, ".")
-        contract = f", may give {energy:.1f} kWh in {term:.0f} h" if term else ""
+        contract = f", may give {energy:.1f} kWh in {term:g} h" if term else ""
         lines.append(
-            f"{charger:4} {bar} {soc:4.0%} needs {need:4.1f} kWh in {hours:2.0f} h{contract}"
+            f"{charger:4} {bar} {soc:4.0%} needs {need:4.1f} kWh in {hours:2g} h{contract}"
         )
     return "\n".join(lines) + "\n"

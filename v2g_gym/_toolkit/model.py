@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -18,20 +18,21 @@ from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
 from v2g_gym._timeline.timeline import Timeline
 
+# A job's fields: the key that shows each, and the power of a step's hours that converts that.
 JOB_KEYS = {
-    "hours": "hours_left",
-    "contract_hours": "contract_hours",
-    "contract_kwh": "contract_energy",
-    "need_kwh": "energy_needed",
-    "capacity_kwh": "capacity",
-    "max_charge_kw": "max_charge",
-    "max_discharge_kw": "max_discharge",
+    "steps": ("hours_left", -1),
+    "contract_steps": ("contract_hours", -1),
+    "contract_kwh": ("contract_energy", 0),
+    "need_kwh": ("energy_needed", 0),
+    "capacity_kwh": ("capacity", 0),
+    "max_charge_kwh": ("max_charge", 1),
+    "max_discharge_kwh": ("max_discharge", 1),
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Training:
-    """The training split, in the form of a `Dataset`'s tables. Prices before it are included."""
+    """The training split, as a `Dataset` has it. Prices are by step, and start with the data."""
 
     sessions: pd.DataFrame
     prices: pd.DataFrame
@@ -89,9 +90,14 @@ class Model:
     soc_max: float
     retail_price: float
     grid_limit_kw: float | None
+    early_departures: bool
+    shortfall_price: float
+    import_fee: float
+    peak_price: float
     menu: ContractMenu | None
     """What arriving cars are offered, if anything."""
     timezone: str
+    episode_days: int
     bid_hour: int
     """The local hour from which `commitment` shows tomorrow's bids."""
     training: Training
@@ -115,8 +121,9 @@ class Model:
         hours_left = np.asarray(observation["hours_left"])
         cars = np.flatnonzero(hours_left)
         jobs = np.zeros(len(cars), JOB)
-        for name, key in JOB_KEYS.items():
-            jobs[name] = np.asarray(observation[key]).take(cars)
+        for name, (key, power) in JOB_KEYS.items():
+            values, factor = np.asarray(observation[key]).take(cars), self.step_hours**power
+            jobs[name] = values if factor == 1 else values * factor
         jobs["stored_kwh"] = np.asarray(observation["soc"]).take(cars) * jobs["capacity_kwh"]
         buy, cars_a_row = _price_rows("buy", buy, hours_left.shape)
         jobs["buy_row"] = cars // cars_a_row
@@ -125,8 +132,8 @@ class Model:
         jobs["sell_row"] = cars // cars_a_row
         schedules = plan_cars(jobs, buy, buy if sell is None else sell, self._rules)
         first = np.zeros(hours_left.shape)
-        first.put(cars, schedules.flow_kwh[first_slots(jobs["hours"])])
-        return Plan(first, cars, jobs["hours"], schedules)
+        first.put(cars, schedules.flow_kwh[first_slots(jobs["steps"])])
+        return Plan(first, cars, jobs["steps"], schedules)
 
     def action_for(self, flow_kwh: ArrayLike, observation: Observation) -> Array:
         """The action that asks each charger for this many grid kWh, positive to charge."""
@@ -145,18 +152,21 @@ class Model:
 
 def build_model(timeline: Timeline) -> Model:
     settings, dataset = timeline.settings, timeline.dataset
-    hours = dataset._hours_of("train")
-    first, end = np.searchsorted(dataset._stay_hours[0], [hours.start, hours.stop])
+    per_hour = timeline.calendar.per_hour
+    steps = dataset._steps_of("train", per_hour)
+    first, end = np.searchsorted(dataset._stay_steps(per_hour)[0], [steps.start, steps.stop])
     sessions = dataset._sessions.iloc[first:end].reset_index(drop=True)
-    same = ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max", "retail_price")
+    prices = dataset.prices_at(settings.step_minutes).iloc[: steps.stop]
+    same = {field.name for field in fields(Model)} & set(vars(settings)) - {"chargers", "menu"}
     return Model(
-        step_hours=1.0,
+        step_hours=1 / per_hour,
         chargers=timeline.chargers,
-        **{name: getattr(settings, name) for name in (*same, "grid_limit_kw")},
+        episode_days=settings.days or len(dataset._days[settings.split]),
+        **{name: getattr(settings, name) for name in sorted(same)},
         menu=settings._offered_menu(),
         timezone=dataset.timezone,
         bid_hour=BID_HOUR,
-        training=Training(sessions.copy(), dataset._prices.iloc[: hours.stop].copy()),
+        training=Training(sessions.copy(), prices.copy()),
         settings=timeline.described_settings(),
         _rules=timeline.site.rules,
     )

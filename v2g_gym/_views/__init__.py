@@ -10,19 +10,20 @@ import gymnasium as gym
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.batch import checked_action
-from v2g_gym._spaces import action_space, observation_space
+from v2g_gym._spaces import Shape, action_space, observation_space
 from v2g_gym._views import per_car, plant
-from v2g_gym._views.per_car import FEATURES, SITE_FEATURES, car_rewards
+from v2g_gym._views.per_car import SITE_FEATURES, car_rewards, has_left
 from v2g_gym._views.plant import controllable_reward
 
 __all__ = [
-    "FEATURES",
     "SITE_FEATURES",
     "VIEWS",
+    "Shape",
     "acted_as",
     "car_rewards",
     "checked_action",
     "controllable_reward",
+    "has_left",
     "seen_as",
     "view_spaces",
 ]
@@ -46,8 +47,8 @@ def acted_as(view: str, choice: Array, observation: Observation) -> Array:
     return choice
 
 
-def view_spaces(view: str, chargers: int) -> tuple[gym.Space[Any], gym.Space[Any]]:
+def view_spaces(view: str, shape: Shape) -> tuple[gym.Space[Any], gym.Space[Any]]:
     if view == "per-car":
-        return per_car.space(), action_space(1)
-    seen = observation_space(chargers) if view == "dict" else plant.scaled_space(chargers)
-    return seen, action_space(1 if view == "aggregate" else chargers)
+        return per_car.space(shape), action_space(1)
+    seen = observation_space(shape) if view == "dict" else plant.scaled_space(shape)
+    return seen, action_space(1 if view == "aggregate" else shape.chargers)

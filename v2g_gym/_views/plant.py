@@ -6,9 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._fleet.records import OUTLOOK_WIDTH, PerCharger
 from v2g_gym._fleet.sharing import water_fill
-from v2g_gym._spaces import action_for
+from v2g_gym._spaces import Shape, action_for, observation_space
 
 SHARES = ("least-laxity", "most-laxity", "water-filling")
 BOUND = 10.0  # Scaled values are clipped to this.
@@ -33,8 +32,8 @@ _PRICE_KEYS = ("day_ahead_price", "imbalance_forecast", "spread_forecast", "imba
 _CLOCK_UNITS = np.array([24, 7, 24, 168, 24], np.float32)
 
 
-def scaled_space(chargers: int) -> spaces.Box:
-    return spaces.Box(-BOUND, BOUND, (len(PerCharger) * chargers + OUTLOOK_WIDTH,), np.float32)
+def scaled_space(shape: Shape) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (spaces.flatdim(observation_space(shape)),), np.float32)
 
 
 def scaled(observation: Observation) -> Array:
@@ -44,13 +43,15 @@ def scaled(observation: Observation) -> Array:
     parts += [observation[key] / _PRICE for key in _PRICE_KEYS]
     parts += [observation[key] / site_kw for key in ("commitment", "grid_limit")]
     parts += [observation["clock"] / _CLOCK_UNITS]
+    parts += [observation["peak"] / site_kw] if "peak" in observation else []
     return np.concatenate(parts, axis=-1).clip(-BOUND, BOUND)
 
 
 def controllable_reward(info: dict[str, Any], retail_price: float) -> Any:
     """Profit less the bids' gain on the price gap, the payoffs and the retail asked for."""
     bid_back = info["commitment_kwh"] * info["imbalance_price"]
-    return info["imbalance"] + bid_back - retail_price * info["unserved_kwh"]
+    charges = sum(info.get(key, 0.0) for key in ("shortfall", "fees", "peak"))
+    return info["imbalance"] + bid_back + charges - retail_price * info["unserved_kwh"]
 
 
 def shared_out(amount: Array, observation: Observation, share: str) -> Array:
