@@ -1,17 +1,18 @@
-"""Controllers that plan every hour from the observation, and act on the plan's first hour."""
+"""Controllers that plan every step from the observation, and act on the plan's first step."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from v2g_baselines._lp import Coupling, Limits, Solver, certain_service
+from v2g_baselines._lp import Coupling, Limits, Peaks, Solver, certain_service
 from v2g_baselines._solvers import solve
 from v2g_gym import DataError, Model, Observation
 
 Horizon = Literal["departure", "contract"]
 _NOISE_KWH = 1e-6
-_DAY = 24
+_DAYS_A_MONTH = 30.44
 
 
 class ModelPredictive:
@@ -33,10 +34,10 @@ class PaperController:
         self, model: Model, solver: Solver, horizon: Horizon, *, on_forecast: bool
     ) -> None:
         self._model, self._solver = model, solver
-        self._means = None if on_forecast else _hourly_means(model)
+        self._means = None if on_forecast else _daily_means(model)
         self._term = None
         if horizon == "contract":
-            self._term = int(model.menu.hours.max()) if model.menu else 0
+            self._term = int(model.menu.hours.max() / model.step_hours) if model.menu else 0
 
     def __call__(self, observation: Observation) -> np.ndarray:
         planned = observation["signed"] > 0
@@ -51,63 +52,75 @@ class PaperController:
         return self._model.action_for(flow, observation)
 
     def _prices(self, observation: Observation) -> np.ndarray:
-        hours = int(observation["hours_left"].max())
+        steps = int(observation["hours_left"].max() / self._model.step_hours)
         if self._means is None:
-            price = _repeated(observation["imbalance_forecast"], hours)
+            price = _repeated(observation["imbalance_forecast"], steps)
         else:
-            price = _repeated(self._means, hours, start=int(observation["clock"].flat[4]))  # UTC
+            utc_step = int(observation["clock"].flat[4] / self._model.step_hours)
+            price = _repeated(self._means, steps, start=utc_step)
         if self._term is not None:
-            price[self._term + 1 :] = 0  # Past (16a)'s last hour only the deadline counts.
+            price[self._term + 1 :] = 0  # Past (16a)'s last step only the deadline counts.
         return price
 
 
-def _hourly_means(model: Model) -> np.ndarray:
-    """The training split's mean imbalance price for each hour of the day, in UTC."""
+def _daily_means(model: Model) -> np.ndarray:
+    """The training split's mean imbalance price for each step of the day, in UTC."""
     prices = model.training.prices
-    if len(prices) < 2 * _DAY:
+    if len(prices) * model.step_hours < 48:
         raise DataError(
             f"{model.settings['dataset']} has fewer than two days of training prices for the agent "
             "paper to average. Set a later test_from (--test-from), or use paper-forecast."
         )
-    hour, mid = pd.DatetimeIndex(prices.index).hour, (prices["shortage"] + prices["surplus"]) / 2
-    return np.asarray(np.bincount(hour, mid) / np.bincount(hour))
+    time, mid = pd.DatetimeIndex(prices.index), (prices["shortage"] + prices["surplus"]) / 2
+    step = np.asarray((time.hour + time.minute / 60) / model.step_hours, int)
+    return np.asarray(np.bincount(step, mid) / np.bincount(step))
 
 
-def _repeated(day: np.ndarray, hours: int, start: int = 0) -> np.ndarray:
+def _repeated(day: np.ndarray, steps: int, start: int = 0) -> np.ndarray:
     """A day of values, over and over, for stays that outlast it."""
-    return day.take(np.arange(start, start + hours), mode="wrap")
+    return day.take(np.arange(start, start + steps), mode="wrap")
 
 
 def _first_kwh(
     model: Model, solver: Solver, observation: Observation, price: np.ndarray, taken_kwh: float
 ) -> np.ndarray:
-    """Plan the observation's cars, given that others take `taken_kwh` in this hour."""
+    """Plan the observation's cars, given that others take `taken_kwh` in this step."""
     if observation["connected"].ndim != 1:
         raise ValueError("A planner takes one environment's observation, not a vector's.")
-    coupled = observation["grid_limit"][0] or observation["spread_forecast"].any()
+    coupled = (
+        model.peak_price or observation["grid_limit"][0] or observation["spread_forecast"].any()
+    )
     if (solver == "auto" and not coupled) or not observation["hours_left"].any():
-        return model.plan(observation, buy=price).first_kwh
+        if not model.import_fee:
+            return model.plan(observation, buy=price).first_kwh
+        return model.plan(observation, buy=price + model.import_fee, sell=price).first_kwh
     limits = Limits.of(observation, model)
-    price = _repeated(price, limits.hour.max() + 1)
-    coupling = _coupling(model, observation, price, taken_kwh) if coupled else None
+    price = _repeated(price, limits.step.max() + 1)
+    coupling = _coupling(model, observation, limits, price, taken_kwh) if coupled else None
     flow = limits.net_kwh(*solve(limits, price, coupling, solver))
     first = np.zeros(len(observation["connected"]))
-    first[observation["hours_left"] > 0] = flow[limits.hour == 0]
+    first[observation["hours_left"] > 0] = flow[limits.step == 0]
     return first
 
 
 def _coupling(
-    model: Model, observation: Observation, price: np.ndarray, taken_kwh: float
+    model: Model, observation: Observation, limits: Limits, price: np.ndarray, taken_kwh: float
 ) -> Coupling:
-    hours, hour = len(price), int(observation["clock"][0])
-    bid_for = _DAY if hour >= model.bid_hour else _DAY - hour
-    commitment = _repeated(observation["commitment"], hours).astype(np.float64)
-    commitment[0] += taken_kwh
-    spread = _repeated(observation["spread_forecast"], hours).astype(np.float64)
-    spread[bid_for:] = 0  # Bids that are still to come can follow the plan.
-    limit_kw = float(observation["grid_limit"][0])
-    if not limit_kw:
-        return Coupling(commitment, spread)
-    room = np.full(hours, limit_kw)
-    room[0] = max(0.0, limit_kw - taken_kwh)
-    return Coupling(commitment, spread, room, limit_kw, certain_service(price, spread))
+    steps, hours, hour = len(price), model.step_hours, observation["clock"][0]
+    taken = taken_kwh * (np.arange(steps) == 0)
+    spread = _repeated(observation["spread_forecast"], steps).astype(np.float64)
+    # Bids that are still to come can follow the plan.
+    spread[int((24 if hour >= model.bid_hour else 24 - hour) / hours) :] = 0
+    coupling = Coupling(_repeated(observation["commitment"], steps) + taken, spread)
+    if model.peak_price:  # It is not told when the month ends, or how much of it the episode has.
+        cost = model.peak_price * min(1, model.episode_days / _DAYS_A_MONTH) / hours
+        paid = float(observation["peak"][0]) * hours - taken
+        coupling = replace(coupling, peaks=Peaks(np.zeros(steps, int), np.array([cost]), paid))
+    if limit_kwh := float(observation["grid_limit"][0]) * hours:
+        coupling = replace(
+            coupling,
+            import_limit_kwh=np.maximum(0, limit_kwh - taken),
+            export_limit_kwh=limit_kwh,
+            service_price=certain_service(limits, price, coupling),
+        )
+    return coupling

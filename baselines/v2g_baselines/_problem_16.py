@@ -1,4 +1,4 @@
-"""Problem 16 in cvxpy, with two imbalance prices and a grid limit where there are any."""
+"""Problem 16 in cvxpy, with two prices, fees, a peak and a grid limit where there are any."""
 
 import warnings
 from contextlib import suppress
@@ -20,27 +20,31 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 def solve_problem_16(
     limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable has one entry for each hour of each car. Discharge counts as positive."""
+    """Each variable has one entry for each step of each car. Discharge counts as positive."""
     n, eta_c, eta_d = len(limits.car), limits.charge_efficiency, limits.discharge_efficiency
-    by_car, by_hour = _adder(limits.car, len(limits.last_hour)), _adder(limits.hour, len(price))
-    hour_before = sparse.diags((np.diff(limits.car) == 0).astype(float), -1, shape=(n, n))
+    by_car, by_step = _adder(limits.car, len(limits.last_step)), _adder(limits.step, len(price))
+    step_before = sparse.diags((np.diff(limits.car) == 0).astype(float), -1, shape=(n, n))
 
     ac = cp.Variable(n, bounds=[np.zeros(n), limits.most_in])  # (16e)
     ad = cp.Variable(n, bounds=[np.zeros(n), limits.most_out])  # (16b), (16c)
     gained = cp.Variable(n, bounds=[limits.least_gained(coupling), limits.most_gained])
-    load = by_hour @ (ac - ad)  # (16f)
+    load = by_step @ cp.multiply(limits.present, ac - ad)  # (16f)
     constraints = [
-        gained == hour_before @ gained + eta_c * ac - ad / eta_d,  # (11b), (11d)
+        gained == step_before @ gained + eta_c * ac - ad / eta_d,  # (11b), (11d)
         by_car @ ad <= limits.contract_kwh,  # (16d)
     ]
-    profit = -price @ load  # (16a), without the commitments' constant
+    profit = -price @ load - limits.surcharge @ ac  # (16a), without the commitments' constant
 
     if coupling is not None and coupling.service_price is not None:
-        profit += coupling.service_price / eta_c * cp.sum(gained[limits.last_hour])
+        profit += coupling.service_price / eta_c * cp.sum(gained[limits.last_step])
     if coupling is not None and coupling.spread.any():
         profit -= coupling.spread / 2 @ cp.abs(coupling.commitment_kwh + load)
-    if coupling is not None and coupling.import_limit_kw is not None:
-        constraints += [load <= coupling.import_limit_kw, load >= -coupling.export_limit_kw]
+    if coupling is not None and coupling.import_limit_kwh is not None:
+        constraints += [load <= coupling.import_limit_kwh, load >= -coupling.export_limit_kwh]
+    if coupling is not None and (peaks := coupling.peaks):
+        rise = cp.Variable(len(peaks.price), nonneg=True)
+        constraints += [load <= peaks.paid_kwh + rise[peaks.month]]
+        profit -= peaks.price @ rise
 
     problem = cp.Problem(cp.Maximize(profit), constraints)
     with suppress(cp.SolverError):  # The status is then None.

@@ -18,7 +18,9 @@ def latest(observation: Observation) -> np.ndarray:
 def least_laxity(model: Model, observation: Observation) -> np.ndarray:
     """As fast as the grid limit allows, the cars with the least time to spare first."""
     limit_kw = observation["grid_limit"][..., 0]
-    flow = model.least_laxity_first(np.where(limit_kw > 0, limit_kw, np.inf), observation)
+    flow = model.least_laxity_first(
+        np.where(limit_kw > 0, limit_kw * model.step_hours, np.inf), observation
+    )
     return model.action_for(flow, observation)
 
 

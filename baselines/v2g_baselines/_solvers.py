@@ -8,7 +8,7 @@ from v2g_baselines._lp import Coupling, Limits, Solver
 def solve(
     limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: Solver
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What each car charges and discharges in each hour, at the mid imbalance prices `price`."""
+    """What each car charges and discharges in each step, at the mid imbalance prices `price`."""
     if solver == "auto" and coupling is not None:
         from v2g_baselines._coupled import solve_coupled
 
