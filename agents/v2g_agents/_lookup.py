@@ -17,6 +17,7 @@ from v2g_agents._policy import NumpyPolicy, read_policy
 from v2g_gym import model_of
 from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, unknown_name
 from v2g_gym._storage import PathLike
+from v2g_gym._views import Shape
 
 SHIPPED = ("ppo", "sac")
 POLICIES = (*v2g_baselines.POLICIES, *SHIPPED)
@@ -110,7 +111,7 @@ def _load(name: str, folder: Path) -> Callable[[Any], Any]:
 
 
 def _fitted(policy: NumpyPolicy, env: gym.Env[Any, Any]) -> NumpyPolicy:
-    policy._check_chargers(model_of(env).chargers)
+    policy._check(Shape.of(model_of(env).settings))
     check_own_spaces(env)
     return policy
 
@@ -119,7 +120,7 @@ def _from_zip(path: Path, env: gym.Env[Any, Any]) -> Any:
     from v2g_agents._sb3_zip import load_model
 
     check_own_spaces(env)
-    return load_model(path, model_of(env).chargers)
+    return load_model(path, Shape.of(model_of(env).settings))
 
 
 def _users_function(name: str, folder: Path) -> Callable[[Any], Any]:

@@ -64,11 +64,11 @@ def to_numpy(model: Model, about: dict[str, Any]) -> NumpyPolicy:
 
 
 def _car_env(settings: TrainSettings, envs: Lanes) -> CarVecEnv:
-    """Rewards are scaled so that an hour at full power and a usual price swing is worth about 1."""
+    """Rewards are scaled so that a step at full power and a usual price swing is worth about 1."""
     plant = model_of(envs)
     power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
     power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
-    usual_eur = plant.training.prices["shortage"].std(ddof=0) * power_kw.mean()
+    usual_eur = plant.training.prices["shortage"].std(ddof=0) * power_kw.mean() * plant.step_hours
     return CarVecEnv(
         envs,
         discrete=settings.algorithm == "ppo",

@@ -13,7 +13,7 @@ import numpy as np
 from v2g_gym import Observation
 from v2g_gym._errors import DataError
 from v2g_gym._storage import Format, PathLike, atomic_path
-from v2g_gym._views import FEATURES, VIEWS, acted_as, seen_as, view_spaces
+from v2g_gym._views import VIEWS, Shape, acted_as, seen_as, view_spaces
 
 _FORMAT = Format("policy", 1)
 POSITIONS = np.array([-1, 0, 1], np.float32)  # Per-car PPO chooses among lower, idle and upper.
@@ -29,7 +29,7 @@ class NumpyPolicy:
 
     def __call__(self, observation: Observation) -> np.ndarray:
         view, connected = self.about["view"], observation["connected"] > 0
-        self._check_chargers(connected.shape[-1])
+        self._check(Shape.seen(observation))
         seen = seen_as(view, observation)
         if view == "per-car":
             choice = np.zeros(connected.shape, np.float32)
@@ -50,7 +50,18 @@ class NumpyPolicy:
             return np.asarray(POSITIONS[x.argmax(axis=-1, keepdims=True)])
         return np.asarray(np.clip(x, -1, 1) if is_ppo else np.tanh(x), np.float32)
 
-    def _check_chargers(self, chargers: int) -> None:
+    def _check(self, shape: Shape) -> None:
+        trained, chargers = _shape(self.about), shape.chargers
+        if shape.per_hour != trained.per_hour:
+            raise ValueError(
+                f"This policy was trained on steps of {60 // trained.per_hour} minutes, and the "
+                f"environment's last {60 // shape.per_hour}. Train one with that step_minutes."
+            )
+        if shape.peak != trained.peak:
+            raise ValueError(
+                f"This policy was trained {'with' if trained.peak else 'without'} a peak_price, "
+                "and so on another observation than this environment's."
+            )
         if self.about["view"] != "per-car" and chargers != self.about["chargers"]:
             raise ValueError(
                 f"This policy was trained for {self.about['chargers']} chargers, and the "
@@ -88,10 +99,12 @@ def read_policy(path: PathLike) -> NumpyPolicy:
 
 def _sizes(about: dict[str, Any]) -> tuple[int, int]:
     """How many inputs and outputs the network must have."""
-    view, algorithm, chargers = about["view"], about["algorithm"], about["chargers"]
+    view, algorithm = about["view"], about["algorithm"]
     if view not in VIEWS or algorithm not in ("ppo", "sac"):
         raise ValueError(f"it names the unknown view or algorithm {view!r}, {algorithm!r}")
-    if view == "per-car":
-        return FEATURES, len(POSITIONS) if algorithm == "ppo" else 1
-    inputs, outputs = map(gym.spaces.flatdim, view_spaces(view, chargers))
-    return inputs, outputs
+    inputs, outputs = map(gym.spaces.flatdim, view_spaces(view, _shape(about)))
+    return inputs, len(POSITIONS) if (view, algorithm) == ("per-car", "ppo") else outputs
+
+
+def _shape(about: dict[str, Any]) -> Shape:
+    return Shape.of(about.get("environment", {}) | {"chargers": about["chargers"]})

@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from v2g_agents._settings import TrainSettings
-from v2g_gym._errors import require_extra
+from v2g_gym._errors import require_extra, with_defaults
 from v2g_gym._storage import PathLike
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 
-def make_vec_env(num_envs: int, view: str = "dict", **env_settings: Any) -> "VecEnv":
-    """A Stable-Baselines3 `VecEnv` over `gym.make_vec("V2GVPP-v0", num_envs, **env_settings)`.
+def make_vec_env(
+    num_envs: int, view: str = "dict", *, env: str = "V2GVPP-v0", **env_settings: Any
+) -> "VecEnv":
+    """A Stable-Baselines3 `VecEnv` over `gym.make_vec(env, num_envs, **env_settings)`.
 
     Views:
         "dict": the environment as it is.
@@ -25,13 +27,14 @@ def make_vec_env(num_envs: int, view: str = "dict", **env_settings: Any) -> "Vec
     require_extra("stable_baselines3", "rl", "make_vec_env")
     from v2g_agents._vec_env import build_vec_env
 
-    return build_vec_env(num_envs, view, env_settings)
+    return build_vec_env(num_envs, view, with_defaults(env, env_settings))
 
 
 def train(
     out: PathLike,
     settings: TrainSettings | None = None,
     *,
+    env: str = "V2GVPP-v0",
     progress: Callable[[float], object] | None = None,
     **env_settings: Any,
 ) -> Path:
@@ -39,10 +42,12 @@ def train(
 
     The folder `out` gets `policy.npz`, a checkpoint and TensorBoard's logs. A second call with the
     same settings carries on from the checkpoint. `progress` is called with the share that is done,
-    and `env_settings` are those of `gym.make`.
+    and the id `env` and `env_settings` are those of `gym.make`.
     """
     require_extra("stable_baselines3", "rl", "Training")
     require_extra("tensorboard", "rl", "Training")
     from v2g_agents._training import run_training
 
-    return run_training(Path(out), settings or TrainSettings(), env_settings, progress)
+    return run_training(
+        Path(out), settings or TrainSettings(), with_defaults(env, env_settings), progress
+    )

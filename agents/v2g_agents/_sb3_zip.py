@@ -14,6 +14,7 @@ from v2g_gym import Observation
 from v2g_gym._errors import DataError
 from v2g_gym._views import (
     VIEWS,
+    Shape,
     acted_as,
     seen_as,
     view_spaces,
@@ -23,7 +24,7 @@ from v2g_gym._views import (
 _LOADERS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
 
 
-def load_model(path: Path, chargers: int) -> Callable[[Observation], np.ndarray]:
+def load_model(path: Path, shape: Shape) -> Callable[[Observation], np.ndarray]:
     """Load the model, and tell from its spaces which view of the environment it was trained on."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -39,17 +40,16 @@ def load_model(path: Path, chargers: int) -> Callable[[Observation], np.ndarray]
     model = algorithm.load(path, device="cpu", custom_objects=small)
     spaces = (model.observation_space, model.action_space)
     # An aggregate action is left out: the file does not say how it was shared among the cars.
-    views = [
-        view for view in VIEWS if view != "aggregate" and view_spaces(view, chargers) == spaces
-    ]
-    cars = batch_space(view_spaces("per-car", chargers)[0], chargers)
-    if spaces == (cars, view_spaces("dict", chargers)[1]):  # Trained in `PerCar` itself.
+    views = [view for view in VIEWS if view != "aggregate" and view_spaces(view, shape) == spaces]
+    cars = batch_space(view_spaces("per-car", shape)[0], shape.chargers)
+    if spaces == (cars, view_spaces("dict", shape)[1]):  # Trained in `PerCar` itself.
         views = ["per-car"]
     if not views:
         raise DataError(
             f"{path} was trained on other spaces than those of this environment, which has "
-            f"{chargers} chargers. If wrappers made them, apply those in a function of your own, "
-            "and pass module:function."
+            f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and "
+            f"{'a' if shape.peak else 'no'} peak_price. If wrappers made them, apply those in a "
+            "function of your own, and pass module:function."
         )
 
     def policy(observation: Observation) -> np.ndarray:

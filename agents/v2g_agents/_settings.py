@@ -35,18 +35,18 @@ class TrainSettings:
     algorithm: str = _setting("ppo", "The learning algorithm.", ALGORITHMS)
     view: str = _setting("per-car", "What the network sees and chooses.", VIEWS)
     seed: int = _setting(0, "Decides the weights, the episodes and the exploration.")
-    steps: int = _by_algorithm("steps", "Hours to simulate, over all lanes.")
+    steps: int = _by_algorithm("steps", "Steps to simulate, over all lanes.")
     lanes: int = _by_algorithm("lanes", "Episodes that run side by side.")
     rounds: int = _setting(10, "Times to validate and save a checkpoint.")
-    rollout: int = _setting(24, "PPO: hours that each lane runs between updates.")
+    rollout: int = _setting(24, "PPO: steps that each lane runs between updates.")
     batch_size: int = _by_algorithm("batch_size", "Samples in a gradient step.")
-    updates: int = _by_algorithm("updates", "PPO: epochs a rollout. SAC: gradient steps an hour.")
+    updates: int = _by_algorithm("updates", "PPO: epochs a rollout. SAC: gradient steps a step.")
     learning_rate: float = _setting(1e-3, "That of the first round. It falls linearly.")
     discount: float | None = _setting(None, "By default 1 per car, and otherwise 0.99.", float)
     entropy: float = _by_algorithm("entropy", "The weight of the entropy bonus.")
     width: int = _setting(64, "Units in each of the two hidden layers.")
     reward_price: str = _setting(
-        "forecast", "Per car: value an hour at its forecast or its realised price.", REWARD_PRICES
+        "forecast", "Per car: value a step at its forecast or its realised price.", REWARD_PRICES
     )
 
     def __post_init__(self) -> None:

@@ -50,7 +50,9 @@ def run_training(
         "chargers": plant.chargers,
         "training": dataclasses.asdict(settings),
         "environment": plant.settings,
-        "data_fingerprint": dataset.fingerprint,
+        "data_fingerprint": dataset.fingerprint(
+            plant.settings["step_minutes"], plant.early_departures
+        ),
     }
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
@@ -72,7 +74,7 @@ def _run_rounds(
     state = _resume(out / "checkpoint.pt", model, about)
     profits: list[float] = state["validation_profits"]
     model.set_logger(configure(str(out / "tensorboard"), ["tensorboard"]))
-    if isinstance(model, SAC):  # Its replay buffer is not saved, so a day of steps comes first.
+    if isinstance(model, SAC):  # Its replay buffer is not saved, so a few steps come first.
         model.learning_starts = model.num_timesteps + 24 * model.n_envs
     try:
         while len(profits) < settings.rounds:
@@ -96,7 +98,7 @@ def _learn(
     model: Model, settings: TrainSettings, done: int, progress: Callable[[float], object] | None
 ) -> None:
     """Run one round. It depends on earlier ones only through what the checkpoint holds."""
-    hours = math.ceil(settings.steps / settings.rounds / settings.lanes)
+    steps = math.ceil(settings.steps / settings.rounds / settings.lanes)
     rate, first = settings.learning_rate * (1 - done / settings.rounds), model.num_timesteps
     model.lr_schedule = lambda _: rate
     model.set_random_seed(
@@ -106,13 +108,13 @@ def _learn(
 
     def report(*_: object) -> bool:
         if progress:
-            share = min(1.0, (model.num_timesteps - first) / model.n_envs / hours)
+            share = min(1.0, (model.num_timesteps - first) / model.n_envs / steps)
             progress((done + share) / settings.rounds)
         return True
 
     episodes = 10_000  # SAC counts its interval in episodes, and each stay is one.
     model.learn(
-        hours * model.n_envs,
+        steps * model.n_envs,
         report,
         log_interval=episodes if isinstance(model, SAC) else 1,
         reset_num_timesteps=False,
@@ -129,6 +131,8 @@ def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
             {"data": run["data_fingerprint"], **run["training"], **run["environment"]}
             for run in (state["about"], about)
         )
+        # A setting that is newer than the checkpoint was off.
+        before = vars(v2g_gym.Settings()) | dataclasses.asdict(TrainSettings()) | before
         if changed := [name for name in before if before[name] != now.get(name)]:
             raise DataError(
                 f"{path.parent} holds a run with another {', '.join(changed)}. Use the same "

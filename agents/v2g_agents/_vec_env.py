@@ -12,12 +12,13 @@ from v2g_agents._policy import POSITIONS
 from v2g_gym import Observation, model_of
 from v2g_gym._errors import unknown_name
 from v2g_gym._views import (
-    FEATURES,
     VIEWS,
+    Shape,
     acted_as,
     car_rewards,
     checked_action,
     controllable_reward,
+    has_left,
     seen_as,
     view_spaces,
 )
@@ -39,9 +40,9 @@ class PlantVecEnv(VecEnv):
     def __init__(self, envs: Lanes, view: str) -> None:
         self._envs, self._view, self.render_mode = envs, view, None
         model = model_of(envs)
-        self._retail_price = model.retail_price
+        self._settings = model.settings
         per_lane = model.chargers if view == "per-car" else 1
-        super().__init__(envs.num_envs * per_lane, *view_spaces(view, model.chargers))
+        super().__init__(envs.num_envs * per_lane, *view_spaces(view, Shape.of(model.settings)))
 
     def reset(self) -> Any:
         self._observation, _ = self._envs.reset(seed=self._seeds[0], options=self._options[0])
@@ -55,7 +56,7 @@ class PlantVecEnv(VecEnv):
     def step_wait(self) -> _Step:
         last, reward, ended, info = self._advance(self._choice)
         if self._view != "dict":
-            reward = controllable_reward(info, self._retail_price)
+            reward = controllable_reward(info, self._settings["retail_price"])
         infos = _infos(ended, lambda i: seen_as(self._view, {key: last[key][i] for key in last}))
         return self._seen(), reward.astype(np.float32), ended, infos
 
@@ -113,14 +114,16 @@ class CarVecEnv(PlantVecEnv):
         choice = POSITIONS[self._choice.astype(np.intp)] if self._discrete else self._choice
         after, _, _, info = self._advance(choice)
         rewards = self._reward_scale * car_rewards(
-            before, after, info, self._retail_price, at_forecast=self._at_forecast
+            before, after, info, self._settings, at_forecast=self._at_forecast
         )
-        left = (before["hours_left"] == 1).ravel()
-        infos = _infos(left, lambda _: np.zeros(FEATURES, np.float32))  # A free charger.
+        left = has_left(before, info).ravel()
+        infos = _infos(
+            left, lambda _: np.zeros(self.observation_space.shape or (), np.float32)
+        )  # A free charger.
         return self._seen(), rewards.astype(np.float32).ravel(), left, infos
 
     def _seen(self) -> Any:
-        return super()._seen().reshape(self.num_envs, FEATURES)
+        return super()._seen().reshape(self.num_envs, -1)
 
 
 def _infos(ended: np.ndarray, last_observation: Callable[[int], Any]) -> list[dict[str, Any]]:
