@@ -14,15 +14,14 @@ from v2g_cli import options
 from v2g_cli.config import config_option
 from v2g_cli.options import FILE, FOLDER, Listed
 from v2g_cli.terminal import json_option, note, show, working
-from v2g_gym._errors import unknown_name
+from v2g_gym._errors import unknown_name, with_defaults
 
 
 @click.command()
 @click.option(
     "--agents",
     type=Listed(str),
-    default=",".join(POLICIES),
-    help=f"Any of {', '.join(POLICIES)} (by default all), module:function, a .npz "
+    help=f"Any of {', '.join(POLICIES)} (by default all that fit), module:function, a .npz "
     "policy or a Stable-Baselines3 .zip. A module or a .zip runs its code.",
 )
 @click.option(
@@ -64,20 +63,19 @@ def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags:
     Examples:
       v2g-gym benchmark --report report.html
       v2g-gym benchmark --dataset nl-2019 --agents paper,mpc,ppo,my_module:make
+      v2g-gym benchmark --env V2GVPP-Home-v0 --dataset home-2025 --import-fee 0.12
       v2g-gym benchmark --sessions sessions.csv --prices prices.csv --timezone Europe/Amsterdam
       v2g-gym benchmark --sweep contract_hours=1,3,10 --seeds 0,1,2 --workers 2 --out runs/terms
     """
     agent, week = flags.pop("report_agent"), flags.pop("report_week")
     if not report and (agent or week):
         raise click.UsageError("--report-agent and --report-week need --report FILE.")
-    if agent not in (None, *flags["agents"]):
-        raise click.UsageError(
-            f"--report-agent must be one of --agents: {', '.join(flags['agents'])}."
-        )
+    if agent not in (None, *(listed := flags["agents"] or POLICIES)):
+        raise click.UsageError(f"--report-agent must be one of --agents: {', '.join(listed)}.")
     flags["sweep"] = dict(_swept(*pair) for pair in flags["sweep"].items())
     settings = options.environment_settings(flags)
     if week:
-        _check_week(week, settings.get("dataset", "synthetic"), flags)
+        _check_week(week, with_defaults(flags["env"], settings).get("dataset", "synthetic"), flags)
     with working("Benchmark") as progress:
         table = v2g_studies.benchmark(progress=progress, **flags, **settings)
     show(table, as_json)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import click
+import gymnasium
 
 import v2g_gym
 from v2g_cli.terminal import note
@@ -53,6 +54,9 @@ def option_for(field: dataclasses.Field[Any], **more: Any) -> Decorator:
     kind = click.Choice(kind) if isinstance(kind, tuple) else FILE if kind is Path else kind
     default = more.get("default", field.default)
     meaning += "" if default is None else f" By default {default}."
+    if kind is bool:
+        both = f"{flag(field.name)}/{flag(f'no_{field.name}')}"
+        return click.option(both, default=None, help=field.metadata["help"])
     return click.option(flag(field.name), type=kind, help=meaning, **more)
 
 
@@ -98,6 +102,12 @@ reading_options = together(
 )
 
 _data_options = together(
+    click.option(
+        "--env",
+        type=click.Choice([name for name in gymnasium.registry if name.startswith("V2GVPP-")]),
+        default="V2GVPP-v0",
+        help="Whose defaults to start from. Those shown here are V2GVPP-v0's.",
+    ),
     option_for(FIELDS["dataset"]),
     click.option("--sessions", type=FILE, help="Your own charging sessions."),
     click.option(

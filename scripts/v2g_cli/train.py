@@ -11,6 +11,7 @@ import v2g_gym
 from v2g_cli import options
 from v2g_cli.config import config_option
 from v2g_cli.terminal import json_option, note, print_json, say, working
+from v2g_gym._errors import with_defaults
 
 _FIELDS = dataclasses.fields(v2g_agents.TrainSettings)
 
@@ -36,11 +37,11 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
     settings = v2g_agents.TrainSettings(**{field.name: flags[field.name] for field in _FIELDS})
     out = out or Path("runs", f"{settings.algorithm}-{settings.seed}")
     environment = options.environment_settings(flags) | ({} if days is None else {"days": days})
-    if isinstance(name := environment.get("dataset"), str):
+    if isinstance(name := with_defaults(flags["env"], environment).get("dataset"), str):
         for line in v2g_gym.load_dataset(name).notes:
             note(f"Note: {line}")
     with working("Training") as progress:
-        path = v2g_agents.train(out, settings, progress=progress, **environment)
+        path = v2g_agents.train(out, settings, env=flags["env"], progress=progress, **environment)
     about = v2g_agents.load_policy(path).about
     if as_json:
         print_json({"policy": str(path), **about})
@@ -48,5 +49,5 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
         profits = about["validation_profits"]
         say(f"Validation profit by round, in euros: {'; '.join(map('{:,.0f}'.format, profits))}")
         say(f"Kept round {profits.index(max(profits)) + 1}: {path}")
-        say(f"Compare it:  v2g-gym benchmark --agents paper,mpc,{path}")
+        say(f"Compare it:  v2g-gym benchmark --env {flags['env']} --agents paper,mpc,{path}")
         say(f"See curves:  tensorboard --logdir {out / 'tensorboard'}")

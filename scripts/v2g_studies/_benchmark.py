@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 import v2g_agents
+import v2g_baselines
 from v2g_gym import Result, Settings
 from v2g_gym._errors import check_whole, name_of, unknown_name
 from v2g_gym._storage import PathLike
@@ -18,7 +19,7 @@ from v2g_studies._runs.job import Job, resolved
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
 from v2g_studies._standings import SCALE, Standings
-from v2g_studies._text import Progress, Shown, Table
+from v2g_studies._text import Progress, Shown, Table, note
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +72,7 @@ class Benchmark(Shown):
 
 
 def benchmark(
-    agents: Iterable[Agent] | Mapping[str, Agent] = v2g_agents.POLICIES,
+    agents: Iterable[Agent] | Mapping[str, Agent] | None = None,
     env: str = "V2GVPP-v0",
     *,
     seeds: Sequence[int] = (0,),
@@ -91,7 +92,7 @@ def benchmark(
 
     Args:
         agents: Names, files, or functions from the environment to a policy, which go by their
-            `__name__`. A dict gives other names.
+            `__name__`. A dict gives other names. By default all built-in agents that fit.
         env: The environment's id.
         seeds: Each draws the owners' types anew. The figures are means over them.
         against: The agent that gains are shown over. By default `paper`, if it is listed.
@@ -107,7 +108,7 @@ def benchmark(
         progress: Called now and then with the share of the work that is done.
         settings: Those of `gym.make`.
     """
-    listed = _by_name(agents)
+    listed = _by_name(v2g_agents.POLICIES if agents is None else agents)
     if against not in (None, *listed):
         raise ValueError(f"against (--against) must be one of the agents: {', '.join(listed)}.")
     against = against or ("paper" if "paper" in listed else None)
@@ -119,9 +120,20 @@ def benchmark(
         check_whole("Each of seeds", seed, 0)
     settings = resolved(env, settings | {"split": split, "days": days})
 
-    def jobs_under(changes: dict[str, Any]) -> dict[str, list[Job]]:
+    def under(changes: dict[str, Any]) -> dict[str, Any]:
         merged = (settings | changes).items()
-        own = resolved(env, {name: value for name, value in merged if value != "default"})
+        return resolved(env, {name: value for name, value in merged if value != "default"})
+
+    points = [(varied, under(changes)) for varied, changes in _grid(sweep or {})]
+    if agents is None and any(
+        own.get("step_minutes", 60) < 60 or own.get("peak_price") for _, own in points
+    ):
+        note(
+            "ppo and sac are left out, since they were trained on hourly steps with no peak price."
+        )
+        listed = _by_name(v2g_baselines.POLICIES)
+
+    def jobs_under(own: dict[str, Any]) -> dict[str, list[Job]]:
         # Without a start each seed would pick days of its own, and seeds could not be averaged.
         first = start or own["dataset"].splits.get(split, [None])[0]
         return {
@@ -129,7 +141,7 @@ def benchmark(
             for name, agent in (listed | {name: name for name in SCALE}).items()
         }
 
-    grid = [(varied, jobs_under(changes)) for varied, changes in _grid(sweep or {})]
+    grid = [(varied, jobs_under(own)) for varied, own in points]
     flat = [job for _, by_agent in grid for by_seed in by_agent.values() for job in by_seed]
     results = dict(run_jobs(flat, workers, scheduler, out, progress))
     standings: list[Standings] = []

@@ -21,7 +21,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_ledgers(all_standings: list[Standings], folder: Path) -> None:
-    """One file by hour and one by charging session, each for all agents, seeds and settings."""
+    """One file by step and one by charging session, each for all agents, seeds and settings."""
     hours, sessions = [], []
     for standings in all_standings:
         for agent in standings.figures:

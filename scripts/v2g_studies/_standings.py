@@ -17,9 +17,12 @@ PARTS = {
     "imbalance": "Imbalance",
     "payoff": "Payoffs",
 }
+CHARGES = {"shortfall": "Shortfall", "fees": "Fees", "peak": "Peak"}  # Zero unless a setting is on.
 _TOTALS = (
     "profit",
     *PARTS,
+    *CHARGES,
+    "shortfall_kwh",
     "energy_cost",
     "contracts",
     "discharged_kwh",
@@ -57,7 +60,9 @@ class Standings:
         figures = {}
         for agent in listed:
             runs = results[agent]
-            row = {name: _mean([run.ledger[name].sum() for run in runs]) for name in _TOTALS}
+            row = {
+                name: _mean([np.sum(run.ledger.get(name, 0.0)) for run in runs]) for name in _TOTALS
+            }
             row["score"], row["score_interval"] = score(runs, *(results[end] for end in SCALE))
             if against:
                 row["gain"], row["gain_interval"] = paired_gain(runs, results[against])
@@ -77,6 +82,15 @@ class Standings:
         return self.results["asap"][0]
 
     @property
+    def parts(self) -> dict[str, str]:
+        """The parts of the profit under these settings, with their titles."""
+        return {
+            name: title
+            for name, title in (PARTS | CHARGES).items()
+            if name in self.reference.ledger
+        }
+
+    @property
     def label(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.varied.items())
 
@@ -85,7 +99,7 @@ class Standings:
         return about | {
             "seeds": [run.run["seed"] for run in self.results["asap"]],
             "start": self.reference.ledger.index[0].isoformat(),
-            "hours": len(self.reference.ledger),
+            "hours": self.reference.hours,
             "sessions": len(self.reference.sessions),
             "against": self.against,
             "agents": self.figures,
@@ -95,16 +109,21 @@ class Standings:
         return sorted(self.figures.items(), key=lambda entry: -round(entry[1]["profit"], 3))
 
     def headline(self) -> str:
-        settings, hours = self.reference.run["settings"], self.local_hours
+        settings, hours = self.reference.run["settings"], self.local_times
         return (
             f"{settings['dataset']}, {settings['split']} split, {hours[0]:%Y-%m-%d} to "
             f"{hours[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
             f"{settings['chargers']:,} chargers, {settings['bidder']} bids"
+            + (
+                f", steps of {minutes} minutes"
+                if (minutes := settings["step_minutes"]) < 60
+                else ""
+            )
             + (f" ({self.label})" if self.varied else "")
         )
 
     @property
-    def local_hours(self) -> pd.DatetimeIndex:
+    def local_times(self) -> pd.DatetimeIndex:
         hours = pd.DatetimeIndex(self.reference.ledger.index)
         return hours.tz_convert(self.reference.run["timezone"])
 
@@ -117,11 +136,12 @@ class Standings:
         for name, header in (("gain", f"Over {self.against}"), ("gain_over_first", "Over first")):
             if all(name in row for row in self.figures.values()):
                 ranking[f"{header} (95%)"] = _gain_cell(name)
-        money = {header: _cell(name) for name, header in PARTS.items()}
+        money = {header: _cell(name) for name, header in self.parts.items()}
         work = {
             "Contracts": _cell("contracts"),
             "Discharged kWh": _cell("discharged_kwh"),
             "Unserved kWh": _cell("unserved_kwh"),
+            **({"Short kWh": _cell("shortfall_kwh")} if "shortfall" in self.parts else {}),
             "Missed": _cell("missed_deadlines"),
             "µs a step": lambda row: number(row["seconds_per_step"] * 1e6),
         }
@@ -145,7 +165,7 @@ class Standings:
                 lines.append(
                     f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}."
                 )
-        if len(ledger) < _FEW_WEEKS * WEEK:
+        if self.reference.hours < _FEW_WEEKS * WEEK:
             lines.append("Intervals resample whole weeks. With so few, they are rough or missing.")
         return lines
 

@@ -55,7 +55,7 @@ class Search(Shown):
             "chosen": self._chosen and self._chosen.as_dict(),
             "menu": self.menu.as_dict(),
             "test": {
-                "hours": len(self.test.ledger),
+                "hours": self.test.hours,
                 "gain": gain,
                 "gain_interval": interval,
                 "pays": interval is not None and interval[0] > 0,
@@ -148,7 +148,7 @@ def tune_contracts(
     flat = [each for group in jobs.values() for each in group]
     profits, hours = {}, {}
     for done, result in run_jobs(flat, workers, scheduler, out, progress):
-        profits[done], hours[done.settings["split"]] = result.profit, len(result.ledger)
+        profits[done], hours[done.settings["split"]] = result.profit, result.hours
     totals = {each: sum(profits[done] for done in group) for each, group in jobs.items()}
     years = sum(hours.values()) / _HOURS_A_YEAR
     gains = {each: (totals[each] - totals[None]) / years for each in candidates}

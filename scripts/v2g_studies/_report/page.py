@@ -12,7 +12,7 @@ import pandas as pd
 from v2g_gym import Result
 from v2g_gym._storage import write_text
 from v2g_studies._report.charts import Axis, Lines, Ticks
-from v2g_studies._standings import PARTS, WEEK, Standings, flagged
+from v2g_studies._standings import WEEK, Standings, flagged
 from v2g_studies._text import number, span
 
 _MOST_CHARGERS = 64
@@ -76,7 +76,7 @@ def _scores(standings: Standings) -> dict[str, Any]:
 def _parts(standings: Standings) -> dict[str, Any]:
     """Income stacks to the right of zero and costs to the left."""
     ranked = standings.ranked()
-    values = np.array([[row[part] for part in PARTS] for _, row in ranked])
+    values = np.array([[row[part] for part in standings.parts] for _, row in ranked])
     ends = np.where(values > 0, values.clip(0).cumsum(axis=1), values.clip(max=0).cumsum(axis=1))
     axis = Axis.around(ends.ravel(), steps=4)
     rows = [
@@ -88,10 +88,10 @@ def _parts(standings: Standings) -> dict[str, Any]:
         }
         for (name, row), own, tops in zip(ranked, values, ends, strict=True)
     ]
-    return {"ticks": axis.ticks, "labels": list(PARTS.values()), "rows": rows}
+    return {"ticks": axis.ticks, "labels": list(standings.parts.values()), "rows": rows}
 
 
-def _hourly_gain(standings: Standings, agent: str) -> Any:
+def _gain_by_step(standings: Standings, agent: str) -> Any:
     own, floor = (
         np.mean([run.ledger["profit"] for run in standings.results[name]], axis=0)
         for name in (agent, "asap")
@@ -100,23 +100,24 @@ def _hourly_gain(standings: Standings, agent: str) -> Any:
 
 
 def _cumulative_gain(standings: Standings) -> Lines:
-    hours = standings.local_hours
-    shown = np.linspace(0, len(hours), min(len(hours), 365) + 1).astype(int)
+    times = standings.local_times
+    shown = np.linspace(0, len(times), min(len(times), 365) + 1).astype(int)
     series = {
-        flagged(name, row): np.r_[0, _hourly_gain(standings, name).cumsum()][shown]
+        flagged(name, row): np.r_[0, _gain_by_step(standings, name).cumsum()][shown]
         for name, row in standings.ranked()
     }
-    ticks = [(float(at), f"{hours[len(hours) * at // 100]:%Y-%m-%d}") for at in (0, 33, 66)]
+    ticks = [(float(at), f"{times[len(times) * at // 100]:%Y-%m-%d}") for at in (0, 33, 66)]
     return Lines.of(series, ticks, stairs=False)
 
 
 def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
-    hours, result = standings.local_hours, standings.results[agent][0]
-    first = _first_hour(standings, agent, date)
-    ledger, local = result.ledger.iloc[first : first + WEEK], hours[first : first + WEEK]
+    times, result = standings.local_times, standings.results[agent][0]
+    per_hour = len(result.ledger) // result.hours
+    first, week = _first_step(standings, agent, date, WEEK * per_hour), WEEK * per_hour
+    ledger, local = result.ledger.iloc[first : first + week], times[first : first + week]
     days: Ticks = [
-        (round(100 * hour / len(local), 2), f"{local[hour]:%a %d}")
-        for hour in np.flatnonzero(local.hour == 0).tolist()
+        (round(100 * step / len(local), 2), f"{local[step]:%a %d}")
+        for step in np.unique(local.date, return_index=True)[1].tolist()
     ]
     prices = {"Day-ahead": "day_ahead_price", "Imbalance": "imbalance_price"}
     if (ledger["shortage_price"] != ledger["surplus_price"]).any():
@@ -126,8 +127,8 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
             "Surplus": "surplus_price",
         }
     load = {
-        "Fleet load": ledger["load_kwh"].to_numpy(),
-        "Bought day-ahead": -ledger["commitment_kwh"].to_numpy(),
+        "Fleet load": ledger["load_kwh"].to_numpy() * per_hour,
+        "Bought day-ahead": -ledger["commitment_kwh"].to_numpy() * per_hour,
     }
     return {
         "title": f"{agent}, {local[0]:%Y-%m-%d} to {local[-1]:%Y-%m-%d}",
@@ -138,18 +139,18 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
         ),
         "load": Lines.of(load, days, stairs=True),
         "days": days,
-    } | _stays(result, ledger.index[0], len(ledger))
+    } | _stays(result, ledger.index[0], len(ledger) // per_hour)
 
 
-def _first_hour(standings: Standings, agent: str, date: str | None) -> int:
-    hours = standings.local_hours
+def _first_step(standings: Standings, agent: str, date: str | None, week: int) -> int:
+    times = standings.local_times
     if date:
-        if not (on_day := hours.strftime("%Y-%m-%d") == f"{pd.Timestamp(date):%Y-%m-%d}").any():
+        if not (on_day := times.strftime("%Y-%m-%d") == f"{pd.Timestamp(date):%Y-%m-%d}").any():
             raise ValueError(f"The report's week must start on a day that was run, not {date}.")
         return int(on_day.argmax())
-    midnights = np.unique(hours.date, return_index=True)[1]
-    weeks, gain = midnights[: max(1, len(midnights) - 6) : 7], _hourly_gain(standings, agent)
-    return int(sorted(weeks, key=lambda hour: gain[hour : hour + WEEK].sum())[len(weeks) // 2])
+    midnights = np.unique(times.date, return_index=True)[1]
+    weeks, gain = midnights[: max(1, len(midnights) - 6) : 7], _gain_by_step(standings, agent)
+    return int(sorted(weeks, key=lambda step: gain[step : step + week].sum())[len(weeks) // 2])
 
 
 def _stays(result: Result, start: pd.Timestamp, hours: int) -> dict[str, Any]:

@@ -12,17 +12,14 @@ import gymnasium as gym
 import v2g_agents
 import v2g_baselines
 import v2g_gym
-from v2g_gym._errors import blamed, looks_ahead, unknown_name
+from v2g_gym._errors import blamed, looks_ahead, with_defaults
 from v2g_studies._runs.users_code import digest_of
 from v2g_studies._text import Progress, note
 
 
 def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The id's defaults under `settings`, checked, with data, menu and modules loaded."""
-    ids = [name for name in gym.registry if name.startswith("V2GVPP-")]
-    if env not in ids:
-        raise ValueError(unknown_name("env", env, ids))
-    settings = gym.spec(env).kwargs | dict(settings)
+    settings = with_defaults(env, settings)
     for role in ("forecaster", "bidder"):
         if isinstance(settings.get(role), str) and ":" in settings[role]:
             settings[role] = v2g_agents.find_agent(settings[role])

@@ -33,7 +33,7 @@ def agent_of(agent: Agent) -> Any:
 def digest_of(part: Any) -> Any:
     """What stands for an agent or a setting that JSON cannot hold, and changes when it does."""
     if isinstance(part, Dataset):
-        return [part.name, part.fingerprint]
+        return [part.name, *(part.fingerprint(minutes, True) for minutes in (15, 30, 60))]
     if isinstance(part, ContractMenu):
         return part.as_dict()
     if isinstance(part, np.generic):
