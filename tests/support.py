@@ -11,16 +11,30 @@ ZONE = "Europe/Amsterdam"
 HOUR = pd.Timedelta(hours=1)
 
 
-def site(cars, day_ahead=0.05, shortage=None, surplus=None, *, days=2, start="2024-01-08", past=4):
+def site(
+    cars,
+    day_ahead=0.05,
+    shortage=None,
+    surplus=None,
+    *,
+    days=2,
+    start="2024-01-08",
+    past=4,
+    per_hour=1,
+):
     """A data set whose test split is `days` from `start`, after `past` days of training.
 
     Cars are dicts with `arrival` and `departure` in hours from `start`. Prices are EUR/kWh: one
-    number, or an array that repeats over all hours, the past's included.
+    number, or an array that repeats over all periods, the past's included. An hour has `per_hour`.
     """
     first, midnight, end = (
         (pd.Timestamp(start) + pd.Timedelta(days=n)).tz_localize(ZONE) for n in (-past, 0, days)
     )
-    hours = pd.date_range(first, end, freq="h", inclusive="left").tz_convert("UTC").rename("time")
+    hours = (
+        pd.date_range(first, end, freq=HOUR / per_hour, inclusive="left")
+        .tz_convert("UTC")
+        .rename("time")
+    )
     shortage = day_ahead if shortage is None else shortage
     series = {
         "day_ahead": day_ahead,
@@ -31,7 +45,7 @@ def site(cars, day_ahead=0.05, shortage=None, surplus=None, *, days=2, start="20
         {k: np.resize(v, len(hours)) for k, v in series.items()}, hours, dtype=float
     )
     sessions = pd.DataFrame(cars, columns=None if cars else list(car(0, 0, 0)), dtype=float)
-    for end in ("arrival", "departure"):
+    for end in {"arrival", "departure", "stated_departure"} & set(sessions):
         sessions[end] = midnight.tz_convert("UTC") + pd.to_timedelta(sessions[end], unit="h")
     return assemble("test site", sessions, prices, ZONE, test_from=start)
 
@@ -74,8 +88,8 @@ def same(first, second):
 
 
 @st.composite
-def plants(draw, *, limited=False):
-    """A mixed fleet, prices of either sign, and settings."""
+def plants(draw, *, limited=False, real=False):
+    """A mixed fleet, prices of either sign, and settings. `real` adds those for the real world."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
     cars = []
     for _ in range(draw(st.integers(0, 45))):
@@ -89,9 +103,10 @@ def plants(draw, *, limited=False):
         }
         cars.append(car(arrival, arrival + rng.exponential(9), rng.exponential(20), **own))
         cars.append(car(arrival % 40, arrival % 40 + rng.exponential(7), rng.exponential(15)))
-    day_ahead = rng.normal(0.05, 0.04, 144)
-    shortage = day_ahead + rng.standard_t(3, 144) * 0.05
-    spread = rng.normal(0.02, 0.02, 144) if draw(st.booleans()) else 0  # At times inverted.
+    periods = 144 * (4 if real else 1)
+    day_ahead = rng.normal(0.05, 0.04, 144).repeat(periods // 144)
+    shortage = day_ahead + rng.standard_t(3, periods) * 0.05
+    spread = rng.normal(0.02, 0.02, periods) if draw(st.booleans()) else 0  # At times inverted.
     settings = {
         "chargers": draw(st.sampled_from([1, 5, 40])),
         "contract_hours": draw(st.sampled_from([3, 1, 8, 0])),
@@ -104,4 +119,17 @@ def plants(draw, *, limited=False):
     }
     if limited:
         settings["grid_limit_kw"] = draw(st.sampled_from([20, 0.5, 5, 11, 60, 1000]))
-    return site(cars, day_ahead, shortage, shortage - spread), settings
+    if not real:
+        return site(cars, day_ahead, shortage, shortage - spread), settings
+    for each in cars:
+        each["stated_departure"] = each["departure"] + rng.choice([np.nan, *rng.normal(0, 3, 3)])
+    cars.append(car(20, 22, 15, stated_departure=26))
+    settings |= {
+        "step_minutes": draw(st.sampled_from([15, 30, 60])),
+        "early_departures": draw(st.sampled_from([True, False])),
+        "shortfall_price": draw(st.sampled_from([0.5, 0.0, 0.06])),
+        "import_fee": draw(st.sampled_from([0.0, 0.12])),
+        "peak_price": draw(st.sampled_from([0.0, 3.5])),
+    }
+    across_months = {"start": "2024-01-31", "per_hour": 4}
+    return site(cars, day_ahead, shortage, shortage - spread, **across_months), settings

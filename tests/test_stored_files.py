@@ -40,8 +40,15 @@ def test_a_version_1_result_opens(samples):
     result = Result.load(samples / "result-v1.zip")
     assert (len(result.ledger), result.look_ahead, result.run["seed"]) == (48, ("policy",), 0)
     assert result.profit == pytest.approx(15 * (0.13 - 0.05))
-    assert result.bound == pytest.approx(result.profit)
+    assert (result.bound, result.hours, result.cars) == (pytest.approx(result.profit), 48, None)
     assert result.sessions["billed_kwh"].tolist() == pytest.approx([15])
+
+
+def test_a_version_2_result_opens(samples):
+    result = Result.load(samples / "result-v2.zip")
+    assert (len(result.ledger), result.hours, result.ledger["fees"].sum()) == (192, 48, -0.55)
+    assert result.cars["flow_kwh"].tolist() == [2.75, 2.75]
+    assert result.sessions["shortfall_kwh"].tolist() == pytest.approx([4.5])
 
 
 @pytest.mark.parametrize("name", ["policy-v1", "policy-v1-aggregate"])
@@ -65,6 +72,9 @@ def test_a_version_1_checkpoint_is_carried_on(samples, tmp_path):
     settings, shares = v2g_agents.TrainSettings(steps=200, lanes=2, rounds=2, width=4), []
     path = v2g_agents.train(tmp_path, settings, progress=shares.append, dataset=small_site())
     assert min(shares) > 0.5
+    shutil.copy(samples / "checkpoint-v1.pt", tmp_path / "checkpoint.pt")
+    with pytest.raises(DataError, match="another import_fee"):
+        v2g_agents.train(tmp_path, settings, dataset=small_site(), import_fee=0.1)
     assert len(v2g_agents.load_policy(path).about["validation_profits"]) == 2
 
 
@@ -116,3 +126,13 @@ def test_a_policy_for_another_number_of_chargers_is_refused(samples):
     policy = v2g_agents.load_policy(samples / "policy-v1-aggregate.npz")
     with pytest.raises(ValueError, match="trained for 4 chargers"):
         v2g_gym.evaluate(policy, gym.make("V2GVPP-v0"))
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [({"step_minutes": 15}, "steps of 60 minutes"), ({"peak_price": 1}, "without a peak_price")],
+)
+def test_a_policy_for_another_step_or_observation_is_refused(samples, setting, cause):
+    env = open_env(site([], per_hour=4), **setting)
+    with pytest.raises(ValueError, match=cause):
+        v2g_gym.evaluate(v2g_agents.load_policy(samples / "policy-v1.npz"), env)

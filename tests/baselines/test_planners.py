@@ -1,5 +1,6 @@
 """The fast solvers against Problem 16 in cvxpy."""
 
+import dataclasses
 import functools
 
 import cvxpy as cp
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 import v2g_gym
 from support import open_env, site
-from v2g_baselines._lp import Coupling, Limits
+from v2g_baselines._lp import Coupling, Limits, Peaks
 from v2g_baselines._solvers import solve
 
 HOURS = 30
@@ -48,7 +49,7 @@ def by_car(cars, price):
 
 
 def load(limits, charge, discharge):
-    return np.bincount(limits.hour, charge - discharge, HOURS)
+    return np.bincount(limits.step, charge - discharge, HOURS)
 
 
 @settings(max_examples=200)
@@ -131,3 +132,22 @@ def test_osqp_is_selectable_and_close():
     limits = Limits.of(cars, model)
     exact, rough = (price @ load(limits, *solve(limits, price, None, s)) for s in ("highs", "osqp"))
     assert rough == pytest.approx(exact, abs=0.01)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6))
+def test_with_fees_peaks_and_early_leavers_the_coupled_lp_costs_what_its_cvxpy_form_does(seed):
+    rng, cars, price, model = case(seed)
+    cars["steps"] = rng.integers(1, 25, len(cars["soc"]))
+    limits = Limits.of(cars, dataclasses.replace(model, import_fee=0.03, shortfall_price=0.2))
+    month, paid = np.arange(HOURS) // 20, rng.uniform(0, 10)
+    peaks = Peaks(month, rng.uniform(0, 0.3, 2), np.full(HOURS, paid))
+
+    def cost(solver):
+        none = np.zeros(HOURS)
+        charge, discharge = solve(limits, price, Coupling(none, none, peaks=peaks), solver)
+        total = load(limits, charge * limits.present, discharge)
+        rises = [max(0, total[month == n].max() - paid) for n in (0, 1)]
+        return price @ total + limits.surcharge @ charge + peaks.price @ rises
+
+    assert cost("auto") == pytest.approx(cost("highs"), abs=1e-6)

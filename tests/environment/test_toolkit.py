@@ -89,7 +89,7 @@ def test_the_future_is_what_the_episode_then_shows():
         future = v2g_gym.look_ahead(env)
         assert future.prices["shortage"].iloc[step] == info["imbalance_price"]
         new = future.stays[future.stays["step"] == step]
-        for key in new.columns.drop(["step", "charger", "payoff"]):
+        for key in new.columns.drop(["step", "steps", "charger", "payoff"]):
             assert seen[key][new["charger"]] == pytest.approx(new[key].to_numpy(), abs=1e-5)
     assert len(future.stays) > 20
 
