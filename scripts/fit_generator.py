@@ -15,7 +15,7 @@ from scipy import stats
 
 from v2g_gym._arrays import Array
 from v2g_gym._data import dutch, fetch, generator
-from v2g_gym._data.generator import HOURS_IN_BAND, MOOD_MEMORY, SCORES, TIMEZONE, clock
+from v2g_gym._data.generator.model import HOURS_IN_BAND, MOOD_MEMORY, SCORES, TIMEZONE, clock
 from v2g_gym._storage import write_text
 
 # The gap's classes, as shares of all hours. They narrow towards the tails, where the money is.
@@ -115,7 +115,7 @@ def rounded(value: Any) -> Any:
 
 
 @click.command(help=__doc__)
-@click.option("--out", type=Path, default=Path(generator.__file__).with_suffix(".json"))
+@click.option("--out", type=Path, default=Path(generator.__file__).with_name("synthetic.json"))
 def main(out: Path) -> None:
     write_text(out, json.dumps(fit(fetch.require("nl-2019"))) + "\n")
     click.echo(f"Wrote {out}")

@@ -12,7 +12,7 @@ from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import DATASETS, load_dataset
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.fetch import fetch_dataset
-from v2g_gym._data.generator import generate_dataset
+from v2g_gym._data.generator.datasets import generate_dataset
 from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._evaluation.evaluate import evaluate
 from v2g_gym._evaluation.result import Result

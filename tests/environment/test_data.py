@@ -116,7 +116,7 @@ def test_the_fitting_script_gives_the_shipped_parameters(real_data):
         return [model] if isinstance(model, float) else [x for part in parts for x in numbers(part)]
 
     script = runpy.run_path(Path(__file__).parents[2] / "scripts" / "fit_generator.py")
-    shipped = json.loads(Path(generator.__file__).with_suffix(".json").read_text())
+    shipped = json.loads(Path(generator.__file__).with_name("synthetic.json").read_text())
     assert numbers(script["fit"](real_data)) == pytest.approx(numbers(shipped), rel=2e-3)
 
 

@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 from v2g_gym._data import belgian, dutch, fetch
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._data.generator import generate_dataset
+from v2g_gym._data.generator.datasets import generate_dataset
 from v2g_gym._errors import unknown_name
 
 _REAL = {

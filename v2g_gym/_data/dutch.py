@@ -9,7 +9,8 @@ import pandas as pd
 
 from v2g_gym._data import fetch
 from v2g_gym._data.dataset import Dataset, assemble
-from v2g_gym._data.generator import TIMEZONE, draw_sessions
+from v2g_gym._data.generator.model import TIMEZONE
+from v2g_gym._data.generator.sessions import draw_sessions
 from v2g_gym._reading import shift_by_weeks
 
 _WEEKS_FROM_2019_TO_2024 = 261
