@@ -2,7 +2,6 @@ import dataclasses
 import functools
 import hashlib
 import http.server
-import json
 import runpy
 import threading
 import time
@@ -15,7 +14,8 @@ import pytest
 import v2g_gym
 from support import constant, open_env
 from v2g_gym import DataError, Dataset
-from v2g_gym._data import fetch, generator
+from v2g_gym._data import fetch
+from v2g_gym._data.generator.model import parameters
 
 
 def frames(days=40, first_car=0, last_car=39):
@@ -116,8 +116,10 @@ def test_the_fitting_script_gives_the_shipped_parameters(real_data):
         return [model] if isinstance(model, float) else [x for part in parts for x in numbers(part)]
 
     script = runpy.run_path(Path(__file__).parents[2] / "scripts" / "fit_generator.py")
-    shipped = json.loads(Path(generator.__file__).with_name("synthetic.json").read_text())
-    assert numbers(script["fit"](real_data)) == pytest.approx(numbers(shipped), rel=2e-3)
+    fitted = script["fit"]()
+    assert set(fitted) == {name for name, files in v2g_gym.DATASETS.items() if not files}
+    for name, model in fitted.items():
+        assert np.allclose(numbers(model), numbers(parameters(name)), rtol=2e-3, atol=1e-12), name
 
 
 def test_the_real_data_sets_are_read_as_the_general_reader_reads_their_files(real_data):

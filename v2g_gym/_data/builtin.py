@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 from v2g_gym._data import belgian, dutch, fetch
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._data.generator.datasets import generate_dataset
+from v2g_gym._data.generator.datasets import TWINS, generate_dataset, generate_twin
 from v2g_gym._errors import unknown_name
 
 _REAL = {
@@ -20,7 +20,10 @@ _REAL = {
     "work-2025": belgian.work_2025,
 }
 DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
-    {name: tuple(file.name for file in fetch.FILES.get(name, ())) for name in ("synthetic", *_REAL)}
+    {
+        name: tuple(file.name for file in fetch.FILES.get(name, ()))
+        for name in ("synthetic", *TWINS, *_REAL)
+    }
 )
 """The built-in data sets, each with the files that it needs downloaded."""
 
@@ -34,6 +37,8 @@ def load_dataset(name: str) -> Dataset:
 
 @cache
 def _load(name: str, folder: Path | None) -> Dataset:
+    if name in TWINS:
+        return generate_twin(name)
     if folder is None:
         return dataclasses.replace(generate_dataset(), name=name)
     return _REAL[name](folder)

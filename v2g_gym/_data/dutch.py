@@ -9,7 +9,7 @@ import pandas as pd
 
 from v2g_gym._data import fetch
 from v2g_gym._data.dataset import Dataset, assemble
-from v2g_gym._data.generator.model import TIMEZONE
+from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.sessions import draw_sessions
 from v2g_gym._reading import shift_by_weeks
 
@@ -19,26 +19,20 @@ _METERED = ["arrival", "departure", "energy_kwh"]
 
 def nl_2019(folder: Path) -> Dataset:
     prices = prices_2018_2019(folder)
-    sessions = pd.concat([_generated_past(2019), real_sessions(folder)])
+    sessions = pd.concat([_generated_past("synthetic", 2019), real_sessions(folder)])
     return _assemble("nl-2019", 2019, sessions, prices, TIMEZONE)
 
 
 def nl_2024(folder: Path) -> Dataset:
     test = shift_by_weeks(real_sessions(folder), _WEEKS_FROM_2019_TO_2024, TIMEZONE)
     quarters, hours = prices_2023_2024(folder)
-    sessions = pd.concat([_generated_past(2024), test])
+    sessions = pd.concat([_generated_past("synthetic", 2024), test])
     return _assemble("nl-2024", 2024, sessions, quarters, TIMEZONE, hourly=hours)
 
 
 def public_2024(folder: Path) -> Dataset:
-    rows = _elaadnl(folder)
-    test = rows[_METERED].assign(max_charge_kw=rows["MaxPower"])
-    past = _generated_past(2024)
-    needed_kw = 3600 * past["energy_kwh"] / (past["departure"] - past["arrival"]).dt.total_seconds()
-    drawn_kw = np.random.default_rng(2024).choice(rows["MaxPower"], len(past))
-    past["max_charge_kw"] = np.maximum(drawn_kw, needed_kw)
-    sessions = pd.concat([past, shift_by_weeks(test, _WEEKS_FROM_2019_TO_2024, TIMEZONE)])
-    sessions["max_discharge_kw"] = sessions["max_charge_kw"]
+    test = shift_by_weeks(powered_sessions(folder), _WEEKS_FROM_2019_TO_2024, TIMEZONE)
+    sessions = pd.concat([_generated_past("synthetic-public", 2024), test])
     quarters, _ = prices_2023_2024(folder)
     return _assemble("public-2024", 2024, sessions, quarters, TIMEZONE, val_from="2023-12-04")
 
@@ -72,6 +66,11 @@ def paper_2019(folder: Path) -> Dataset:
 
 def real_sessions(folder: Path) -> pd.DataFrame:
     return _elaadnl(folder)[_METERED]
+
+
+def powered_sessions(folder: Path) -> pd.DataFrame:
+    rows = _elaadnl(folder)
+    return rows[_METERED].assign(max_charge_kw=rows["MaxPower"], max_discharge_kw=rows["MaxPower"])
 
 
 def prices_2018_2019(folder: Path) -> pd.DataFrame:
@@ -119,10 +118,10 @@ def _price_table(*series: "pd.Series[float]") -> pd.DataFrame:
     return pd.concat(series, axis=1, keys=["day_ahead", "shortage", "surplus"])
 
 
-def _generated_past(year: int) -> pd.DataFrame:
+def _generated_past(like: str, year: int) -> pd.DataFrame:
     """Sessions for the year before, which has real prices only."""
-    hours = pd.date_range(str(year - 1), str(year), freq="h", tz=TIMEZONE, inclusive="left")
-    return draw_sessions(hours.tz_convert("UTC"), np.random.default_rng(year))
+    hours = hours_between(str(year - 1), str(year))
+    return draw_sessions(parameters(like)["sessions"], hours, np.random.default_rng(year))
 
 
 def _assemble(

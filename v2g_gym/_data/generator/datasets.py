@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from v2g_gym._data.dataset import Dataset, assemble
-from v2g_gym._data.generator.model import TIMEZONE
+from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.prices import draw_prices
 from v2g_gym._data.generator.sessions import draw_sessions
 from v2g_gym._errors import check_number, check_whole
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_POWER_KW, MAX_YEARS
 
+TWINS = ("synthetic-public", "synthetic-home", "synthetic-work")
 _VALIDATION_YEAR = 2020
 _MOST_SESSIONS = 50_000_000
 
@@ -44,12 +44,12 @@ def generate_dataset(
     check_whole("train_years", train_years, 1, MAX_YEARS - 2)
     check_number("no_discharge_share", no_discharge_share, 0, 1)
     first, end = (str(_VALIDATION_YEAR + years) for years in (-train_years, 2))
-    hours = pd.date_range(first, end, freq="h", tz=TIMEZONE, inclusive="left").tz_convert("UTC")
+    model, hours = parameters("synthetic"), hours_between(first, end)
     if sessions_per_day is not None:
         most = _MOST_SESSIONS // (len(hours) // 24)
         check_number("sessions_per_day", sessions_per_day, 0, most, above=True)
     for_sessions, for_prices, for_cars = np.random.default_rng(seed).spawn(3)
-    sessions = draw_sessions(hours, for_sessions, sessions_per_day)
+    sessions = draw_sessions(model["sessions"], hours, for_sessions, sessions_per_day)
     for column, name, values, most_allowed in (
         ("capacity_kwh", "capacity_kwh", capacity_kwh, MAX_CAPACITY_KWH),
         ("max_charge_kw", "power_kw", power_kw, MAX_POWER_KW),
@@ -65,8 +65,22 @@ def generate_dataset(
     return assemble(
         f"generated (seed {seed})",
         sessions,
-        draw_prices(hours, for_prices),
+        draw_prices(model["prices"], hours, for_prices),
         TIMEZONE,
         val_from=f"{_VALIDATION_YEAR}-01-01",
         test_from=f"{_VALIDATION_YEAR + 1}-01-01",
+    )
+
+
+def generate_twin(name: str) -> Dataset:
+    """A real fleet's likeness: 52 weeks of training, four of validation and a year to test on."""
+    model, hours = parameters(name), hours_between("2023-12-06", "2026-01-01")
+    for_sessions, for_prices = np.random.default_rng(TWINS.index(name) + 1).spawn(2)
+    return assemble(
+        name,
+        draw_sessions(model["sessions"], hours, for_sessions),
+        draw_prices(model["prices"], hours, for_prices),
+        TIMEZONE,
+        val_from="2024-12-04",
+        test_from="2025-01-01",
     )
