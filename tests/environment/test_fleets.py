@@ -66,7 +66,7 @@ def test_nl_2024_has_quarter_hours_and_the_hours_that_it_was_released_with(real_
 
 
 def test_synthetic_is_the_data_set_that_was_released():
-    assert v2g_gym.load_dataset("synthetic").fingerprint.startswith("06e294e070902f6c")
+    assert v2g_gym.load_dataset("synthetic").fingerprint().startswith("06e294e070902f6c")
 
 
 @pytest.mark.parametrize("name", COMPARE["ORIGINALS"])
