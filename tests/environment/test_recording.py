@@ -40,7 +40,7 @@ def test_the_json_of_the_spec_brings_back_the_data_set_the_menu_and_the_wrappers
     assert profits(again) == profits(env) != profits(PerCar(open_env(dataset, chargers=3)))
     assert str(again) == str(env)
     found = v2g_gym.Settings.from_dict(again.spec.kwargs).dataset
-    assert (found.fingerprint, found.notes) == (dataset.fingerprint, dataset.notes)
+    assert (found.fingerprint(), found.notes) == (dataset.fingerprint(), dataset.notes)
     pd.testing.assert_frame_equal(found.sessions, dataset.sessions)
 
 
