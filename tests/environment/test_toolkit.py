@@ -115,3 +115,19 @@ def test_a_look_at_an_episode_before_it_is_run_again_is_flagged():
     env.reset(seed=0)
     v2g_gym.look_ahead(env)
     assert v2g_gym.evaluate(constant(1), env, seed=0).look_ahead == ("policy",)
+
+
+def test_a_joint_plan_leaves_room_for_other_cars():
+    env = open_env(site([car(0, 3, 6), car(0, 3, 6)]), grid_limit_kw=10, contract_hours=0)
+    model, (seen, _) = v2g_gym.model_of(env), env.reset(seed=0)
+    alone, crowded = (model.plan_together(seen, [0.1, 0.2, 0.3], other_kwh=o) for o in (0, [7, 4]))
+    assert alone.flow_kwh.sum(axis=0) == pytest.approx([10, 2, 0], abs=1e-5)
+    assert crowded.flow_kwh.sum(axis=0) == pytest.approx([3, 6, 3], abs=1e-5)
+
+
+@pytest.mark.parametrize("change", [{"hours_left": 0.25}, {"soc": np.nan}, {"max_charge": -1}])
+def test_a_car_that_cannot_be_planned_is_named(change):
+    env = open_env(site([car(0, 3, 6)]))
+    seen = env.reset()[0] | {key: np.full(32, value) for key, value in change.items()}
+    with pytest.raises(ValueError, match="A car to plan needs"):
+        v2g_gym.model_of(env).plan(seen, [0.1])

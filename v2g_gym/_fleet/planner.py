@@ -5,89 +5,83 @@ First the cheapest steps meet the need. Then, while it pays, energy is bought in
 sold in another, as far as the chargers, the battery in between and the contract allow.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from v2g_gym._arrays import Array, Floats
 from v2g_gym._fleet.car import battery_change, grid_flow, spare_kwh
 from v2g_gym._fleet.jit import compiled, inlined
+from v2g_gym._fleet.jobs import Schedules, extent
 from v2g_gym._fleet.records import Record
 
 _EMPTY_KWH = 1e-12
 
-# One car's task. The rows say which prices it meets.
-JOB = np.dtype(
-    [
-        ("first_step", np.int64),
-        ("buy_row", np.int64),
-        ("sell_row", np.int64),
-        ("steps", np.int64),
-        ("contract_steps", np.int64),
-        ("contract_kwh", np.float64),
-        ("need_kwh", np.float64),  # Battery side.
-        ("stored_kwh", np.float64),
-        ("capacity_kwh", np.float64),
-        ("max_charge_kwh", np.float64),
-        ("max_discharge_kwh", np.float64),
-    ]
-)
-
-
-class Schedules(NamedTuple):
-    """Schedules, laid end to end: all steps of the first job, then those of the second.
-
-    As in the paper's LP, a step at a negative price may hold both charging and discharging.
-    `flow_kwh` is the one flow that changes the battery as much as the two together.
-    """
-
-    charge_kwh: Floats
-    discharge_kwh: Floats
-    flow_kwh: Floats
-
-
-def slots(steps: Array) -> tuple[Array, Array]:
-    """For each entry of a plan: its job, and how many steps into that job it lies."""
-    job = np.repeat(np.arange(len(steps)), steps)
-    return job, np.arange(len(job)) - first_slots(steps)[job]
-
-
-def first_slots(steps: Array) -> Array:
-    return np.asarray(steps.cumsum() - steps)
-
 
 def plan_cars(jobs: Array, buy: Floats, sell: Floats, rules: Array) -> Schedules:
     """Plan every job on its rows of prices, in EUR/kWh by step. A row repeats as need be."""
-    steps = jobs["steps"]
-    if steps.min(initial=1) < 1:
-        raise ValueError("A car to plan must have at least one step left.")
-    plan = Schedules(*np.zeros((3, steps.sum())))
-    _plan_all(jobs, buy, sell, rules, plan, np.empty((2, steps.max(initial=0))))
+    total, longest = extent.call(jobs)
+    plan = Schedules(np.zeros(total), np.zeros(total), np.empty(total))
+    _plan_all(jobs, buy, sell, rules, plan, np.zeros((4, longest)))
     return plan
 
 
 @compiled
 def _plan_all(
-    jobs: Array, buy: Floats, sell: Floats, rules_array: Array, plan: Schedules, scratch: Floats
+    jobs: Array, buy: Floats, sell: Floats, rules: Array, plan: Schedules, scratch: Floats
 ) -> None:
-    rules, end = rules_array[0], 0
+    end, no_shift = 0, scratch[3]
     for job in jobs:
         start, end = end, end + job.steps
-        cost, worth = scratch[0, : job.steps], scratch[1, : job.steps]  # Of a kWh in the battery.
-        for step in range(job.steps):
-            cost[step] = buy[job.buy_row, step % buy.shape[1]] / rules.charge_efficiency
-            worth[step] = sell[job.sell_row, step % sell.shape[1]] * rules.discharge_efficiency
         bought, sold = plan.charge_kwh[start:end], plan.discharge_kwh[start:end]
-        flow = plan.flow_kwh[start:end]
-        _plan_car(job, cost, worth, rules, bought, sold, flow)
-        for step in range(job.steps):
-            flow[step] = grid_flow(bought[step] - sold[step], rules)
-            bought[step] = grid_flow(bought[step], rules)
-            sold[step] = -grid_flow(-sold[step], rules)
+        plan_car(job, buy, sell, no_shift, rules[0], bought, sold, scratch)
+    net_flows(plan, rules[0])
 
 
 @inlined
-def _plan_car(
+def net_flows(plan: Schedules, rules: Record) -> None:
+    for slot in range(len(plan.flow_kwh)):
+        gained = battery_change(plan.charge_kwh[slot], rules)
+        lost = battery_change(-plan.discharge_kwh[slot], rules)
+        plan.flow_kwh[slot] = grid_flow(gained + lost, rules)
+
+
+@inlined
+def plan_car(
+    job: Record,
+    buy: Floats,
+    sell: Floats,
+    shift: Floats,
+    rules: Record,
+    bought: Floats,
+    sold: Floats,
+    scratch: Floats,
+) -> float:
+    """Fill the zeros of `bought` and `sold` at prices raised by `shift`. Return the true cost."""
+    own_buy, own_sell = buy[job.buy_row], sell[job.sell_row]
+    cost, worth = scratch[0, : job.steps], scratch[1, : job.steps]  # Of a kWh in the battery.
+    for step in range(job.steps):
+        cost[step] = (_repeating(own_buy, step) + shift[step]) / rules.charge_efficiency
+        worth[step] = (_repeating(own_sell, step) + shift[step]) * rules.discharge_efficiency
+    _plan_battery(job, cost, worth, rules, bought, sold, scratch[2])
+    total = 0.0
+    for step in range(job.steps):
+        if bought[step] or sold[step]:
+            bought[step], sold[step] = (
+                grid_flow(bought[step], rules),
+                -grid_flow(-sold[step], rules),
+            )
+            total += bought[step] * _repeating(own_buy, step) - sold[step] * _repeating(
+                own_sell, step
+            )
+    return total
+
+
+@inlined
+def _repeating(prices: Floats, step: int) -> float:
+    return float(prices[step if step < len(prices) else step % len(prices)])
+
+
+@inlined
+def _plan_battery(
     job: Record,
     price: Floats,
     worth: Floats,

@@ -17,11 +17,11 @@ Record = Any  # One element of an array with a dtype below; compiled code reads 
 TOLERANCE = 1e-9  # kWh or euros: what rounding can explain.
 
 
-def _record(**fields: type) -> np.dtype[np.void]:
+def record(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-RULES = _record(
+RULES = record(
     charge_efficiency=np.float64,
     discharge_efficiency=np.float64,
     soc_min=np.float64,
@@ -34,12 +34,12 @@ RULES = _record(
     horizon=np.int64,  # Steps of prices and commitments in an observation.
 )
 
-CONTRACT = _record(payoff=np.float64, energy_kwh=np.float64, hours=np.int64, steps=np.int64)
+CONTRACT = record(payoff=np.float64, energy_kwh=np.float64, hours=np.int64, steps=np.int64)
 
-OWNER = _record(wear_cost=np.float64, time_cost=np.float64, cumulative_probability=np.float64)
+OWNER = record(wear_cost=np.float64, time_cost=np.float64, cumulative_probability=np.float64)
 
 # A session, rounded to steps and with every default filled in.
-STAY = _record(
+STAY = record(
     arrival=np.int32,
     departure=np.int32,  # As the plant is told it.
     leaves=np.int32,  # When the car really goes: at its departure, or before.
@@ -52,7 +52,7 @@ STAY = _record(
 )
 
 # A charger and the car on it. All zero while the charger is free.
-CAR = _record(
+CAR = record(
     steps_left=np.int32,
     contract_steps=np.int32,
     stay=np.int32,
@@ -70,7 +70,7 @@ CAR = _record(
 )
 
 # What became of a stay in the current episode.
-VISIT = _record(
+VISIT = record(
     charger=np.int32,  # -1: turned away.
     contract=np.int32,  # A place in the menu, or a `Refusal`.
     steps=np.int32,  # Up to its departure, or to the end of the episode.
@@ -84,7 +84,7 @@ VISIT = _record(
 )
 
 # One of the episodes that a batch runs side by side.
-LANE = _record(
+LANE = record(
     key=np.uint64,  # Decides the episode's start and its owners' types.
     start=np.int64,
     step=np.int64,
@@ -95,7 +95,7 @@ LANE = _record(
 )
 
 # The accounts of one step, which become `info` and a row of the ledger.
-BOOKS = _record(
+BOOKS = record(
     profit=np.float64,
     retail=np.float64,
     day_ahead=np.float64,
@@ -120,7 +120,7 @@ BOOKS = _record(
 )
 
 # What a step is settled on. Prices are in EUR/kWh.
-SETTLEMENT = _record(
+SETTLEMENT = record(
     commitment_kwh=np.float64,
     day_ahead=np.float64,
     shortage=np.float64,

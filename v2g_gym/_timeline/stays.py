@@ -9,7 +9,7 @@ from v2g_gym._data.dataset import Dataset
 from v2g_gym._errors import DataError
 from v2g_gym._fleet.arrivals import rehearse
 from v2g_gym._fleet.batch import NO_SHORTFALLS
-from v2g_gym._fleet.planner import JOB
+from v2g_gym._fleet.jobs import JOB
 from v2g_gym._fleet.records import CONTRACT, OWNER, RULES, STAY, Site, State
 from v2g_gym._settings import Settings
 

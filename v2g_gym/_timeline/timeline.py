@@ -15,8 +15,9 @@ from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._errors import DataError, DataWarning, name_of, unknown_name
 from v2g_gym._fleet.batch import Batch
+from v2g_gym._fleet.jobs import slots
 from v2g_gym._fleet.kernel import ANY_EPISODE
-from v2g_gym._fleet.planner import plan_cars, slots
+from v2g_gym._fleet.planner import plan_cars
 from v2g_gym._fleet.records import BOOKS, SETTLEMENT, Market, Site, outlook_columns
 from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._market.bids import SCENARIOS, Bidder, Fleet, bidder_for, place_bids

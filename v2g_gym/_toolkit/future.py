@@ -8,7 +8,6 @@ import pandas as pd
 from v2g_gym._fleet.kernel import month_share
 from v2g_gym._timeline.stays import rehearsed_jobs, signed_terms
 from v2g_gym._timeline.timeline import Timeline
-from v2g_gym._toolkit.model import JOB_KEYS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,10 +32,15 @@ def build_future(timeline: Timeline, key: int, start: int, end: int) -> Future:
         "steps": leaves - jobs["first_step"],
         "charger": visits["charger"],
         "payoff": signed_terms(timeline.site, visits)["payoff"],
+        "hours_left": jobs["steps"] / per_hour,
+        "contract_hours": jobs["contract_steps"] / per_hour,
+        "contract_energy": jobs["contract_kwh"],
+        "energy_needed": jobs["need_kwh"],
         "soc": jobs["stored_kwh"] / jobs["capacity_kwh"],
+        "capacity": jobs["capacity_kwh"],
+        "max_charge": jobs["max_charge_kwh"] * per_hour,
+        "max_discharge": jobs["max_discharge_kwh"] * per_hour,
     }
-    for name, (shown, power) in JOB_KEYS.items():
-        stays[shown] = jobs[name] * float(per_hour) ** power
     months, month = np.unique(market[["month_start", "month_end"]], return_inverse=True)
     shares = np.array([month_share(first, last, start, end) for first, last in months.tolist()])
     prices = {name: market[name] for name in ("day_ahead", "shortage", "surplus", "commitment_kwh")}

@@ -1,9 +1,7 @@
 """The rules of the plant, and a planner on them."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,22 +10,15 @@ from numpy.typing import ArrayLike
 
 from v2g_gym._arrays import Array, Floats, Observation
 from v2g_gym._contracts.menu import ContractMenu
-from v2g_gym._fleet.planner import JOB, Schedules, first_slots, plan_cars, slots
+from v2g_gym._fleet.planner import plan_cars
 from v2g_gym._fleet.sharing import water_fill
+from v2g_gym._fleet.together import PEAK, TIE, plan_together
 from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
 from v2g_gym._timeline.timeline import Timeline
+from v2g_gym._toolkit.plan import Plan, Tasks, rows_of
 
-# A job's fields: the key that shows each, and the power of a step's hours that converts that.
-JOB_KEYS = {
-    "steps": ("hours_left", -1),
-    "contract_steps": ("contract_hours", -1),
-    "contract_kwh": ("contract_energy", 0),
-    "need_kwh": ("energy_needed", 0),
-    "capacity_kwh": ("capacity", 0),
-    "max_charge_kwh": ("max_charge", 1),
-    "max_discharge_kwh": ("max_discharge", 1),
-}
+_DAYS_A_MONTH = 30.44
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,42 +27,6 @@ class Training:
 
     sessions: pd.DataFrame
     prices: pd.DataFrame
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Plan:
-    """Each car's cheapest schedule, in grid kWh and positive to charge.
-
-    The tables have a row for each charger and a column for each step of the longest stay, with
-    the lanes in front if there are any. They are laid out only when they are asked for.
-    """
-
-    first_kwh: Floats
-    """By charger: this step's flow."""
-    _cars: Array
-    _steps: Array
-    _schedules: Schedules
-
-    @cached_property
-    def flow_kwh(self) -> Floats:
-        """The flow in every step."""
-        return self._table(self._schedules.flow_kwh)
-
-    @cached_property
-    def charge_kwh(self) -> Floats:
-        """What is bought. Where prices pay for wasting energy, a step both buys and sells."""
-        return self._table(self._schedules.charge_kwh)
-
-    @cached_property
-    def discharge_kwh(self) -> Floats:
-        """What is sold, as a positive amount. `flow_kwh` changes the battery as the two do."""
-        return self._table(self._schedules.discharge_kwh)
-
-    def _table(self, values: Floats) -> Floats:
-        job, lead = slots(self._steps)
-        table = np.zeros((self.first_kwh.size, self._steps.max(initial=1)))
-        table[self._cars[job], lead] = values
-        return table.reshape(*self.first_kwh.shape, -1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,22 +73,39 @@ class Model:
                 repeats if a stay outlasts it.
             sell: What discharged energy earns, likewise. By default `buy`.
         """
-        hours_left = np.asarray(observation["hours_left"])
-        cars = np.flatnonzero(hours_left)
-        jobs = np.zeros(len(cars), JOB)
-        for name, (key, power) in JOB_KEYS.items():
-            values, factor = np.asarray(observation[key]).take(cars), self.step_hours**power
-            jobs[name] = values if factor == 1 else values * factor
-        jobs["stored_kwh"] = np.asarray(observation["soc"]).take(cars) * jobs["capacity_kwh"]
-        buy, cars_a_row = _price_rows("buy", buy, hours_left.shape)
-        jobs["buy_row"] = cars // cars_a_row
-        if sell is not None:
-            sell, cars_a_row = _price_rows("sell", sell, hours_left.shape)
-        jobs["sell_row"] = cars // cars_a_row
-        schedules = plan_cars(jobs, buy, buy if sell is None else sell, self._rules)
-        first = np.zeros(hours_left.shape)
-        first.put(cars, schedules.flow_kwh[first_slots(jobs["steps"])])
-        return Plan(first, cars, jobs["steps"], schedules)
+        tasks = Tasks.of(observation, buy, sell, self.step_hours)
+        return tasks.plan(plan_cars(tasks.jobs, tasks.buy, tasks.sell, self._rules))
+
+    def plan_together(
+        self,
+        observation: Observation,
+        buy: ArrayLike,
+        sell: ArrayLike | None = None,
+        other_kwh: ArrayLike = 0.0,
+    ) -> Plan:
+        """Find the schedules that are cheapest for the plant as a whole.
+
+        Beyond what `plan` weighs, the cars keep within the observation's `grid_limit`, lose half of
+        its `spread_forecast` on each kWh by which they miss a `commitment`, and pay for raising its
+        `peak`. Where none of these applies, this is `plan`.
+
+        Args:
+            other_kwh: The load of cars that are not planned, such as those still to come, by step
+                from this one on. With lanes, give one row or a row a lane. It is zero after that.
+        """
+        limit, spread = observation["grid_limit"], observation["spread_forecast"]
+        if not (self.peak_price or np.count_nonzero(limit) or np.count_nonzero(spread)):
+            return self.plan(observation, buy, sell)
+        tasks, lanes = (
+            Tasks.of(observation, buy, sell, self.step_hours),
+            observation["hours_left"].shape[:-1],
+        )
+        other = rows_of("other_kwh", other_kwh, lanes)[0]
+        ties, peaks = self._ties(observation, other, tasks.jobs["steps"].max(initial=1))
+        edges = tasks.jobs["place"].searchsorted(np.arange(len(ties) + 1) * tasks.shape[-1])
+        return tasks.plan(
+            plan_together(tasks.jobs, tasks.buy, tasks.sell, self._rules, edges, ties, peaks)
+        )
 
     def action_for(self, flow_kwh: ArrayLike, observation: Observation) -> Array:
         """The action that asks each charger for this many grid kWh, positive to charge."""
@@ -148,6 +120,29 @@ class Model:
         total = np.broadcast_to(total_kwh, least.shape[:-1])
         power, most = observation["max_charge"], observation["upper"]
         return water_fill(observation["laxity"], power, least, most, total)
+
+    def _ties(self, observation: Observation, other: Floats, steps: int) -> tuple[Array, Array]:
+        lead, hours = np.arange(steps), self.step_hours
+
+        def by_lane(key: str) -> Array:
+            return observation[key].reshape(-1, observation[key].shape[-1])
+
+        hour, limit = by_lane("clock")[:, :1], by_lane("grid_limit").astype(np.float64) * hours
+        limit[limit == 0] = np.inf
+        ties, peaks = np.zeros((len(hour), steps), TIE), np.zeros(len(hour), PEAK)
+        taken = np.zeros(ties.shape)
+        taken[:, : other.shape[1]] = other[:, :steps]
+        ties["bought_kwh"] = -taken - by_lane("commitment").take(lead, axis=1, mode="wrap")
+        # Bids that are still to come can follow the plan.
+        is_bid_for = lead * hours < 24 - hour * (hour < self.bid_hour)
+        ties["spread"] = by_lane("spread_forecast").take(lead, axis=1, mode="wrap") * is_bid_for
+        free = limit
+        if self.peak_price:  # No observation says when the month ends.
+            free = np.minimum(limit, by_lane("peak") * hours)
+            peaks["price"] = self.peak_price * min(1, self.episode_days / _DAYS_A_MONTH) / hours
+            peaks["room_kwh"] = (limit - free)[:, 0]
+        ties["free_kwh"], ties["export_kwh"] = free - np.minimum(taken, limit), limit
+        return ties, peaks
 
 
 def build_model(timeline: Timeline) -> Model:
@@ -170,15 +165,3 @@ def build_model(timeline: Timeline) -> Model:
         settings=timeline.described_settings(),
         _rules=timeline.site.rules,
     )
-
-
-def _price_rows(name: str, prices: ArrayLike, chargers: tuple[int, ...]) -> tuple[Floats, int]:
-    """The prices as a table, and how many neighbouring chargers share each of its rows."""
-    table = np.array(prices, np.float64, order="C", ndmin=1)
-    owners = table.shape[:-1]
-    if owners != chargers[: len(owners)] or not table.shape[-1]:
-        shapes = [str((*chargers[:n], "steps")).replace("'", "") for n in range(len(chargers) + 1)]
-        raise ValueError(f"{name} must have the shape {' or '.join(shapes)}, not {table.shape}.")
-    if not np.isfinite(table).all():
-        raise ValueError(f"{name} must be finite, but has NaN or infinity.")
-    return table.reshape(-1, table.shape[-1]), math.prod(chargers[len(owners) :]) or 1
