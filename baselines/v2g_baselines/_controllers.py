@@ -47,7 +47,7 @@ class PaperController:
         flow = observation["upper"] * urgent  # Line 2
         if planned.any():
             signers = observation | {"hours_left": observation["hours_left"] * planned}
-            price, taken = self._prices(signers), float(flow.sum())  # Lines 4 and 3
+            price, taken = self._prices(signers), flow.sum(axis=-1, keepdims=True)  # Lines 4 and 3
             flow += _first_kwh(self._model, self._solver, signers, price, taken)
         return self._model.action_for(flow, observation)
 
@@ -56,10 +56,10 @@ class PaperController:
         if self._means is None:
             price = _repeated(observation["imbalance_forecast"], steps)
         else:
-            utc_step = int(observation["clock"].flat[4] / self._model.step_hours)
-            price = _repeated(self._means, steps, start=utc_step)
+            utc_step = (observation["clock"][..., 4:] / self._model.step_hours).astype(int)
+            price = self._means.take(utc_step + np.arange(steps), mode="wrap")
         if self._term is not None:
-            price[self._term + 1 :] = 0  # Past (16a)'s last step only the deadline counts.
+            price[..., self._term + 1 :] = 0  # Past (16a)'s last step only the deadline counts.
         return price
 
 
@@ -76,27 +76,33 @@ def _daily_means(model: Model) -> np.ndarray:
     return np.asarray(np.bincount(step, mid) / np.bincount(step))
 
 
-def _repeated(day: np.ndarray, steps: int, start: int = 0) -> np.ndarray:
+def _repeated(day: np.ndarray, steps: int) -> np.ndarray:
     """A day of values, over and over, for stays that outlast it."""
-    return day.take(np.arange(start, start + steps), mode="wrap")
+    return day.take(np.arange(steps), axis=-1, mode="wrap")
 
 
 def _first_kwh(
-    model: Model, solver: Solver, observation: Observation, price: np.ndarray, taken_kwh: float
+    model: Model,
+    solver: Solver,
+    observation: Observation,
+    price: np.ndarray,
+    taken_kwh: np.ndarray | float,
 ) -> np.ndarray:
     """Plan the observation's cars, given that others take `taken_kwh` in this step."""
-    if observation["connected"].ndim != 1:
-        raise ValueError("A planner takes one environment's observation, not a vector's.")
-    coupled = (
-        model.peak_price or observation["grid_limit"][0] or observation["spread_forecast"].any()
-    )
-    if (solver == "auto" and not coupled) or not observation["hours_left"].any():
-        if not model.import_fee:
-            return model.plan(observation, buy=price).first_kwh
-        return model.plan(observation, buy=price + model.import_fee, sell=price).first_kwh
+    if solver == "auto":
+        buy, sell = (price + model.import_fee, price) if model.import_fee else (price, None)
+        return model.plan_together(observation, buy, sell, taken_kwh).first_kwh
+    if observation["connected"].ndim > 1:
+        lanes = ({key: values[n] for key, values in observation.items()} for n in range(len(price)))
+        taken = np.broadcast_to(taken_kwh, (len(price), 1))
+        return np.array(
+            [_first_kwh(model, solver, *own) for own in zip(lanes, price, taken, strict=True)]
+        )
+    if not observation["hours_left"].any():
+        return np.zeros(observation["connected"].shape)
     limits = Limits.of(observation, model)
     price = _repeated(price, limits.step.max() + 1)
-    coupling = _coupling(model, observation, limits, price, taken_kwh) if coupled else None
+    coupling = _coupling(model, observation, limits, price, taken_kwh)
     flow = limits.net_kwh(*solve(limits, price, coupling, solver))
     first = np.zeros(len(observation["connected"]))
     first[observation["hours_left"] > 0] = flow[limits.step == 0]
@@ -104,8 +110,13 @@ def _first_kwh(
 
 
 def _coupling(
-    model: Model, observation: Observation, limits: Limits, price: np.ndarray, taken_kwh: float
+    model: Model,
+    observation: Observation,
+    limits: Limits,
+    price: np.ndarray,
+    taken_kwh: np.ndarray | float,
 ) -> Coupling:
+    """What `Model.plan_together` weighs, for the LP that is its test."""
     steps, hours, hour = len(price), model.step_hours, observation["clock"][0]
     taken = taken_kwh * (np.arange(steps) == 0)
     spread = _repeated(observation["spread_forecast"], steps).astype(np.float64)

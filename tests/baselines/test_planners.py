@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import v2g_gym
-from support import open_env, site
+from support import open_env, plants, play, site, uniform
+from v2g_baselines._controllers import _coupling
 from v2g_baselines._lp import Coupling, Limits, Peaks
 from v2g_baselines._solvers import solve
 
@@ -151,3 +152,34 @@ def test_with_fees_peaks_and_early_leavers_the_coupled_lp_costs_what_its_cvxpy_f
         return price @ total + limits.surcharge @ charge + peaks.price @ rises
 
     assert cost("auto") == pytest.approx(cost("highs"), abs=1e-6)
+
+
+@settings(max_examples=60)
+@given(plants() | plants(limited=True) | plants(real=True) | plants(limited=True, real=True))
+def test_the_joint_plan_is_feasible_and_as_cheap_as_the_lp(plant):
+    env = open_env(plant[0], **plant[1])
+    model = v2g_gym.model_of(env)
+    seen = [step[0] for step in play(env, uniform(0)) if step[0]["connected"].any()]
+    for now in seen[:: 1 + len(seen) // 4]:
+        limits = Limits.of(now, model)
+        price = np.resize(now["imbalance_forecast"].astype(float), limits.step.max() + 1)
+        ties = _coupling(model, now, limits, price, 0.0)
+
+        def cost(charge, load, price=price, ties=ties):
+            assert np.abs(load).max() <= ties.export_limit_kwh + 1e-4
+            peak = ties.peaks and ties.peaks.price[0] * max(0, (load - ties.peaks.paid_kwh).max())
+            spread = ties.spread / 2 @ np.abs(load + ties.commitment_kwh)
+            return price @ load + model.import_fee * charge.sum() + spread + (peak or 0)
+
+        plan = model.plan_together(now, price + model.import_fee, price)
+        gained = (
+            plan.charge_kwh * limits.charge_efficiency
+            - plan.discharge_kwh / limits.discharge_efficiency
+        )
+        assert gained.sum(axis=1) == pytest.approx(now["energy_needed"], abs=1e-4)
+        assert (now["lower"] - 1e-4 <= plan.first_kwh).all()
+        assert (plan.first_kwh <= now["upper"] + 1e-4).all()
+        charge, discharge = solve(limits, price, ties, "auto")
+        assert cost(
+            plan.charge_kwh, (plan.charge_kwh - plan.discharge_kwh).sum(axis=0)
+        ) == pytest.approx(cost(charge, np.bincount(limits.step, charge - discharge)), abs=1e-3)

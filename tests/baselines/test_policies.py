@@ -1,3 +1,5 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -119,5 +121,28 @@ def test_a_baseline_is_refused_an_observation_that_it_cannot_read():
     env = gym.make("V2GVPP-v0")
     with pytest.raises(ValueError, match="own observation"):
         make_policy("mpc", gym.wrappers.FlattenObservation(env))
-    with pytest.raises(ValueError, match="not a vector's"):
-        make_policy("mpc", env)(gym.make_vec("V2GVPP-v0", 64).reset(seed=0)[0])
+
+
+@pytest.mark.filterwarnings("ignore:This baseline is meant")
+@pytest.mark.parametrize("name", [name for name in POLICIES if name not in ("oracle", "random")])
+@pytest.mark.parametrize("kind", ["", "Public-", "Site-"])
+def test_a_baseline_gives_each_lane_what_it_gives_that_lane_alone(name, kind):
+    envs, observations = crowded_lanes(kind)
+    policy = make_policy(name, envs)
+    for seen in observations:
+        alone = [policy({key: seen[key][lane] for key in seen}) for lane in range(envs.num_envs)]
+        assert np.array_equal(policy(seen), alone)
+
+
+@functools.cache
+def crowded_lanes(kind):
+    envs = gym.make_vec(f"V2GVPP-{kind}v0", 5, split="val")
+    envs.reset(seed=0)
+    steps = [envs.step(np.zeros(envs.action_space.shape))[0] for _ in range(150)]
+    return envs, steps[::24]
+
+
+def test_the_plain_solvers_take_lanes_too():
+    envs, observations = crowded_lanes("")
+    fast, plain = (make_policy("paper-forecast", envs, solver=s) for s in ("auto", "highs"))
+    assert plain(observations[1]) == pytest.approx(fast(observations[1]), abs=1e-4)
