@@ -15,6 +15,7 @@ from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._reading import ReadOptions, Source, load_site
+from v2g_gym._reading.vocabulary import ID_KEYS
 
 SPLITS = ("train", "val", "test")
 _SERIES = ["day_ahead", "shortage", "surplus"]
@@ -42,6 +43,7 @@ class Dataset:
     """What was set aside, filled in or assumed."""
     checksums: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each file that the data came from."""
+    _metered: bool = False  # Whether `energy_kwh` counts, even where both SoCs say otherwise.
 
     @classmethod
     def from_files(
@@ -56,6 +58,9 @@ class Dataset:
         day_first: bool | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        where: Mapping[str, object] | None = None,
+        exchange_rate: float | None = None,
+        label: str | None = None,
         shift_weeks: int | Literal["auto"] = 0,
     ) -> "Dataset":
         """Read a site's sessions and prices, from files or DataFrames.
@@ -70,26 +75,23 @@ class Dataset:
                 fifth of the days before, at most eight weeks.
             shift_weeks: Move the sessions by whole weeks, or by "auto" onto the prices' period.
 
-        The other arguments are those of `read_sessions`. Whatever was set aside, filled in or
-        assumed is in `notes`, and in one `DataWarning`.
+        The other arguments are those of `read_sessions` and `read_prices`. A file with options of
+        its own is a mapping, as in `{"path": "prices.csv", "timezone": "Europe/Oslo"}`. Whatever
+        was set aside, filled in or assumed is in `notes`, and in one `DataWarning`.
         """
         options = ReadOptions(
-            timezone=timezone,
-            columns=columns,
-            units=units,
-            day_first=day_first,
-            decimal=decimal,
-            encoding=encoding,
+            timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
         )
-        site = load_site(sessions, prices, options, shift_weeks)
+        site = load_site(sessions, prices, options, shift_weeks, step_minutes=60)
         dataset = assemble(
-            "your data" if isinstance(sessions, pd.DataFrame) else Path(sessions).name,
+            Path(site.readings[0].name).name if site.readings[0].sha256 else "your data",
             site.sessions,
             site.prices,
             timezone or "UTC",
             test_from=test_from,
             notes=[*site.notes, *([] if timezone else [_NO_ZONE])],
             checksums={read.name: read.sha256 for read in site.readings if read.sha256},
+            metered=True,
         )
         if dataset.notes:
             warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=2)
@@ -97,7 +99,7 @@ class Dataset:
 
     @property
     def sessions(self) -> pd.DataFrame:
-        """`arrival` and `departure` in UTC, `energy_kwh`, and any of the cars' own values."""
+        """`arrival` and `departure` in UTC, `energy_kwh`, and any of the optional columns."""
         return self._sessions.copy()
 
     @property
@@ -160,6 +162,10 @@ class Dataset:
             steps += self._stay_steps(per_hour, "stated_departure")
         for values in (*steps, numbers.to_numpy(), prices.to_numpy()):
             digest.update(np.ascontiguousarray(values).tobytes())
+        if self._metered and {"soc_arrival", "soc_target"} <= set(numbers):
+            digest.update(b"metered")
+        if len((ids := self._sessions.filter(ID_KEYS)).columns):
+            digest.update(ids.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()
 
 
@@ -174,6 +180,7 @@ def assemble(
     notes: Sequence[str] = (),
     checksums: Mapping[str, str] | None = None,
     hourly: pd.DataFrame | None = None,
+    metered: bool = False,
 ) -> Dataset:
     """Split clean sessions and prices into a data set.
 
@@ -217,7 +224,16 @@ def assemble(
     if test_start == end:
         notes.append(f"No session arrives in the test split, from {calendar.dates[test]} on.")
     return Dataset(
-        name, timezone, sessions, prices, finest, calendar, splits, tuple(notes), checksums or {}
+        name,
+        timezone,
+        sessions,
+        prices,
+        finest,
+        calendar,
+        splits,
+        tuple(notes),
+        checksums or {},
+        metered,
     )
 
 

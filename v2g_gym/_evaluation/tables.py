@@ -7,7 +7,8 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.records import BOOKS, Refusal
-from v2g_gym._timeline.stays import signed_terms
+from v2g_gym._reading.vocabulary import ID_KEYS
+from v2g_gym._timeline.stays import signed_terms, stay_steps
 from v2g_gym._timeline.timeline import Timeline
 
 _OUTCOMES = ["turned away", "signed", *(why.name.lower().replace("_", " ") for why in Refusal)]
@@ -48,7 +49,9 @@ def session_table(timeline: Timeline, visits: Array, first: int, end: int) -> pd
     if timeline.settings.early_departures:
         table["stated_departure"] = times[stated].tz_convert("UTC")
         table["shortfall_kwh"] = visits["shortfall_kwh"]
-    return table
+    earlier = np.searchsorted(stay_steps(timeline.dataset, timeline.settings)[0], first)
+    ids = timeline.dataset._sessions.iloc[earlier : earlier + len(table)].filter(ID_KEYS)
+    return table.join(ids.reset_index(drop=True))
 
 
 def car_table(

@@ -6,23 +6,8 @@ and `prices` judge the rows, and `site` puts the two together. Whatever is set a
 assumed on the way ends up in the file's `Reading`.
 """
 
-from v2g_gym._reading.api import load_any, load_prices, load_sessions, read_prices, read_sessions
+from v2g_gym._reading.api import read_prices, read_sessions
 from v2g_gym._reading.options import ReadOptions, Source
-from v2g_gym._reading.report import Reading
-from v2g_gym._reading.site import Site, load_site, shift_by_weeks
-from v2g_gym._reading.zones import check_timezone
+from v2g_gym._reading.site import load_site, shift_by_weeks
 
-__all__ = [
-    "ReadOptions",
-    "Reading",
-    "Site",
-    "Source",
-    "check_timezone",
-    "load_any",
-    "load_prices",
-    "load_sessions",
-    "load_site",
-    "read_prices",
-    "read_sessions",
-    "shift_by_weeks",
-]
+__all__ = ["ReadOptions", "Source", "load_site", "read_prices", "read_sessions", "shift_by_weeks"]

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from v2g_gym._reading.cells import clean, to_float
-from v2g_gym._reading.options import ReadOptions, Source
+from v2g_gym._reading.options import Data, ReadOptions
 from v2g_gym._reading.report import quote
 from v2g_gym._reading.sources import open_table
-from v2g_gym._reading.stamps import split_stamps
+from v2g_gym._reading.stamps import read_stamps
 from v2g_gym._reading.table import Table
 
 _COLUMNS = ("time", "no_v2g_kwh", "v2g_kwh")
 
 
-def read_bids(path: Source) -> pd.DataFrame:
+def read_bids(path: Data) -> pd.DataFrame:
     """Read bids for the paper's study: `no_v2g_kwh` and `v2g_kwh` by UTC hour, positive to sell."""
     table = open_table(path, ReadOptions(), [])
     header = [name.lower() for name in table.header]
@@ -20,7 +20,7 @@ def read_bids(path: Source) -> pd.DataFrame:
         found = ", ".join(map(quote, table.header[:12]))
         raise table.error(f"bids need the columns {', '.join(_COLUMNS)} once each, not {found}.")
     text = {name: clean(table.cells[header.index(name)]) for name in _COLUMNS}
-    stamps = split_stamps(text["time"])
+    stamps = read_stamps(text["time"])
     plain = (stamps["day_first"] == stamps["month_first"]) & stamps["zone"].isin(
         ["", "z", "+00:00"]
     )

@@ -10,6 +10,7 @@ try:  # Text held by Arrow, with NaN for no value: what pandas 3 calls "str".
 except TypeError:  # pandas 2.2
     TEXT = pd.api.types.pandas_dtype("string[pyarrow_numpy]")  # type: ignore[assignment]
 
+_SAMPLE = 5_000
 _BLANKS = ["-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none", "\\n"]
 
 
@@ -20,6 +21,24 @@ def clean(column: pd.Series) -> "pd.Series[str]":
         text = _series(pc.utf8_normalize(pa.array(text), "NFKC"), text).str.replace("−", "-")
     text = text.str.strip(" \t\r\n'\"\ufeff\u200b").str.lower()
     return text.mask(text.isin(_BLANKS), "")
+
+
+def labels(column: pd.Series) -> "pd.Series[str]":
+    """Return names and ids as they are written, with NaN for no value."""
+    text = column.astype(TEXT).str.strip()
+    return (text if column.dtype == TEXT else text.str.removesuffix(".0")).mask(is_blank(column))
+
+
+def mostly(column: pd.Series, pattern: str) -> bool:
+    """Whether over half of the first values match."""
+    text = clean(column.iloc[:_SAMPLE])
+    return bool(matches(text, pattern).sum() > (text != "").sum() / 2)
+
+
+def wording(column: pd.Series) -> list[str]:
+    """What the first and last cells say beside their numbers."""
+    ends = pd.concat([column.iloc[:_SAMPLE], column.iloc[-_SAMPLE:]]).astype(TEXT).dropna()
+    return list(replace(ends, r"[\d.,()+-]+", " ").str.strip().unique()[:50])
 
 
 def is_blank(column: pd.Series) -> "pd.Series[bool]":

@@ -10,15 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from v2g_gym._reading.table import (
-    Row,
-    Table,
-    UnreadableError,
-    best_header,
-    check_size,
-    collect,
-    one_line,
-)
+from v2g_gym._reading.layout import Header, best_header
+from v2g_gym._reading.report import one_line
+from v2g_gym._reading.table import Row, Table, UnreadableError, check_size, collect
 from v2g_gym._reading.vocabulary import Role
 
 FALLBACK_ENCODING = "cp1252"
@@ -66,12 +60,12 @@ def read_delimited(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
         check_size(rows=lines - 1)
         file.seek(0)
         top = list(itertools.islice(_lines(file), 500))
-        separator, header = _find_layout(top, roles)
+        separator, (_, header, titles) = _find_layout(top, roles)
         file.seek(0)
         file_lines = itertools.islice(_lines(file), header[0] - 1, None)
         last: deque[Row] = deque(maxlen=2)
-        table = collect(header, _remember_last(_rows(file_lines, separator, header[0]), last))
-    table.usual_decimal = "," if separator == ";" else "."
+        table = collect(header, _rows(file_lines, separator, header[0], last))
+    table.titles, table.usual_decimal = titles, "," if separator == ";" else "."
     if len(last) == 2 and last[1][0] > lines and len(last[1][1]) < len(last[0][1]):
         _drop_cut_row(table, last[1][0])
     return table
@@ -84,7 +78,7 @@ def _lines(file: io.TextIOWrapper) -> Iterator[str]:
         yield line.replace("\0", "").rstrip(" \n") + "\n"
 
 
-def _find_layout(top: list[str], roles: Sequence[Role]) -> tuple[str, Row]:
+def _find_layout(top: list[str], roles: Sequence[Role]) -> tuple[str, Header]:
     layouts = []
     for separator in _SEPARATORS:
         # Line by line, so that a stray quote in a title cannot swallow the header.
@@ -93,30 +87,25 @@ def _find_layout(top: list[str], roles: Sequence[Role]) -> tuple[str, Row]:
             for number, line in enumerate(top, 1)
         )
         if found := best_header(rows, roles):
-            layouts.append((found[0], separator, found[1]))
+            layouts.append((separator, found))
     if not layouts:
         raise UnreadableError("it is empty.")
-    return max(layouts, key=lambda layout: layout[0])[1:]
+    return max(layouts, key=lambda layout: layout[1].score)
 
 
-def _rows(lines: Iterable[str], separator: str, first: int) -> Iterator[Row]:
+def _rows(lines: Iterable[str], separator: str, first: int, last: deque[Row]) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     number = first
     try:
         for cells in reader:
-            yield number, cells
+            last.append((number, cells))
+            yield last[-1]
             number = first + reader.line_num
     except csv.Error as error:
         raise UnreadableError(
             f"row {number} has a quote that is misplaced or never closed ({one_line(error)}). "
             "Is the file cut short?"
         ) from None
-
-
-def _remember_last(rows: Iterable[Row], last: deque[Row]) -> Iterator[Row]:
-    for row in rows:
-        last.append(row)
-        yield row
 
 
 def _drop_cut_row(table: Table, number: int) -> None:

@@ -1,11 +1,14 @@
 """The options that settle what a file leaves open, and how messages name them."""
 
+import dataclasses
 import io
+import math
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -14,16 +17,15 @@ from v2g_gym._reading.units import Unit
 from v2g_gym._reading.vocabulary import ALIASES, ROLE
 from v2g_gym._reading.zones import check_timezone
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = Data | Mapping[str, Any]  # The latter has a `path`, and options for it alone.
+Sources: TypeAlias = Source | Sequence[Source]
+_CHOICES = {"day_first": (True, False), "decimal": (".", ","), "label": ("start", "end")}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a user says about the files of one run. `read_sessions` describes each field.
-
-    The files of a run share these, so `timezone`, `day_first`, `decimal` and `encoding` apply only
-    to a file that does not show the answer itself.
-    """
+    """What a user says about a run's files. `read_sessions` and `read_prices` describe it."""
 
     timezone: str | None = None
     columns: Mapping[str, str] | None = None
@@ -31,18 +33,48 @@ class ReadOptions:
     day_first: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    where: Mapping[str, object] | None = None
+    exchange_rate: float | None = None
+    label: str | None = None
+    own: "ReadOptions | None" = None  # Those of the above that were given for one file alone.
 
     def __post_init__(self) -> None:
         if self.timezone is not None:
             check_timezone(self.timezone)
-        if self.day_first not in (None, True, False):
-            raise DataError(f"day_first must be True or False, not {self.day_first!r}.")
-        if self.decimal not in (None, ".", ","):
-            raise DataError(f"decimal (--decimal) must be '.' or ',', not {self.decimal!r}.")
-        if self.encoding is not None:
-            _check_encoding(self.encoding)
+        for name, (one, other) in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, one, other):
+                raise DataError(f"{name} must be {one!r} or {other!r}, not {value!r}.")
+        rate: object = 1 if self.exchange_rate is None else self.exchange_rate
+        if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < float(rate) < math.inf:
+            raise DataError(f"exchange_rate (--exchange-rate) must be above 0, not {rate!r}.")
+        if not isinstance(self.where, Mapping | None):
+            raise DataError("where (--where) must be a mapping of the file's columns to values.")
+        try:
+            io.TextIOWrapper(io.BytesIO(), "utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, TypeError, ValueError):
+            advice = "Use a name such as 'cp1252' or 'utf-16'."
+            raise DataError(f"Unknown encoding (--encoding) {self.encoding!r}. {advice}") from None
         self.column_names()
         self.column_units()
+
+    def for_source(self, source: Source) -> tuple[Data, "ReadOptions"]:
+        """Lay a source's own options over the shared ones."""
+        if not isinstance(source, Mapping):
+            return source, self
+        keys = ["path", *(field.name for field in dataclasses.fields(self)[:-1])]
+        for key in source.keys() - keys:
+            raise DataError(f"Among one file's options: {unknown_name('key', key, keys)}")
+        if "path" not in source:
+            raise DataError(f"One file's options need its 'path', but are only {list(source)}.")
+        given = {key: value for key, value in source.items() if key != "path" and value is not None}
+        own = ReadOptions(**given)
+        for name in given.keys() & {"columns", "units", "where"}:
+            shared = (getattr(self, name) or {}).items()
+            taken = list(given[name].values()) if name == "columns" else []
+            again = {ALIASES.get(key, key) for key in given[name]}
+            kept = {k: v for k, v in shared if ALIASES.get(k, k) not in again and v not in taken}
+            given[name] = {**kept, **given[name]}
+        return source["path"], dataclasses.replace(self, **given, own=own)
 
     def column_names(self) -> dict[str, str]:
         """`columns`, by the plain form of our names."""
@@ -55,12 +87,14 @@ class ReadOptions:
         return {key: _find_unit(key, name) for key, name in names.items()}
 
 
+def hint(option: str, entries: Mapping[str, str]) -> str:
+    """Advice to pass `columns`, `units` or `where`, as an argument and as flags."""
+    flags = (f"--{option.removesuffix('s')} {shlex.quote(f'{k}={v}')}" for k, v in entries.items())
+    return f"{option}={dict(entries)!r} ({' '.join(flags)})"
+
+
 def column_hint(key: str, theirs: str = "NAME") -> str:
-    return f"columns={{{key!r}: {theirs!r}}} (--column {shlex.quote(f'{key}={theirs}')})"
-
-
-def unit_hint(key: str, unit: str) -> str:
-    return f"units={{{key!r}: {unit!r}}} (--unit {key}={unit})"
+    return hint("columns", {key: theirs})
 
 
 def _by_our_names(given: object, keys: list[str], option: str) -> dict[str, str]:
@@ -82,17 +116,7 @@ def _by_our_names(given: object, keys: list[str], option: str) -> dict[str, str]
 def _find_unit(key: str, name: str) -> Unit:
     quantity = ROLE[key].quantity
     assert quantity is not None
-    unit = quantity.unit_called(name)
-    if unit:
+    if unit := quantity.unit_called(name):
         return unit
     known = [unit.name for unit in quantity.units]
     raise DataError(f"For {key} in units (--unit): {unknown_name('unit', name, known)}")
-
-
-def _check_encoding(name: str) -> None:
-    try:
-        io.TextIOWrapper(io.BytesIO(), encoding=name)
-    except (LookupError, TypeError, ValueError):
-        raise DataError(
-            f"Unknown encoding (--encoding) {name!r}. Use a name such as 'cp1252' or 'utf-16'."
-        ) from None

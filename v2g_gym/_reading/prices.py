@@ -4,37 +4,42 @@ import re
 
 import pandas as pd
 
+from v2g_gym._errors import DataError
 from v2g_gym._limits import MAX_PRICE_EUR_KWH
-from v2g_gym._reading.cells import clean, is_blank
+from v2g_gym._reading.cells import clean, is_blank, mostly
 from v2g_gym._reading.columns import Column, Columns
-from v2g_gym._reading.options import unit_hint
+from v2g_gym._reading.currency import euro_rate
+from v2g_gym._reading.options import column_hint
+from v2g_gym._reading.picking import require_one_series
 from v2g_gym._reading.price_times import read_starts, settle_repeated_hour
 from v2g_gym._reading.quantities import read_quantity
-from v2g_gym._reading.report import quote
+from v2g_gym._reading.report import quote, show_names
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import check_span
-from v2g_gym._reading.units import EURO, OTHER_CURRENCY
-from v2g_gym._reading.vocabulary import PRICE_KEYS, squash
+from v2g_gym._reading.vocabulary import PRICE_KEYS, PRICE_ROLES, names_money, names_volume, squash
 
 
 def parse_prices(columns: Columns) -> pd.DataFrame:
     """Return the usable rows, by row number: `time` in UTC, and each series in EUR/kWh or NaN."""
     table = columns.table
     if not any(map(columns.has, PRICE_KEYS)):
-        raise columns.missing("day_ahead", "day_ahead, imbalance, shortage or surplus prices")
+        raise _no_prices(columns)
     time, times = read_starts(columns)
     series = _price_columns(columns)
-    prices = pd.DataFrame({c.key: read_quantity(table, c, columns.options) for c in series})
     blank = pd.DataFrame({column.key: is_blank(column.cells) for column in series})
     kept = table.findings.screen(
         {
-            **_other_rows(table),
+            **_other_rows(columns),
             "no price": blank.all(axis=1),
             "no time": is_blank(time.cells),
             "impossible date": times["earlier"].isna(),
             "an hour that the clock skips": times["skipped"],
+            "an offset from UTC unlike the rest of its day": _stray_offsets(times),
         }
     )
+    written = pd.DataFrame({"time": times["earlier"], **{c.key: c.cells for c in series}})
+    once = kept & (times["earlier"] == times["later"])
+    require_one_series(table, written[once], columns.unused())
+    prices = pd.DataFrame({column.key: _in_euros(columns, column) for column in series})
     # Rows without a price still take their turn in the repeated hour.
     in_turn = kept | (blank.all(axis=1) & times["earlier"].notna())
     starts = settle_repeated_hour(columns, times[in_turn]).dt.round("min")
@@ -45,8 +50,27 @@ def parse_prices(columns: Columns) -> pd.DataFrame:
         single = prices.pop("imbalance")
         prices = prices.assign(shortage=single, surplus=single)
     rows = prices.dropna(how="all", axis=1).assign(time=starts)
-    check_span(table, rows["time"])
     return rows[table.findings.screen({"duplicate": rows.duplicated()})]
+
+
+def _no_prices(columns: Columns) -> DataError:
+    """Offer the columns of numbers that are neither times, ids nor volumes."""
+    names = [
+        name
+        for name, cells in columns.unused().items()
+        if mostly(cells, r"\D{0,4}\d[\d.,\s]*\D{0,8}")
+        and not (names_volume(name) or squash(name).endswith("id"))
+        and not any(role.knows(name) or role.knows(name, vaguely=True) for role in PRICE_ROLES)
+    ]
+    names = list(filter(names_money, names)) or names
+    about = " ".join([*names[:1], *columns.table.titles]).lower()
+    key = "imbalance" if re.search("balan[cs]|ausgleich", about) else "day_ahead"
+    if not names:
+        return columns.missing(key, "day_ahead, imbalance, shortage or surplus prices")
+    return columns.table.error(
+        f"which of {show_names(names)} has the prices of your area or system? "
+        f"Name it, as with {column_hint(key, names[0])}."
+    )
 
 
 def _price_columns(columns: Columns) -> list[Column]:
@@ -63,32 +87,35 @@ def _price_columns(columns: Columns) -> list[Column]:
     for key, reason in unused.items():
         table.findings.ignored.append(f"the column {quote(found.pop(key).name)}: {reason}")
         del table.findings.columns[key]
-    for column in found.values():
-        _require_euros(columns, column)
     return list(found.values())
 
 
-def _require_euros(columns: Columns, column: Column) -> None:
-    if column.key in columns.options.column_units():
-        return
-    currencies = re.findall(OTHER_CURRENCY, column.name.lower())
-    if not re.search(EURO, column.name.lower()) and (stated := columns.get("currency")):
-        names = clean(stated.cells).unique()
-        currencies += [name for name in names if name and not re.match(EURO, name)]
-    if currencies:
-        raise columns.table.error(
-            f"the prices in {quote(column.name)} are in {quote(currencies[0].upper())}, not euros. "
-            f"Convert them, or count them as euros with {unit_hint(column.key, 'EUR/MWh')}."
-        )
+def _in_euros(columns: Columns, column: Column) -> "pd.Series[float]":
+    table, name = columns.table, quote(column.name)
+    if not columns.is_named(column.key):
+        advice = column_hint("imbalance", column.name)
+        table.findings.assumed.append(f"that {name} is the day-ahead price; if not, pass {advice}")
+    if names_volume(column.name):
+        table.findings.doubts.append(f"read {name} as a price, though its name is that of a volume")
+    return read_quantity(columns, column, euro_rate(columns, column))
 
 
-def _other_rows(table: Table) -> dict[str, "pd.Series[bool]"]:
-    """The rows that the publisher's entry says belong to another series."""
-    if table.publisher.other_rows is None:
+def _other_rows(columns: Columns) -> dict[str, "pd.Series[bool]"]:
+    """The rows that the publisher's entry says belong to another series, unless they are picked."""
+    table = columns.table
+    name, pattern, reason = table.publisher.other_rows or ("", "", "")
+    if not name or name in map(squash, map(str, columns.options.where or ())):
         return {}
-    name, pattern, reason = table.publisher.other_rows
     place = [squash(header) for header in table.header].index(name)
     return {reason: clean(table.cells[place]).str.contains(pattern)}
+
+
+def _stray_offsets(times: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the rows whose offset, the rarer of their day, puts them onto another row's time."""
+    zones = times.groupby("earlier")["zone"].transform("nunique")
+    day = times["wall"].dt.normalize()
+    alike = times.groupby([day, "zone"])["wall"].transform("count")
+    return (zones > 1) & (alike < alike.groupby(times["earlier"]).transform("max"))
 
 
 def _screen_values(table: Table, prices: pd.DataFrame, blank: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What is known about particular publishers' exports and cannot be seen in the file itself."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -8,52 +9,42 @@ from v2g_gym._reading.vocabulary import squash
 
 @dataclass(frozen=True)
 class Publisher:
-    """An export, told by its `signature` columns. All column names are squashed."""
+    """An export, told by a column for each pattern in `signature`. Column names are squashed."""
 
-    signature: tuple[str, ...] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)  # theirs: ours
+    signature: str = ""
     unit: str = ""
     timezone: str | None = None
     day_first: bool | None = None
+    label: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # theirs: ours
     wrong_columns: Mapping[str, str] = field(default_factory=dict)  # theirs: what is wrong
     other_rows: tuple[str, str, str] | None = None  # column, pattern, what those rows are
 
 
-_TENNET_ZONE = "Europe/Amsterdam"
+_TENNET = ("EUR/MWh", "Europe/Amsterdam")
+_TENNET_SIDES = {"consume": "shortage", "feed": "surplus"}
+_LATER_AUCTION = ("sequence", r"sequence [2-9]", "a later auction than sequence 1")
+_LATE = {"daprice": "in files of this layout it runs one to four hours late"}
 PUBLISHERS = {
-    "ElaadNL": Publisher(("utctransactionstart", "totalenergy"), unit="kWh", day_first=False),
-    "ENTSO-E": Publisher(
-        ("dayaheadpriceeurmwh", "sequence", "area"),
-        day_first=True,
-        other_rows=("sequence", r"sequence [2-9]", "a later auction than sequence 1"),
-    ),
-    "ENTSO-E, older layout": Publisher(("dayaheadpriceeurmwh", "mtucetcest"), day_first=True),
-    "ENTSO-E, older layout in UTC": Publisher(("dayaheadpriceeurmwh", "mtuutc"), day_first=True),
-    "TenneT": Publisher(("timeintervalstartloc", "isp"), unit="EUR/MWh", timezone=_TENNET_ZONE),
-    "TenneT, older layout": Publisher(
-        ("pte", "takefromsystem", "feedintosystem"),
-        columns={"takefromsystem": "shortage", "feedintosystem": "surplus"},
-        unit="EUR/MWh",
-        timezone=_TENNET_ZONE,
-        day_first=False,
-    ),
-    "TenneT, oldest layout": Publisher(
-        ("pte", "consume", "feed"),
-        columns={"consume": "shortage", "feed": "surplus"},
-        unit="EUR/MWh",
-        timezone=_TENNET_ZONE,
-        day_first=False,
-    ),
-    "TenneT, joined with day-ahead prices": Publisher(
-        ("long", "short", "daprice"),
-        unit="EUR/MWh",
-        wrong_columns={"daprice": "in files of this layout it runs one to four hours late"},
-    ),
+    "AEMO": Publisher("settlementdate rrp", "MWh", "Australia/Brisbane", label="end"),
+    "ElaadNL": Publisher("utctransactionstart totalenergy", "kWh", day_first=False),
+    "Elia": Publisher("resolutioncode systemimbalance", "EUR/MWh"),
+    "Energinet": Publisher("(hour|time)utc pricearea", "MWh"),
+    "ENTSO-E, by auction": Publisher("sequence area", day_first=True, other_rows=_LATER_AUCTION),
+    "ENTSO-E": Publisher("(mtu|isp|imbalancesettlementperiod)([cew]et.*|utc)", day_first=True),
+    "Nord Pool": Publisher("isextrarow", other_rows=("isextrarow", "true", "a summary of the day")),
+    "OCPI": Publisher("startdatetime totalenergy|kwh auth.+|cdr.+|lastupdated", "kWh", "UTC"),
+    "TenneT": Publisher("timeintervalstartloc isp", *_TENNET),
+    "TenneT, older": Publisher("pte takefromsystem|consume", *_TENNET, False, None, _TENNET_SIDES),
+    "TenneT, in Dutch": Publisher("afnemen invoeden", *_TENNET, day_first=True),
+    "TenneT, with DA_price": Publisher("long short daprice", "EUR/MWh", wrong_columns=_LATE),
 }
 
 
 def find_publisher(header: Iterable[str]) -> Publisher:
     """Return the first entry whose signature the header has, or else one that says nothing."""
-    names = {squash(name) for name in header}
-    known = (entry for entry in PUBLISHERS.values() if names.issuperset(entry.signature))
-    return next(known, Publisher())
+    names = "\n".join(map(squash, header))
+    for entry in PUBLISHERS.values():
+        if all(re.search(f"^({part})$", names, re.MULTILINE) for part in entry.signature.split()):
+            return entry
+    return Publisher()

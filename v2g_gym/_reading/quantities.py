@@ -5,15 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from v2g_gym._reading.cells import clean, extract, is_blank, matches, replace, to_float
-from v2g_gym._reading.columns import Column
-from v2g_gym._reading.options import ReadOptions, column_hint, unit_hint
+from v2g_gym._reading.cells import clean, extract, is_blank, matches, replace, to_float, wording
+from v2g_gym._reading.columns import Column, Columns
+from v2g_gym._reading.options import column_hint, hint
 from v2g_gym._reading.report import quote
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.units import EURO, PRICE, SHARE, Quantity, Unit
-from v2g_gym._reading.vocabulary import ROLE, plain
+from v2g_gym._reading.units import MONEY, PRICE, Quantity, Unit
+from v2g_gym._reading.vocabulary import ROLE, plain, words
 
-_NUMBER_AND_UNIT = r"^(?P<number>.*[\d)-])\s*(?P<unit>[a-z%€/]{1,20})$"
+_NUMBER_AND_UNIT = r"^(?P<number>.*[\d)-])\s*(?P<unit>[\pL\p{Sc}%/]{1,20})$"
+_MONEY = rf"^[a-z]{{0,2}}(?:{MONEY}|ft|tl|rs)$"
 _EITHER_MARK = r"-?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is either about one or over a thousand.
 _WITH_POINT = r"-?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"
 _WITH_COMMA = r"-?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?"
@@ -24,9 +25,9 @@ _WORDED_SPAN = (  # 1 day, 2:30:00 and 2h 30min and PT2H30M
 )
 
 
-def read_quantity(table: Table, column: Column, options: ReadOptions) -> "pd.Series[float]":
-    """Return the column in our unit, with NaN where a cell is blank or not a number."""
-    quantity = ROLE[column.key].quantity
+def read_quantity(columns: Columns, column: Column, rate: float = 1) -> "pd.Series[float]":
+    """Return the column times `rate` in our unit, with NaN where a cell is not a number."""
+    table, quantity = columns.table, ROLE[column.key].quantity
     assert quantity is not None
     if column.cells.dtype.kind in "fi":
         numbers, in_cells = column.cells.astype("float64"), None
@@ -35,22 +36,24 @@ def read_quantity(table: Table, column: Column, options: ReadOptions) -> "pd.Ser
         codes, _ = pd.factorize(column.cells, use_na_sentinel=False)
         distinct = Column(column.key, column.name, column.cells.drop_duplicates())
         text, in_cells = _strip_unit(table, distinct, quantity)
-        parsed = _parse_numbers(table, distinct, text, options)
+        parsed = _parse_numbers(columns, distinct, text)
         numbers = pd.Series(parsed.to_numpy()[codes], index=column.cells.index)
-    numbers = numbers.where(np.isfinite(numbers))
+    numbers = numbers.where(np.isfinite(numbers)) * rate
     require_some(table, column, numbers.notna(), "a number")
-    stated = in_cells or _stated_unit(table, column, quantity, options)
-    unit = _settle_unit(table, column, quantity, _typical(numbers), stated, options)
-    table.findings.units[column.key] = unit.name
+    stated = in_cells or _stated_unit(columns, column, quantity)
+    unit = _settle_unit(columns, column, numbers, stated)
+    table.findings.units[column.key] = unit.name.replace(
+        "EUR", (table.currency or "EUR").split()[-1]
+    )
     return numbers / unit.per_ours + 0.0  # The sum turns -0.0 into 0.0.
 
 
-def read_duration(table: Table, column: Column, options: ReadOptions) -> "pd.Series[float]":
+def read_duration(columns: Columns, column: Column) -> "pd.Series[float]":
     """Return hours, from numbers in some unit or from spans such as 2:30:00 and 2h 30min."""
-    text = clean(column.cells)
+    table, text = columns.table, clean(column.cells)
     spans = matches(text, r"-?\d+:.*|pt?\d.*|\d+ ?[dhm][a-z]*,? ?\d.*")
     if not spans.any() or matches(text, r"[\d.,]+").sum() > spans.sum():
-        return read_quantity(table, column, options)
+        return read_quantity(columns, column)
     table.findings.units[column.key] = "h:mm:ss"
     clock, worded = extract(text, _CLOCK_SPAN), extract(text, _WORDED_SPAN)
     sign = np.where(clock["sign"] == "-", -1, 1)
@@ -79,109 +82,78 @@ def _span_hours(parts: dict[str, "pd.Series[str]"]) -> "pd.Series[float]":
     return pd.concat(terms, axis=1).sum(axis=1, min_count=1) / 3_600
 
 
-def _strip_unit(
-    table: Table, column: Column, quantity: Quantity
-) -> tuple["pd.Series[str]", Unit | None]:
+def _strip_unit(table: Table, column: Column, quantity: Quantity) -> tuple[pd.Series, Unit | None]:
     """Take off a unit that is typed beside the numbers, and return it."""
     text = clean(column.cells)
     if quantity is PRICE:
-        text = replace(text, rf"^(-?)(?:{EURO})\s*|\s*(?:{EURO})$", r"\1")
+        for said in filter(None, wording(text)):
+            if not quantity.unit_called(said) and re.search(_MONEY, plain(said)):
+                text = replace(text, rf"\s*\Q{said}\E(?:\.$)?\s*", "")
     parts = extract(text, _NUMBER_AND_UNIT)
     commonest = parts["unit"].value_counts().index[:20]
     units = {name: unit for name in commonest if (unit := quantity.unit_called(name))}
     found = list(dict.fromkeys(units.values()))
     if len(found) > 1:
-        raise table.error(
-            f"the column {quote(column.name)} mixes {found[0].name} and {found[1].name}. "
-            "Convert it to one unit."
-        )
+        mixed = " and ".join(unit.name for unit in found)
+        raise table.error(f"the column {quote(column.name)} mixes {mixed}. Convert it to one unit.")
     return text.mask(parts["unit"].isin(list(units)), parts["number"]), next(iter(found), None)
 
 
-def _parse_numbers(
-    table: Table, column: Column, text: "pd.Series[str]", options: ReadOptions
-) -> "pd.Series[float]":
+def _parse_numbers(columns: Columns, column: Column, text: pd.Series) -> "pd.Series[float]":
     text = replace(text, r"^\+|(\d)[ '\x{2019}](\d{3})", r"\1\2")
     text = replace(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write them
     point = to_float(text.where(matches(text, _WITH_POINT), "").str.replace(",", ""))
     swapped = text.where(matches(text, _WITH_COMMA), "").str.replace(".", "").str.replace(",", ".")
     comma = to_float(swapped)
-    doubtful = matches(text, _EITHER_MARK)
-    if not doubtful.any():
+    doubtful = text[matches(text, _EITHER_MARK)]
+    if doubtful.empty:
         return point.fillna(comma)
-    shown = {".": (point.notna() & comma.isna()).any(), ",": (comma.notna() & point.isna()).any()}
-    mark = _settle_mark(table, column, text[doubtful], [m for m in shown if shown[m]], options)
-    return point.fillna(comma) if mark == "." else comma.fillna(point)
+    # Go by the column's other values, then by the option, then by the separator's custom.
+    only = {".": point.notna() & comma.isna(), ",": comma.notna() & point.isna()}
+    shown, usual = [mark for mark in only if only[mark].any()], columns.table.usual_decimal
+    mark = shown[0] if len(shown) == 1 else columns.options.decimal
+    if not mark and (shown or not doubtful.str.contains(usual, regex=False).all()):
+        raise columns.table.error(
+            f"{quote(doubtful.iloc[0])} in the column {quote(column.name)} could have a decimal "
+            "mark or a thousands mark. Pass decimal='.' or decimal=',' (--decimal).",
+            doubtful.index[0],
+        )
+    return point.fillna(comma) if (mark or usual) == "." else comma.fillna(point)
 
 
-def _settle_mark(
-    table: Table, column: Column, doubtful: "pd.Series[str]", shown: list[str], options: ReadOptions
-) -> str:
-    """Go by the column's other values, then by the option, then by the separator's custom."""
-    if len(shown) == 1:
-        return shown[0]
-    if options.decimal:
-        return options.decimal
-    if not shown and doubtful.str.contains(table.usual_decimal, regex=False).all():
-        return table.usual_decimal
-    raise table.error(
-        f"{quote(doubtful.iloc[0])} in the column {quote(column.name)} could have a decimal mark "
-        "or a thousands mark. Pass decimal='.' or decimal=',' (--decimal).",
-        doubtful.index[0],
-    )
+def _stated_unit(columns: Columns, column: Column, quantity: Quantity) -> Unit | None:
+    table = columns.table
+    by_key = "EUR/MWh" if f"{column.key}_eur_mwh" in (columns.options.columns or {}) else ""
+    texts = [plain(column.name), words(column.name), by_key]
+    texts += [table.publisher.unit] * bool(quantity.unit_called(table.publisher.unit))
+    if quantity is PRICE:  # A title or a column of units may say "per MWh" for all prices.
+        cells = map(str, table.cells.iloc[0])
+        texts += [text for text in (*table.titles, *cells) if re.search("/|per ", text)]
+    return next(filter(None, map(quantity.unit_in, texts)), None)
 
 
-def _typical(numbers: "pd.Series[float]") -> float | None:
-    sizes = numbers[numbers.notna() & (numbers != 0)].abs()
-    return float(sizes.quantile(0.5, interpolation="lower")) if len(sizes) else None
-
-
-def _stated_unit(
-    table: Table, column: Column, quantity: Quantity, options: ReadOptions
-) -> Unit | None:
-    by_key = "EUR/MWh" if f"{column.key}_eur_mwh" in (options.columns or {}) else ""
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.name)
-    return (
-        quantity.unit_in(plain(column.name))
-        or quantity.unit_in(plain(words))
-        or quantity.unit_called(by_key or table.publisher.unit)
-    )
-
-
-def _settle_unit(
-    table: Table,
-    column: Column,
-    quantity: Quantity,
-    typical: float | None,
-    stated: Unit | None,
-    options: ReadOptions,
-) -> Unit:
+def _settle_unit(columns: Columns, column: Column, numbers: pd.Series, stated: Unit | None) -> Unit:
     """Take the first of the option's unit and the file's that makes the values believable."""
-    asked = options.column_units().get(column.key)
-    if typical is None:
-        return asked or stated or quantity.named(quantity.ours)
-    low, high = quantity.usual
+    quantity, asked = ROLE[column.key].quantity, columns.options.column_units().get(column.key)
+    assert quantity is not None
+    claimed, sizes = asked or stated, numbers[numbers != 0].dropna().abs()
+    if sizes.empty:
+        return claimed or next(unit for unit in quantity.units if unit.per_ours == 1)
+    typical, (low, high) = float(sizes.quantile(0.5, interpolation="lower")), quantity.usual
     believable = [unit for unit in quantity.units if low <= typical / unit.per_ours <= high]
     # Tiny values do occur, as on a windy day, so the option may insist on them.
     insisted = asked if asked and typical / asked.per_ours < low else None
     unit = next((unit for unit in (asked, stated) if unit in believable), insisted)
+    if not claimed:
+        unit = next((u for u in quantity.units if u.unstated[0] <= typical <= u.unstated[1]), None)
     about = f"the column {quote(column.name)}, where {typical:g} is typical,"
-    if unit:
-        if unit not in believable or (asked and stated and asked != stated):
-            table.findings.assumed.append(f"that {about} is in {unit.name}")
-        return unit
-    claimed = asked or stated
-    if not claimed and (unit := _unit_by_size(quantity, typical)):
-        if quantity is not SHARE or unit.name != SHARE.ours:
-            table.findings.assumed.append(f"that {about} is in {unit.name}")
-        return unit
-    fault = f"is not believable in {claimed.name}" if claimed else "names no unit"
-    raise table.error(
-        f"{about} {fault}. Say which of {', '.join(unit.name for unit in quantity.units)} it is "
-        f"in, as with {unit_hint(column.key, (believable or quantity.units)[0].name)}."
-    )
-
-
-def _unit_by_size(quantity: Quantity, typical: float) -> Unit | None:
-    fitting = (name for name, (low, high) in quantity.unstated.items() if low <= typical <= high)
-    return next(map(quantity.named, fitting), None)
+    if unit is None:
+        fault = f"is not believable in {claimed.name}" if claimed else "names no unit"
+        raise columns.table.error(
+            f"{about} {fault}. Say which of {', '.join(unit.name for unit in quantity.units)} it "
+            f"is in, as with {hint('units', {column.key: (believable or quantity.units)[0].name})}."
+        )
+    sure = unit in believable and len({asked, stated} - {None}) == 1
+    if not sure and (claimed or unit.name != "fraction"):
+        columns.table.findings.assumed.append(f"that {about} is in {unit.name}")
+    return unit

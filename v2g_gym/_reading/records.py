@@ -7,16 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from v2g_gym._reading.delimited import open_text
+from v2g_gym._reading.layout import known_names
 from v2g_gym._reading.report import quote
-from v2g_gym._reading.table import (
-    Table,
-    UnreadableError,
-    cell_text,
-    check_size,
-    collect,
-    known_names,
-)
-from v2g_gym._reading.vocabulary import Role
+from v2g_gym._reading.table import Table, UnreadableError, cell_text, check_size, collect
+from v2g_gym._reading.vocabulary import ROLE, Role
 
 # Parsed JSON takes many times the room of its text, so it has limits of its own.
 MAX_JSON_BYTES = 100_000_000
@@ -30,7 +24,8 @@ def read_json(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
             f"it is over the limit of {MAX_JSON_BYTES:,} bytes for JSON. Use CSV."
         )
     with open_text(path, encoding) as file:
-        records = _best_table(_parse(file.read()), roles)
+        document = _parse(file.read())
+    records = _best_table(document, roles)
     if not records:
         raise UnreadableError("its JSON holds no list of records.")
     names = list(dict.fromkeys(name for record in records for name, _ in _fields(record)))
@@ -39,7 +34,19 @@ def read_json(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
         raise UnreadableError("its JSON records are empty.")
     flat = (dict(_fields(record)) for record in records)
     rows = ([cell_text(record.get(name)) for name in names] for record in flat)
-    return collect((0, names), enumerate(rows, 1))
+    table = collect((0, names), enumerate(rows, 1))
+    if records[0] is not document:
+        table.titles = list(itertools.islice(_remarks(document), _MOST_KEYS_SEARCHED))
+    return table
+
+
+def _remarks(value: Any, name: str = "") -> Iterator[str]:
+    """The text that stands outside the records, such as their currency."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _remarks(inner, key)
+    elif isinstance(text := value[0] if isinstance(value, list) and value else value, str):
+        yield f"{name} {text}"
 
 
 def _parse(text: str) -> Any:
@@ -69,18 +76,24 @@ def _parse(text: str) -> Any:
 def _best_table(document: Any, roles: Sequence[Role]) -> list[Any]:
     """Of the tables in a document, return the one with the best header, or else the longest."""
 
-    def rank(records: list[Any]) -> tuple[int, int]:
-        names = dict.fromkeys(name for record in records[:20] for name, _ in _fields(record))
-        return known_names(list(names), roles), len(records)
+    def rank(records: list[Any]) -> tuple[int, int, int]:
+        names = list({name for record in records[:20] for name, _ in _fields(record)})
+        sessions = len(records) * (ROLE["arrival"] in roles and _is_session(names))
+        return min(sessions, 2), known_names(names, roles), len(records)
 
     return max(_tables(document), key=rank, default=[])
+
+
+def _is_session(names: list[str]) -> bool:
+    return all(known_names(names, [ROLE[key]]) for key in ("arrival", "energy_kwh"))
 
 
 def _tables(document: Any) -> Iterator[list[Any]]:
     if isinstance(document, list) and any(isinstance(item, dict) for item in document):
         yield document
     elif isinstance(document, dict):
-        yield _from_columns(document)
+        scalars = [name for name, value in document.items() if not isinstance(value, list | dict)]
+        yield [document] if _is_session(scalars) else _from_columns(document)
         for value in itertools.islice(document.values(), _MOST_KEYS_SEARCHED):
             yield from _tables(value)
 
@@ -114,11 +127,19 @@ def _is_column(value: Any, container: type[list[Any]] | type[dict[str, Any]]) ->
 
 
 def _fields(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Flatten a record: the field `b` of its object `a` is called `a.b`."""
+    """Flatten a record: the field `b` of its object `a` is called `a.b`.
+
+    A list of objects with a name and a value gives a field each. Of other lists the first counts.
+    """
     if not isinstance(record, dict):
         return
     for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _fields(value, f"{prefix}{name}.")
+        first = value[0] if isinstance(value, list) and value else value
+        keys = {key.lower(): key for key in first} if isinstance(first, dict) else {}
+        if isinstance(value, list) and {"name", "value"} <= keys.keys():
+            items = (item for item in value if isinstance(item, dict))
+            yield from ((str(item.get(keys["name"])), item.get(keys["value"])) for item in items)
+        elif keys:
+            yield from _fields(first, f"{prefix}{name}.")
         else:
             yield prefix + name, value

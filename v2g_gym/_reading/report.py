@@ -1,6 +1,7 @@
 """What was understood from a file, and all that was set aside, filled or assumed on the way."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,7 +11,9 @@ from v2g_gym._reading.vocabulary import Kind
 
 _ROWS_KEPT = 1_000
 _ROWS_SHOWN = 5
+_NAMES_SHOWN = 40
 _LONGEST_QUOTE = 60
+Period = tuple[pd.Timestamp, pd.Timestamp]  # UTC
 
 
 @dataclass(frozen=True)
@@ -21,17 +24,22 @@ class SetAside:
     rows: tuple[int, ...]
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Findings:
     """The parts of a `Reading` that gather while a file is read."""
 
-    columns: dict[str, str] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    zones: list[str] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)  # ours: the file's
+    units: dict[str, str] = field(default_factory=dict)  # ours: the unit that the file uses
     set_aside: dict[str, SetAside] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     filled: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    changed: list[str] = field(default_factory=list)  # picked, joined, converted or averaged
+    doubts: list[str] = field(default_factory=list)  # why the result may be wrong
+
+    def assume(self, rule: str, marked: "pd.Series[bool]") -> None:
+        if marked.any():
+            self.assumed.append(f"that {rule} ({show_rows(marked.index[marked])})")
 
     def put_aside(self, reason: str, rows: "pd.Index[int]") -> None:
         if len(rows):
@@ -47,7 +55,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(Findings):
     """What was understood from one file.
 
     Row numbers are those that an editor or a spreadsheet shows. In JSON, Parquet and DataFrames
@@ -57,15 +65,9 @@ class Reading:
     name: str
     kind: Kind
     sha256: str | None
-    columns: Mapping[str, str]  # ours: the file's
-    units: Mapping[str, str]  # ours: the unit that the file uses
     zone: str
-    period: tuple[pd.Timestamp, pd.Timestamp]  # UTC
+    period: Period
     rows: int
-    set_aside: Mapping[str, SetAside]
-    ignored: tuple[str, ...]
-    filled: tuple[str, ...]
-    assumed: tuple[str, ...]
     sessions: int | None = None
     energy_kwh: float | None = None
     peak_occupancy: int | None = None
@@ -74,18 +76,8 @@ class Reading:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, and the notes, in plain JSON types."""
-        return {
-            **asdict(self),
-            "period": [time.isoformat() for time in self.period],
-            "set_aside": {
-                reason: {"count": group.count, "rows": list(group.rows)}
-                for reason, group in self.set_aside.items()
-            },
-            "ignored": list(self.ignored),
-            "filled": list(self.filled),
-            "assumed": list(self.assumed),
-            "notes": self.notes(),
-        }
+        text = json.dumps(asdict(self), default=pd.Timestamp.isoformat)
+        return {**json.loads(text), "notes": self.notes()}
 
     def describe(self) -> list[str]:
         """The lines that `v2g-gym data check` prints."""
@@ -117,12 +109,9 @@ class Reading:
         return {"totals": f"{counted(self.hours or 0, 'hour')}; mean EUR/MWh: {means}"}
 
     def _remarks(self) -> list[str]:
-        return [
-            *(f"set aside {line}" for line in show_set_aside(self.set_aside)),
-            *(f"ignored {line}" for line in self.ignored),
-            *(f"filled {line}" for line in self.filled),
-            *(f"assumed {line}" for line in self.assumed),
-        ]
+        lines = {"set aside ": show_set_aside(self.set_aside), "ignored ": self.ignored}
+        lines |= {"filled ": self.filled, "assumed ": self.assumed, "": self.changed + self.doubts}
+        return [verb + line for verb in lines for line in lines[verb]]
 
 
 def counted(count: int, noun: str) -> str:
@@ -133,6 +122,15 @@ def quote(value: object) -> str:
     """Show a name or a cell on one line, however long it is and whatever it holds."""
     text = str(value)
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def one_line(error: Exception) -> str:
+    """A library's own account of a failure, fit to go inside our message."""
+    return " ".join(str(error).split())[:150] or type(error).__name__
+
+
+def show_names(names: Sequence[str]) -> str:
+    return ", ".join(map(quote, names[:_NAMES_SHOWN])) + ", ..." * (len(names) > _NAMES_SHOWN)
 
 
 def show_rows(rows: "pd.Index[int] | tuple[int, ...]") -> str:

@@ -1,18 +1,16 @@
 """Putting a site's sessions and prices on one period."""
 
 import zoneinfo
-from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading.api import load_prices, load_sessions
-from v2g_gym._reading.hourly import SERIES, period_of
-from v2g_gym._reading.options import ReadOptions, Source, column_hint
+from v2g_gym._reading.grid import SERIES, period_of
+from v2g_gym._reading.loading import open_files, prices_of, sessions_of
+from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
 from v2g_gym._reading.report import Reading, counted, show_period
 from v2g_gym._reading.stamps import FIRST_YEAR, LAST_YEAR
 from v2g_gym._reading.zones import check_timezone, localize
@@ -22,8 +20,7 @@ _WEEKS_A_YEAR = 365.2425 / 7
 _LONGEST_SHIFT = (LAST_YEAR - FIRST_YEAR + 1) * 53
 
 
-@dataclass(frozen=True)
-class Site:
+class Site(NamedTuple):
     """Sessions that all arrive within the period of the prices, which have all three series."""
 
     sessions: pd.DataFrame
@@ -34,14 +31,19 @@ class Site:
 
 def load_site(
     sessions: Source,
-    prices: Source | Sequence[Source],
+    prices: Sources,
     options: ReadOptions,
     shift_weeks: int | Literal["auto"] = 0,
+    step_minutes: int | None = None,
 ) -> Site:
-    """Read a site's files, and move its sessions by `shift_weeks` onto the prices' period."""
+    """Read a site's files, and move its sessions by `shift_weeks` onto the prices' period.
+
+    Prices come in steps of `step_minutes`, by default the finest of 15, 30 and 60 that they have.
+    """
     _check_shift(shift_weeks)
-    stays, reading = load_sessions(sessions, options)
-    hours, price_readings = load_prices(prices, options)
+    files = open_files([sessions], prices, options)
+    stays, reading = sessions_of(files.pop(0))
+    hours, price_readings = prices_of(files, step_minutes)
     readings = [reading, *price_readings]
     notes = [note for each in readings for note in each.notes()]
     hours = _complete(hours, price_readings, notes)
@@ -78,20 +80,15 @@ def shift_by_weeks(sessions: pd.DataFrame, weeks: int, timezone: str) -> pd.Data
         return moved
     zone = zoneinfo.ZoneInfo(timezone)
     shift = np.timedelta64(7 * int(weeks), "D")
-    times = {
-        key: localize(moved[key].dt.tz_convert(zone).dt.tz_localize(None) + shift, zone)["earlier"]
-        for key in ("arrival", "departure", "stated_departure")
-        if key in moved
-    }
-    arrival = times.pop("arrival")
+    keys = [key for key in ("arrival", "departure", "stated_departure") if key in moved]
+    walls = {key: moved[key].dt.tz_convert(zone).dt.tz_localize(None) + shift for key in keys}
+    times = {key: localize(wall, zone)["earlier"] for key, wall in walls.items()}
     # Around a clock change the wall clock can run backwards. Such a stay keeps its length instead.
-    ends = {
-        key: end.where(end > arrival, arrival + (moved[key] - moved["arrival"]))
-        for key, end in times.items()
-    }
-    return moved.assign(arrival=arrival, **ends).sort_values(
-        "arrival", kind="stable", ignore_index=True
-    )
+    for key in keys[1:]:
+        same_length = times["arrival"] + (moved[key] - moved["arrival"])
+        times[key] = times[key].where(times[key] > times["arrival"], same_length)
+    moved = moved.assign(**times)
+    return moved.sort_values("arrival", kind="stable", ignore_index=True)
 
 
 def _check_shift(weeks: object) -> None:

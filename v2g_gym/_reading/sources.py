@@ -1,9 +1,13 @@
 """Opening a source. A file's format is told from its first bytes, not from its name."""
 
 import contextlib
+import gzip
 import hashlib
 import os
+import re
 import stat
+import tempfile
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,38 +17,39 @@ import pyarrow as pa
 from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import TEXT
 from v2g_gym._reading.delimited import FALLBACK_ENCODING, open_text, read_delimited, shown_encoding
-from v2g_gym._reading.options import ReadOptions, Source
+from v2g_gym._reading.layout import straighten
+from v2g_gym._reading.options import Data, ReadOptions
 from v2g_gym._reading.records import read_json
-from v2g_gym._reading.table import Table, UnreadableError, cell_text, check_size, one_line
+from v2g_gym._reading.report import one_line
+from v2g_gym._reading.table import EXPORT_LESS, Table, UnreadableError, cell_text, check_size
 from v2g_gym._reading.vocabulary import Role
 from v2g_gym._reading.workbook import read_workbook
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file. Save it as xlsx or CSV.",
-    b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
     b"%PDF": "it is a PDF document. Export the table as CSV.",
 }
 
 
-def open_table(source: Source, options: ReadOptions, roles: Sequence[Role]) -> Table:
+def open_table(source: Data, options: ReadOptions, roles: Sequence[Role]) -> Table:
     """Read the cells of a source. `roles` are the columns by which to know its header."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise TypeError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    name = _name_of(source)
+    name = "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
     try:
-        if isinstance(source, pd.DataFrame):
-            table = _from_frame(source)
-        else:
-            table = _from_file(Path(os.path.expanduser(source)), options, roles)  # noqa: PTH111
+        with enough_memory(name):
+            if isinstance(source, pd.DataFrame):
+                table = straighten(_from_frame(source))
+            else:
+                path = Path(os.path.expanduser(source))  # noqa: PTH111
+                table = straighten(_from_file(path, options, roles))
     except UnreadableError as error:
         raise DataError(f"{name}: {error}") from None
     except OSError as error:
         raise DataError(f"{name}: cannot be read: {error.strerror or one_line(error)}.") from None
     except UnicodeError as error:
-        raise DataError(
-            f"{name}: its text is damaged or in another encoding ({one_line(error)}). "
-            "Pass encoding='NAME' (--encoding NAME)."
-        ) from None
+        fault = f"its text is damaged or in another encoding ({one_line(error)})"
+        raise DataError(f"{name}: {fault}. Pass encoding='NAME' (--encoding NAME).") from None
     except RecursionError:
         raise DataError(f"{name}: it is nested too deeply to be a table.") from None
     table.name = name
@@ -54,19 +59,12 @@ def open_table(source: Source, options: ReadOptions, roles: Sequence[Role]) -> T
 
 
 @contextlib.contextmanager
-def enough_memory(sources: Sequence[Source]) -> Iterator[None]:
+def enough_memory(*names: str) -> Iterator[None]:
     """Name the files if memory runs out while they are read."""
     try:
         yield
     except MemoryError:
-        names = " and ".join(map(_name_of, sources))
-        raise DataError(
-            f"{names}: too large for the memory at hand. Export a shorter period or fewer columns."
-        ) from None
-
-
-def _name_of(source: Source) -> str:
-    return "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+        raise DataError(f"{' and '.join(names)}: too large for the memory. {EXPORT_LESS}") from None
 
 
 def _from_file(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table:
@@ -82,7 +80,9 @@ def _from_file(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table
     for mark, advice in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise UnreadableError(advice)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(b"\x1f\x8b"):
+        table = _from_gzip(path, options, roles)
+    elif start.startswith(b"PK\x03\x04"):
         table = read_workbook(path, roles)
     elif start.startswith(b"PAR1"):
         table = _from_parquet(path)
@@ -92,9 +92,22 @@ def _from_file(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table
     return table
 
 
+def _from_gzip(path: Path, options: ReadOptions, roles: Sequence[Role]) -> Table:
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with gzip.open(path) as packed, Path(folder, path.stem).open("wb") as file:
+                if packed.peek(2).startswith(b"\x1f\x8b"):
+                    raise UnreadableError("it is compressed twice. Unpack it first.")
+                while file.write(packed.read(1 << 20)):
+                    check_size(size=file.tell())
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise UnreadableError(f"it is damaged or cut-off gzip ({one_line(error)}).") from None
+        return _from_file(Path(folder, path.stem), options, roles)
+
+
 def _from_text(path: Path, start: bytes, options: ReadOptions, roles: Sequence[Role]) -> Table:
-    known = shown_encoding(path, start) or options.encoding
-    encoding = known or FALLBACK_ENCODING
+    shown = shown_encoding(path, start)
+    encoding = shown or options.encoding or FALLBACK_ENCODING
     with open_text(path, encoding) as file:
         opening = "".join(file.read(4096).split())
     if opening.startswith("<"):
@@ -103,7 +116,9 @@ def _from_text(path: Path, start: bytes, options: ReadOptions, roles: Sequence[R
         table = read_json(path, encoding, roles)
     else:
         table = read_delimited(path, encoding, roles)
-    if not known:
+    header = "".join(table.header)
+    table.garbled = bool(re.search("\ufffd|[ÃÐÑ][^ -~]", header) or not (shown or header.isascii()))
+    if not (shown or options.encoding):
         table.findings.assumed.append(
             f"the encoding {encoding}, as it is not UTF-8; encoding= (--encoding) sets another"
         )
@@ -128,15 +143,7 @@ def _from_parquet(path: Path) -> Table:
         cells = pa.Table.from_batches(batches, pa.schema(flat))
         cells.validate(full=True)
         frame = cells.to_pandas(use_threads=False)
-    except (
-        pa.ArrowInvalid,
-        NotImplementedError,
-        TypeError,
-        OSError,
-        OverflowError,
-        LookupError,
-        ValueError,
-    ) as error:
+    except (RuntimeError, TypeError, OSError, OverflowError, LookupError, ValueError) as error:
         raise UnreadableError(f"it is damaged or cut-off Parquet ({one_line(error)}).") from None
     return _from_frame(frame.rename(columns={"__index_level_0__": ""}))
 

@@ -9,7 +9,7 @@ import calendar
 import numpy as np
 import pandas as pd
 
-from v2g_gym._reading.cells import extract, matches, replace, to_float
+from v2g_gym._reading.cells import clean, extract, matches, replace, to_float
 
 FIRST_YEAR, LAST_YEAR = 1990, 2099
 CLOCK = r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: *[a-z(+–-].*)?|\d{1,2} ?[ap]m"
@@ -22,14 +22,8 @@ _STAMP = (
 )
 _COMPACT_TIME = r"^((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(?:(\d\d)|\b)"
 _COMPACT_DATE = r"^((?:19|20)\d\d)(\d\d)(\d\d)($|[t ])"
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, None)
-}
+_YEAR = "january february march april may june july august september october november december"
+_MONTHS = {name[:end]: n for n, name in enumerate(_YEAR.split(), 1) for end in (3, 4, None)}
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _ROWS_A_SLICE = 100_000  # The parts of a time take many times the room of the whole.
 _DAY = 86_400
@@ -37,22 +31,24 @@ _FIRST_SECOND = calendar.timegm((FIRST_YEAR, 1, 1, 0, 0, 0))
 _LAST_SECOND = calendar.timegm((LAST_YEAR + 1, 1, 1, 0, 0, 0))
 
 
-def split_stamps(text: "pd.Series[str]") -> pd.DataFrame:
+def read_stamps(cells: pd.Series) -> pd.DataFrame:
     """Read each cell in both orders of day and month.
 
     `day_first` and `month_first` are wall-clock times, equal where the cell leaves no doubt and NaT
     where that order gives no date. `zone` is what the cell says of its zone, and `short_year`
     marks a year of two digits.
     """
-    starts = range(0, len(text), _ROWS_A_SLICE)
-    return pd.concat(_split_slice(text.iloc[start : start + _ROWS_A_SLICE]) for start in starts)
+    if cells.dtype.kind == "M":
+        return _typed_stamps(cells)
+    starts = range(0, len(cells), _ROWS_A_SLICE)
+    return pd.concat(_split_slice(clean(cells.iloc[at : at + _ROWS_A_SLICE])) for at in starts)
 
 
 def _split_slice(text: "pd.Series[str]") -> pd.DataFrame:
     if matches(text, r"\d{8}.*").any():
         text = replace(text, _COMPACT_TIME, r"\1 \2:\3:\4")
         text = replace(replace(text, r"(:\d\d):($|\D)", r"\1\2"), _COMPACT_DATE, r"\1-\2-\3\4")
-    parts = extract(text, _STAMP)
+    parts = extract(replace(text, r"([+-]\d\d:?\d\d) ?[(\[].*[)\]]$", r"\1"), _STAMP)
     a, b, c = (_number_or_month(parts[name]) for name in "abc")
     year_first = matches(parts["a"], r"\d{3,4}")
     month_named, month_leads = (matches(parts[name], "[a-z]+") for name in "ba")
@@ -73,8 +69,7 @@ def _split_slice(text: "pd.Series[str]") -> pd.DataFrame:
     )
 
 
-def typed_stamps(times: pd.Series) -> pd.DataFrame:
-    """The same columns as `split_stamps`, for cells that are times already."""
+def _typed_stamps(times: pd.Series) -> pd.DataFrame:
     aware = times.dt.tz is not None
     wall = times.dt.tz_convert(None) if aware else times
     possible = (wall >= pd.Timestamp(FIRST_YEAR, 1, 1)) & (wall < pd.Timestamp(LAST_YEAR + 1, 1, 1))
@@ -89,9 +84,7 @@ def _number_or_month(text: "pd.Series[str]") -> "pd.Series[float]":
     return pd.Series(np.array(numbers, dtype=float)[codes], index=text.index)
 
 
-def _midnight(
-    year: "pd.Series[float]", month: "pd.Series[float]", day: "pd.Series[float]"
-) -> "pd.Series[float]":
+def _midnight(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
     """Seconds since 1970 at the start of each date, or NaN where there is no such date."""
     months = ((year - 1970) * 12 + month - 1).fillna(0).to_numpy("int64").astype("datetime64[M]")
     start, end = (m.astype("datetime64[D]").astype("int64") for m in (months, months + 1))

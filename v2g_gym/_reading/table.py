@@ -3,8 +3,7 @@
 import array
 import datetime as dt
 import itertools
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -16,15 +15,16 @@ import pyarrow as pa
 from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import TEXT
 from v2g_gym._reading.publishers import Publisher, find_publisher
-from v2g_gym._reading.report import Findings, Reading, show_set_aside
-from v2g_gym._reading.vocabulary import Kind, Role
+from v2g_gym._reading.report import Findings, Period, Reading, show_set_aside
+from v2g_gym._reading.vocabulary import Kind
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 1_200_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 20_000_000
-HEADER_WITHIN_ROWS = 50
+EXPORT_LESS = "Export a shorter period or fewer columns."
 _ROWS_A_BATCH = 256  # More would outlive the garbage collector's young generation, and cost time.
+_SPREADSHEET_24_00 = dt.datetime(1900, 1, 1)
 
 Row: TypeAlias = tuple[int, list[str]]  # its number and its cells
 
@@ -41,13 +41,21 @@ class Table:
     cells: pd.DataFrame
     name: str = "DataFrame"
     sha256: str | None = None
+    titles: list[str] = field(default_factory=list)  # What the file says outside the table.
+    garbled: bool = False  # Whether the header may have been read in the wrong encoding.
     usual_decimal: str = "."
+    currency: str | None = None  # What its prices were converted from.
     malformed_rows: int = 0
+    zones: list[str] = field(default_factory=list)  # Those that were used, and how each is known.
     findings: Findings = field(default_factory=Findings)
 
     @cached_property
     def publisher(self) -> Publisher:
         return find_publisher(self.header)
+
+    def add_column(self, name: str, text: str) -> None:
+        self.cells[len(self.header)] = pd.Series(text, self.cells.index, TEXT)
+        self.header.append(name)
 
     def error(self, cause: str, row: object = None) -> DataError:
         return DataError(f"{self.name}{'' if row is None else f', row {row}'}: {cause}")
@@ -56,23 +64,12 @@ class Table:
         reasons = "; ".join(show_set_aside(self.findings.set_aside))
         return self.error(f"no row can be used. Set aside {reasons}.")
 
-    def reading(self, kind: Kind, period: tuple[pd.Timestamp, pd.Timestamp]) -> Reading:
-        """The findings so far, without totals."""
-        found = self.findings
-        return Reading(
-            name=self.name,
-            kind=kind,
-            sha256=self.sha256,
-            columns=found.columns,
-            units=found.units,
-            zone="; ".join(dict.fromkeys(found.zones)),
-            period=period,
-            rows=len(self.cells) + self.malformed_rows,
-            set_aside=found.set_aside,
-            ignored=tuple(found.ignored),
-            filled=tuple(found.filled),
-            assumed=tuple(dict.fromkeys(found.assumed)),
-        )
+    def reading(self, kind: Kind, period: Period, **totals: Any) -> Reading:
+        for lines in (self.zones, self.findings.assumed, self.findings.changed):
+            lines[:] = dict.fromkeys(lines)
+        zone, rows = "; ".join(self.zones), len(self.cells) + self.malformed_rows
+        found = vars(self.findings) | totals
+        return Reading(self.name, kind, self.sha256, zone, period, rows, **found)
 
 
 def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0, size: int = 0) -> None:
@@ -84,15 +81,7 @@ def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0, size: int = 0
         (size, MAX_BYTES, "bytes of data"),
     ):
         if count > limit:
-            raise UnreadableError(
-                f"it has more than the limit of {limit:,} {what}. "
-                "Export a shorter period or fewer columns."
-            )
-
-
-def one_line(error: Exception) -> str:
-    """A library's own account of a failure, fit to go inside our message."""
-    return " ".join(str(error).split())[:150] or type(error).__name__
+            raise UnreadableError(f"it has more than the limit of {limit:,} {what}. {EXPORT_LESS}")
 
 
 def cell_text(value: Any) -> str:
@@ -101,31 +90,12 @@ def cell_text(value: Any) -> str:
         text = str(value)
         # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
         return text + "0" if text[-4:-3] == "." else text
+    if isinstance(value, dt.datetime) and value == _SPREADSHEET_24_00:
+        return "24:00"
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None or isinstance(value, list | dict) else str(value)
-
-
-def known_names(names: Sequence[str], roles: Sequence[Role]) -> int:
-    """Count the names that one of `roles` goes by."""
-    return sum(
-        any(role.stems(name) & role.names for role in roles) for name in set(names[:MAX_COLUMNS])
-    )
-
-
-def header_score(cells: Sequence[str], roles: Sequence[Role]) -> int:
-    """Rate a row as a header: known names count most, other words count, numbers count against."""
-    filled = [cell for cell in cells[:MAX_COLUMNS] if cell.strip()]
-    words = [cell for cell in filled if not re.match(r"[\s+-]*\d", cell)]
-    return 3 * known_names(words, roles) + len(words) - (len(filled) - len(words))
-
-
-def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> tuple[int, Row] | None:
-    """Find the row near the top that is most like a header, with its score."""
-    top = itertools.islice(filled_rows(rows), HEADER_WITHIN_ROWS)
-    scored = [(header_score(row[1], roles), row) for row in top]
-    return max(scored, key=lambda entry: entry[0], default=None)
 
 
 def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
@@ -155,17 +125,13 @@ def collect(header: Row, rows: Iterable[Row]) -> Table:
         check_size(rows=len(numbers), columns=width)
         for column, cells in zip(chunks, zip(*(row for _, row in batch), strict=True), strict=True):
             column.append(pa.array(cells, pa.large_string()))
-    columns = [_join_chunks(column) for column in chunks]
-    frame = pd.DataFrame(dict(enumerate(columns)), index=np.array(numbers))
+    # Each column's chunks are let go once they are joined, so that only one is held twice.
+    joined = (pa.chunked_array(chunks.pop(0), pa.large_string()).combine_chunks() for _ in names)
+    columns = {place: pd.array(column, dtype=TEXT) for place, column in enumerate(joined)}
+    frame = pd.DataFrame(columns, index=np.array(numbers))
     table = Table(names, frame, malformed_rows=len(overfull))
     table.findings.put_aside("more fields than the header has", pd.Index(overfull))
     return table
-
-
-def _join_chunks(chunks: list[pa.Array]) -> Any:
-    joined = pa.chunked_array(chunks, pa.large_string()).combine_chunks()
-    chunks.clear()  # so that only one column at a time is held twice
-    return pd.array(joined, dtype=TEXT)
 
 
 def _fit(rows: Iterable[Row], width: int, overfull: list[int]) -> Iterator[Row]:

@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from v2g_gym._limits import MAX_YEARS
-from v2g_gym._reading.cells import TEXT, clean, matches, replace
+from v2g_gym._reading.cells import TEXT, clean, mostly, replace
 from v2g_gym._reading.columns import Column
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.quantities import require_some
 from v2g_gym._reading.report import quote, show_period
-from v2g_gym._reading.stamps import CLOCK, FIRST_YEAR, LAST_YEAR, split_stamps, typed_stamps
+from v2g_gym._reading.stamps import CLOCK, FIRST_YEAR, LAST_YEAR, read_stamps
+from v2g_gym._reading.swapped import jumps, mend_swapped
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.zones import localize, zone_of_header, zone_of_label
 
@@ -26,10 +27,7 @@ _MOST_ZONE_LABELS = 200
 
 def is_clock(column: Column) -> bool:
     """Whether a column holds times of day with no date."""
-    if column.cells.dtype != TEXT:
-        return False
-    text = clean(column.cells)
-    return bool(matches(text, CLOCK).sum() > (text != "").sum() / 2)
+    return column.cells.dtype == TEXT and mostly(column.cells, CLOCK)
 
 
 def join_date(date: Column, clock: Column) -> Column:
@@ -42,37 +40,41 @@ def join_date(date: Column, clock: Column) -> Column:
 
 def read_walls(table: Table, columns: Sequence[Column], options: ReadOptions) -> list[pd.DataFrame]:
     """Return each column's `wall` times, NaT where unreadable, and the `zone` in each cell."""
-    stamps = [
-        typed_stamps(c.cells) if c.cells.dtype.kind == "M" else split_stamps(clean(c.cells))
-        for c in columns
-    ]
+    stamps = [read_stamps(column.cells) for column in columns]
     for column, found in zip(columns, stamps, strict=True):
         understood = found["day_first"].notna() | found["month_first"].notna()
-        require_some(table, column, understood, f"a time from {FIRST_YEAR} to {LAST_YEAR}")
+        if column.key != "stated_departure":
+            require_some(table, column, understood, f"a time from {FIRST_YEAR} to {LAST_YEAR}")
         if (found["short_year"] & understood).any():
             table.findings.assumed.append("that dates end in the year, and that 24 means 2024")
     order = "day_first" if _day_comes_first(table, columns, stamps, options) else "month_first"
-    return [found[[order, "zone"]].rename(columns={order: "wall"}) for found in stamps]
+    walls = mend_swapped(table, [column.key for column in columns], [s[order] for s in stamps])
+    return [found[["zone"]].assign(wall=wall) for found, wall in zip(stamps, walls, strict=True)]
 
 
 def _day_comes_first(
     table: Table, columns: Sequence[Column], stamps: list[pd.DataFrame], options: ReadOptions
 ) -> bool:
-    """Go by the dates that allow only one order, then by the publisher, then by the option."""
+    """Go by the dates that allow only one order, then by the option, then by the publisher."""
     valid_by_day, valid_by_month = (
         np.array([found[order].notna() for found in stamps]) for order in _ORDERS
     )
     only_day, only_month = valid_by_day & ~valid_by_month, valid_by_month & ~valid_by_day
     fewer, more = sorted((only_day.sum(), only_month.sum()))
+    answer = table.publisher.day_first if options.day_first is None else options.day_first
     if more > 20 * fewer:  # The few that disagree are mistakes, and get set aside.
-        return bool(only_day.sum() == more)
-    for answer in (table.publisher.day_first, options.day_first):
-        if answer is not None:
-            return answer
-    if more:
+        answer = bool(only_day.sum() == more)
+    if fewer:
         (row, text), (other_row, other) = _first(columns, only_day), _first(columns, only_month)
-        fault = f"{text} has the day first, but {other} in row {other_row} has the month first."
-        raise table.error(f"{fault} {_ORDER_HINT}", row)
+        fault = f"{text} has the day first, but {other} in row {other_row} has the month first"
+        if answer is None:
+            raise table.error(f"{fault}, so some look swapped. {_ORDER_HINT}", row)
+        table.findings.doubts.append(f"day and month look swapped in part: in row {row} {fault}")
+    if not more and columns[0].key != "arrival":  # Prices cannot skip a month.
+        by_day, by_month = (jumps(stamps[0][order].sort_values()) > 0 for order in _ORDERS)
+        answer = answer if by_day == by_month else by_month
+    if answer is not None:
+        return answer
     doubtful = valid_by_day & [found["day_first"] != found["month_first"] for found in stamps]
     if doubtful.any():
         row, text = _first(columns, doubtful)
@@ -96,7 +98,7 @@ def default_zone(
             break
         if zone := zone_of_header(column.name):
             return zone, "from the header"
-    if table.publisher.timezone:
+    if table.publisher.timezone and not (options.own and options.own.timezone):
         return zoneinfo.ZoneInfo(table.publisher.timezone), "the publisher's"
     return (zoneinfo.ZoneInfo(options.timezone), "as given") if options.timezone else None
 
@@ -119,10 +121,10 @@ def to_utc(
     pieces = [localize(wall.iloc[:0], dt.UTC)]
     for label, group in wall.groupby(labels, sort=False):
         if zone := zone_of_label(str(label)):
-            table.findings.zones.append("stated with each time")
+            table.zones.append("stated with each time")
         elif default:
             zone = default[0]
-            table.findings.zones.append(f"{zone} ({default[1]})")
+            table.zones.append(f"{zone} ({default[1]})")
             if label:
                 table.findings.assumed.append(f"that the zone {quote(label)} is {zone}")
         else:
@@ -141,6 +143,6 @@ def check_span(table: Table, times: pd.Series) -> None:
     """Refuse times that lie further apart than the longest timeline."""
     if times.max() - times.min() > LONGEST_SPAN:
         raise table.error(
-            f"its times run from {show_period(times.min(), times.max())} (rows {times.idxmin()} "
+            f"the times run from {show_period(times.min(), times.max())} (rows {times.idxmin()} "
             f"and {times.idxmax()}), over the limit of {MAX_YEARS} years."
         )

@@ -1,146 +1,146 @@
 """Our columns, and the names that they usually go by."""
 
+import functools
 import re
 import unicodedata
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from v2g_gym._reading import units
-from v2g_gym._reading.units import Quantity
+from v2g_gym._reading.units import DURATION, ENERGY, MONEY, POWER, PRICE, SHARE, Quantity
 
 Kind = Literal["sessions", "prices"]
 
-# What a header may say beside the column's name: a zone, a currency or a format.
+# What a header may say beside the column's name: a zone, an area, a currency or a format.
 _REMARKS = re.compile(
     r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?|(?<![a-z])(?:[cew]es?t|local|loc)(?![a-z])"
     r"|[a-z]{4,}/[a-z_]{4,}(?=[)\]])|(?<![a-z])(?:yy(?:yy)?|mm|dd|hh|ss)(?![a-z])"
-    rf"|{units.EURO}|{units.OTHER_CURRENCY}"
+    r"|\b(?:bzn|sca|mba|cta|iba|ipa)\|.*|\b(?:of|de|[dl](?=['\u2019])|currency(?=/))\b"
+    rf"|eur(?<!heur)(?:os?)?|{MONEY}"
 )
-_LONGEST_NAME = 200
+_IN_OR_PER = r"(?<![a-z])(?:in|per)(?![a-z])"
+_LONGEST_NAME, _LONGEST_TITLE = 200, 1_000
 
 
 def plain(text: str) -> str:
     """Drop letter case, accents and typographic forms."""
-    letters = unicodedata.normalize("NFKD", text[:_LONGEST_NAME]).lower()
+    letters = unicodedata.normalize("NFKD", text[:_LONGEST_TITLE]).lower()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def squash(text: str) -> str:
     """Keep only the letters and digits, so that `Start_Time` and `start time` are one name."""
-    return re.sub(r"[\W_]+", "", plain(text))
+    text = re.sub(r"^\+ ?(?=imb)|(?<=price) ?\(?\+", "positive", plain(text))
+    return re.sub(r"[\W_]+", "", re.sub(r"^[-−] ?(?=imb)|(?<=price) ?\(?-\W*$", "negative", text))
 
 
-@dataclass(frozen=True)
-class Role:
-    """One of our columns. `vague` names count only where no better one is found."""
+def words(text: str) -> str:
+    """Plain text with its words apart, so that `SpotPriceDKK` is `spot price dkk`."""
+    return plain(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text))
+
+
+def names_money(text: str) -> bool:
+    return bool(re.search(rf"{_PRICE}|{MONEY}|(?:/|\bper) ?[mk]wh", words(text)))
+
+
+def names_volume(text: str) -> bool:
+    signs = r"\b[kmg] ?wh?\b|volum|demand|\bload|quantity|energ|menge|generation|consumption"
+    return bool(re.search(signs, words(text))) and not names_money(text)
+
+
+class Role(NamedTuple):
+    """One of our columns, and patterns for its squashed names. `vague` ones count last."""
 
     key: str
-    names: frozenset[str]
+    names: str
+    vague: str = "(?!)"
     quantity: Quantity | None = None
-    vague: frozenset[str] = frozenset()
 
-    def stems(self, header: str) -> set[str]:
-        """The header as it is, and without its unit and other remarks."""
-        text = plain(header)
-        if self.quantity:
-            spellings = [unit.spelling for unit in self.quantity.units]
-            text = re.sub("|".join([*spellings, r"(?<![a-z])(?:in|per)(?![a-z])"]), " ", text)
-        return {squash(header), squash(_REMARKS.sub(" ", text))}
+    def knows(self, header: str, *, vaguely: bool = False) -> bool:
+        pattern = re.compile(self.vague if vaguely else self.names)
+        return any(map(pattern.fullmatch, _stems(header[:_LONGEST_NAME], self.quantity)))
 
 
-def _names(stems: str, endings: str = "") -> frozenset[str]:
-    return frozenset(stem + end for stem in stems.split() for end in ["", *endings.split()])
+@functools.lru_cache(4096)
+def _stems(header: str, quantity: Quantity | None) -> set[str]:
+    """The header as it is, and without its unit and other remarks."""
+    unit = "|".join([*(u.spelling for u in quantity.units), _IN_OR_PER]) if quantity else "$"
+    forms = (re.sub(unit, " ", text) for text in (plain(header), _REMARKS.sub(" ", words(header))))
+    return {squash(header), *(squash(_REMARKS.sub(" ", text)) for text in forms)}
 
 
-def _both_ways(firsts: str, seconds: str) -> frozenset[str]:
-    pairs = [(first, second) for first in firsts.split() for second in seconds.split()]
-    return frozenset(name for a, b in pairs for name in (a + b, b + a))
+def _both(one: str, other: str) -> str:
+    return f"({one})({other})|({other})({one})"
 
 
-_STAY = "session transaction charge charging connection plugin"
-_STAMP = "time datetime dateandtime timestamp at on ts zeit tijd tid"
-_DAY = "date day datum dato"
-_STARTS = " ".join(
-    _names("arrival arrive arrived start started begin plugin pluggedin connect connected")
-    | _names("connection from ankunft beginn ladebeginn aankomst debut arrivee inicio")
-    | _both_ways(_STAY, "start started")
+_STAY = "session|transaction|charge|charging|connection|plugin"
+_STAMP = "(time|datetime|dateandtime|timestamp|at|on|ts|zeit|tijd|tid)?"
+_DAY = "date|day|datum|dato"
+_START = "arrival|arrived?|start(ed)?|begin|plug(ged)?in|connect(ed|ion)?|from|ankunft|aankomst|"
+_START += f"(lade)?beginn|debut|arrivee|inicio|{_both(_STAY, 'start|started')}"
+_END = "depart(ure|ed)?|end(ed)?|stop(ped)?|finish|plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|"
+_END += "to|until|abfahrt|(lade)?ende|vertrek|einde?|fin|slutt|"
+_END += _both(_STAY + "|plugout", "end|ended|stop")
+_ARRIVAL = f"(?!connect(ed|ion|edtime)$)({_START}){_STAMP}"
+_DURATION = "duration|stay|dwell(time)?|connectedtime|parkingtime|dauer|duur|duree|"
+_DURATION += _both("total|session|connection|connected|plugin|parking|stay", "duration")
+_BUSY = _both("charging|charge|total", "time|duration") + "|ladedauer|laadtijd"
+_ENERGY = "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume|"
+_ENERGY += "delivered|charged|consumed|kwhtotal|totalkwh|"
+_ENERGY += _both("energy", "total|delivered|charged|consumed|consumption|added|used|session")
+_CAPACITY = _both("capacity", "energy|vehicle|ev|usable|pack") + "|batteriekapazitat"
+_ID = "(id|uid|name|number|no|nr)?"
+_CARD = "(start)?card|rfid|(uuid)?badge|idtag|auth|cdrtoken|vehicle|user"
+_CHARGER = "charger|charg(e|ing)point|(cdrlocation)?evse|cp|borne|ladepunkt|laadpaal"
+_SPAN = "periode?|(time)?interval|delivery|mtu|(date)?time"
+_TIME = "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc|deliveryperiod|"
+_TIME += "(start|(valid)?from|(datum)?von)(time|datetime|timestamp)?|timeinterval|"
+_TIME += "imbalancesettlementperiod|" + _both("period|(time)?interval|delivery|mtu", "start|from")
+_DATE = _DAY + "|" + _both("delivery|settlement|trading|start", "date|day")
+_HOUR = "hours|hourending|he|deliveryhour|tradingperiod|h?ora|heure|час|時刻コート"
+_PRICE = "prices?|preis|prijs|prix|pris|precio|prezzo|preco|cena|цена|价格|価格"
+_SPOT = "dayahead|da|spot|" + _both("dayahead|dam?|spot|epex|elspot", "prices?|preis|prijs")
+_SHORT, _LONG = (
+    f"{side}|{_both(side, 'prices?|preis|prijs|imbalance(price)?')}|{_both(sign, 'imbalanceprice')}"
+    for side, sign in (("short(age)?|deficit", "negative"), ("surplus|long", "positive"))
 )
-_ENDS = " ".join(
-    _names("departure depart departed end ended stop stopped finish plugout pluggedout unplug")
-    | _names("unplugged disconnect disconnected disconnection to until abfahrt ende ladeende")
-    | _names("vertrek eind einde fin slutt")
-    | _both_ways(_STAY + " plugout", "end ended stop")
-)
-_PRICE = "price prices preis prijs"
 
 SESSION_ROLES = (
-    Role("arrival", _names(_STARTS, _STAMP) - {"connectedtime", "connection", "connected"}),
-    Role("arrival_date", _both_ways(_STARTS, _DAY), vague=_names(_DAY + " sessiondate")),
-    Role("departure", _names(_ENDS, _STAMP)),
-    Role("departure_date", _both_ways(_ENDS, _DAY)),
-    Role(
-        "duration",
-        _names("duration stay dwell dwelltime connectedtime parkingtime dauer duur duree")
-        | _both_ways("total session connection connected plugin parking stay", "duration"),
-        units.DURATION,
-    ),
-    Role(
-        "energy_kwh",
-        _names("energy energie energia energi kwh wh mwh el consumption verbrauch verbruik")
-        | _names("energiemenge lademenge volume delivered charged consumed kwhtotal totalkwh")
-        | _both_ways("energy", "total delivered charged consumed consumption added used session"),
-        units.ENERGY,
-    ),
-    Role("capacity_kwh", _names("capacity batterycapacity batterysize battery"), units.ENERGY),
-    Role("soc_arrival", _both_ways("soc stateofcharge", "arrival start initial"), units.SHARE),
-    Role("soc_target", _both_ways("soc stateofcharge", "target departure end final"), units.SHARE),
-    Role("max_charge_kw", _names("maxcharge maxcharging", "power rate"), units.POWER),
-    Role("max_discharge_kw", _names("maxdischarge maxdischarging", "power rate"), units.POWER),
-    Role("arrival_zone", _names("timezone tz starttimezone arrivaltimezone")),
-    Role("departure_zone", _names("endtimezone departuretimezone")),
+    Role("arrival", _ARRIVAL, _both("time|heure|hora", "arrival|start|debut|arrivee|inicio")),
+    Role("arrival_date", _both(_START, _DAY), f"{_DAY}|sessiondate"),
+    Role("departure", f"({_END}){_STAMP}", _both("time|heure|hora", "depart(ure)?|end|fin")),
+    Role("departure_date", _both(_END, _DAY)),
+    Role("duration", _DURATION, _BUSY, DURATION),
+    Role("stated_departure", "(stated|estimated|(userinputs)?requested)departure(time)?"),
+    Role("claimed", "claimed"),
+    Role("energy_kwh", _ENERGY, quantity=ENERGY),
+    Role("capacity_kwh", "capacity|battery(capacity|size)?", _CAPACITY, ENERGY),
+    Role("soc_arrival", _both("soc|stateofcharge", "arrival|start|initial"), quantity=SHARE),
+    Role("soc_target", _both("soc|stateofcharge", "target|departure|end|final"), quantity=SHARE),
+    Role("max_charge_kw", "maxcharg(e|ing)(power|rate)?", quantity=POWER),
+    Role("max_discharge_kw", "maxdischarg(e|ing)(power|rate)?", quantity=POWER),
+    Role("arrival_zone", "tz|(start|arrival)?timezone"),
+    Role("departure_zone", "(end|departure)timezone"),
+    Role("driver_id", "(driver|user|customer)(id)?", f"({_CARD}){_ID}"),
+    Role("charger_id", f"({_CHARGER})(id)?", f"({_CHARGER}|(charging)?station){_ID}"),
+    Role("site_id", "site(id)?", f"(site|(cdr)?location|garage){_ID}"),
 )
 PRICE_ROLES = (
-    Role(
-        "time",
-        _names("time datetime timestamp mtu zeit zeitstempel uhrzeit tijd tijdstip hourutc")
-        | _names("start from von datumvon validfrom", "time datetime timestamp")
-        | _both_ways("period interval timeinterval delivery mtu", "start from")
-        | _names("deliveryperiod timeinterval imbalancesettlementperiod"),
-        vague=frozenset({"", "unnamed0", "index"}),
-    ),
-    Role("date", _names(_DAY) | _both_ways("delivery settlement trading start", "date day")),
-    Role("period", _names("hour stunde uur period isp pte ptu settlementperiod quarter")),
-    Role(
-        "day_ahead",
-        _names("dayahead da spot") | _both_ways("dayahead da dam spot epex elspot", _PRICE),
-        units.PRICE,
-        vague=_names(_PRICE + " prix pris precio marketprice electricityprice"),
-    ),
-    Role("imbalance", _names("imbalance rebap") | _both_ways("imbalance", _PRICE), units.PRICE),
-    Role(
-        "shortage",
-        _names("shortage short deficit systembuyprice")
-        | _both_ways("shortage short deficit", _PRICE + " imbalance imbalanceprice"),
-        units.PRICE,
-    ),
-    Role(
-        "surplus",
-        _names("surplus long systemsellprice")
-        | _both_ways("surplus long", _PRICE + " imbalance imbalanceprice"),
-        units.PRICE,
-    ),
-    Role("currency", _names("currency currencyunitname")),
-    Role("time_zone", _names("timezone tz")),
+    Role("time", _TIME, "|unnamed0|index|" + _both(_SPAN, "start(time)?|beginning")),
+    Role("time_end", "(end|to|until|bis)(time)?|" + _both(_SPAN, "end(ing|time)?")),
+    Role("date", _DATE, "fecha|data|дата|日期|受渡日|(operating|market)(day|date)"),
+    Role("period", "hour|stunde|uur|(settlement)?period|isp|pt[eu]|quarter", _HOUR),
+    Role("interval", "(delivery)?interval|minute"),
+    Role("day_ahead", _SPOT, f"(market|electricity|settlementpoint)?({_PRICE})|lb?mp|rrp", PRICE),
+    Role("imbalance", "imbalance|rebap|" + _both("imbalance", _PRICE), quantity=PRICE),
+    Role("shortage", f"{_SHORT}|systembuyprice|afnemen|takefromsystem", quantity=PRICE),
+    Role("surplus", f"{_LONG}|systemsellprice|invoeden|feedintosystem", quantity=PRICE),
+    Role("currency", "currency(unitname)?|wahrung|valuta|devise|moneda|валюта"),
+    Role("time_zone", "timezone|tz"),
 )
 ROLES: dict[Kind, tuple[Role, ...]] = {"sessions": SESSION_ROLES, "prices": PRICE_ROLES}
 ROLE = {role.key: role for role in SESSION_ROLES + PRICE_ROLES}
 PRICE_KEYS = tuple(role.key for role in PRICE_ROLES if role.quantity)
+ID_KEYS = ("driver_id", "charger_id", "site_id")
 
 # Other spellings of our names, for the keys of `columns` and `units`.
-ALIASES = {
-    **{f"{key}_eur_mwh": key for key in PRICE_KEYS},
-    "arrival_time": "arrival",
-    "departure_time": "departure",
-    "energy": "energy_kwh",
-    "hour": "period",
-}
+ALIASES = {"arrival_time": "arrival", "departure_time": "departure", "energy": "energy_kwh"}
+ALIASES |= {"hour": "period"} | {f"{key}_eur_mwh": key for key in PRICE_KEYS}

@@ -47,14 +47,14 @@ def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Si
 
     times = stay_steps(dataset, settings)
     rows = slice(*np.searchsorted(times[0], [first, end]))
-    stays = _stays(dataset.sessions.iloc[rows], settings)
+    stays = _stays(dataset.sessions.iloc[rows], settings, dataset._metered)
     stays["arrival"], stays["departure"], stays["leaves"] = (steps[rows] for steps in times)
     first_stay = np.searchsorted(stays["arrival"], np.arange(end + 1))
     contracts, owners = _menu_records(settings._offered_menu(), per_hour)
     return Site(*map(read_only, (rules, contracts, owners, stays, first_stay)))
 
 
-def _stays(sessions: pd.DataFrame, settings: Settings) -> Array:
+def _stays(sessions: pd.DataFrame, settings: Settings, by_meter: bool) -> Array:
     def own(name: str, default: float | Floats) -> Floats:
         given = sessions[name].to_numpy(np.float64) if name in sessions else np.nan
         return np.broadcast_to(np.where(np.isnan(given), default, given), len(sessions))
@@ -73,6 +73,12 @@ def _stays(sessions: pd.DataFrame, settings: Settings) -> Array:
     target = np.minimum(asked_target, settings.soc_max)
     asked = np.where(derived, metered, asked_target - soc)
     soc = np.where(derived, np.maximum(target - metered, np.minimum(settings.soc_min, target)), soc)
+    if by_meter:
+        # With both SoCs the meter still counts. Where it does not fit, the car arrives emptier.
+        both = ~derived & ~np.isnan(own("soc_target", np.nan))
+        target = np.where(both, np.minimum(soc + metered, settings.soc_max), target)
+        soc = np.where(both, np.maximum(target - metered, np.minimum(settings.soc_min, soc)), soc)
+        asked = np.where(both, metered, asked)
 
     stays["stored_kwh"], stays["need_kwh"] = soc * capacity, (target - soc) * capacity
     excess = np.round(asked - np.maximum(0, target - soc), 12)

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading import ReadOptions, Source, load_sessions
+from v2g_gym._reading import ReadOptions, Source
+from v2g_gym._reading.loading import load_sessions
 
 HEADER = "arrival,departure,energy_kwh"
 ROWS = ["2024-01-15 08:00,2024-01-15 17:30,12.5", "2024-07-20 22:00,2024-07-21 06:15,30.25"]
@@ -157,7 +158,7 @@ def test_the_sheet_with_the_table_is_read_and_the_others_are_named(tmp_path: Pat
         pd.DataFrame({"About": ["An export"]}).to_excel(book, sheet_name="Cover")
         LOCAL.to_excel(book, sheet_name="Data")
     _, reading = load_sessions(tmp_path / "book.xlsx", AMSTERDAM)
-    assert reading.ignored == ("every sheet but 'Data': 'Cover'",)
+    assert reading.ignored == ["every sheet but 'Data': 'Cover'"]
 
 
 def test_typed_numbers_ignore_a_decimal_option_meant_for_another_file(tmp_path: Path) -> None:
@@ -177,7 +178,7 @@ BROKEN = {
     "is empty": b" \n",
     "no data rows": HEADER.encode(),
     "binary": bytes(range(256)) * 4,
-    "gzip": gzip.compress(TEXT.encode(), mtime=0),
+    "cut-off gzip": gzip.compress(TEXT.encode(), mtime=0)[:-9],
     "web page": b"<!DOCTYPE html><html>Sign in</html>",
     "row 3 has a quote": TEXT.replace("30.25", '"30.2').encode(),
     "not valid JSON at line 1.*cut short": json.dumps(RECORDS).encode()[:-9],

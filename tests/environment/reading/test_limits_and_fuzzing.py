@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading import ReadOptions, Source, load_any
+from v2g_gym._reading import ReadOptions, Source
+from v2g_gym._reading.loading import load_any
 
 OPTIONS = ReadOptions("Europe/Amsterdam")
 HEADER = "arrival,departure,energy_kwh"

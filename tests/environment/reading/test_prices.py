@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from v2g_gym._errors import DataError, DataWarning
-from v2g_gym._reading import ReadOptions, load_any, load_prices, read_prices
+from v2g_gym._reading import ReadOptions, read_prices
+from v2g_gym._reading.loading import load_any, load_prices
 
 Write = Callable[..., Path]
 HEADER = "time,day_ahead_eur_mwh"
@@ -59,7 +60,10 @@ def test_a_change_from_hours_to_quarters_is_no_gap() -> None:
     later = pd.DataFrame({"time": quarters, "day_ahead_eur_mwh": [10, 20, 30, 60] * 24})
     prices, readings = load_prices([later, hourly("2025-09-30", [50] * 22)], AMSTERDAM)
     assert eur_mwh(prices) == [50] * 22 + [30] * 24
-    assert [reading.notes() for reading in readings] == [[], []]
+    assert [reading.notes() for reading in readings] == [
+        ["DataFrame: averaged prices of 15 minutes to hours"],
+        [],
+    ]
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -90,7 +94,7 @@ def test_numbered_periods_count_from_local_midnight(
     prices, (reading,) = load_prices(write("date,period,day_ahead_eur_mwh", *rows), AMSTERDAM)
     assert eur_mwh(prices) == list(range(50, 50 + hours))
     assert prices.index[0] == pd.Timestamp(date, tz="Europe/Amsterdam")
-    assert reading.notes() == []
+    assert len(reading.notes()) == (per_hour > 1)  # That they were averaged.
 
 
 def test_a_price_for_the_hour_that_spring_skips_is_set_aside(write: Write) -> None:

@@ -6,8 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from v2g_gym._errors import DataError
-from v2g_gym._reading import ReadOptions, load_any, load_prices, load_sessions, load_site
+from v2g_gym import Dataset
+from v2g_gym._errors import DataError, DataWarning
+from v2g_gym._reading import ReadOptions, load_site
+from v2g_gym._reading.loading import load_any, load_prices, load_sessions
 
 Find = Callable[[str], Path]
 
@@ -25,7 +27,7 @@ def test_session_exports_give_their_totals(
     published: Find, name: str, timezone: str | None, count: int, kwh: float, set_aside: object
 ) -> None:
     sessions, reading = load_sessions(published(name), ReadOptions(timezone))
-    assert list(sessions.columns) == ["arrival", "departure", "energy_kwh"]
+    assert list(sessions.columns[:3]) == ["arrival", "departure", "energy_kwh"]
     assert len(sessions) == count
     assert sessions["energy_kwh"].sum() == pytest.approx(kwh, abs=0.051)
     assert {reason: rows.count for reason, rows in reading.set_aside.items()} == set_aside
@@ -73,7 +75,7 @@ def test_wall_clock_prices_of_24_rows_a_day_cover_two_whole_years(published: Fin
 def test_the_late_day_ahead_column_of_the_imbalance_files_is_not_used(published: Find) -> None:
     files = [published("nl_imbalance_2024.csv"), published("nl_day_ahead_2024.csv")]
     options = ReadOptions("Europe/Amsterdam")
-    site = load_site(published("elaadnl_sessions_2019.csv"), files, options, "auto")
+    site = load_site(published("elaadnl_sessions_2019.csv"), files, options, "auto", 60)
     right = pd.read_csv(files[1]).drop_duplicates()["DA_price"] / 1e3
     assert site.prices["day_ahead"].tolist() == pytest.approx(right.tolist())
     assert any("ignored the column 'DA_price'" in note for note in site.notes)
@@ -83,3 +85,24 @@ def test_the_late_day_ahead_column_of_the_imbalance_files_is_not_used(published:
 def test_bids_are_neither_sessions_nor_prices(published: Find) -> None:
     with pytest.raises(DataError, match="neither sessions nor prices"):
         load_any(published("published_bids_2019.csv"), ReadOptions("UTC"))
+
+
+@pytest.mark.parametrize("months", ["may_aug", "sep_dec"])
+def test_jpl_gives_the_delivered_energy_and_what_drivers_stated(published, months):
+    path = published(f"acn_jpl_2019_{months}.csv.gz")
+    sessions, raw = load_sessions(path, ReadOptions())[0], pd.read_csv(path)
+    assert sessions["energy_kwh"].sum() == pytest.approx(raw["delivered_energy (kWh)"].sum())
+    stated = pd.to_datetime(raw["estimated_departure"][raw["claimed"]], utc=True)
+    assert sorted(sessions["stated_departure"].dropna()) == sorted(stated)
+    assert set(sessions["charger_id"]) == set(raw["station_id"])
+
+
+def test_norwegian_homes_go_with_two_belgian_files_of_one_header(published):
+    imbalance = published("be_imbalance_2024_2025.csv")
+    own = {"path": imbalance, "columns": {"imbalance": "price_eur_mwh"}}
+    files = published("norway_home_sessions.csv"), [published("be_day_ahead_2024_2025.csv"), own]
+    with pytest.warns(DataWarning, match="38 rows: no departure"):
+        dataset = Dataset.from_files(*files, "Europe/Oslo", shift_weeks=313)
+    first_hour = pd.read_csv(imbalance, nrows=4)["price_eur_mwh"].mean() / 1e3
+    assert dataset.prices["shortage"].iloc[0] == pytest.approx(first_hour)
+    assert dataset.sessions["driver_id"].notna().all()

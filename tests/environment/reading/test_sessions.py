@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from v2g_gym._errors import DataError, DataWarning
-from v2g_gym._reading import ReadOptions, load_any, load_sessions, read_sessions
+from v2g_gym._reading import ReadOptions, read_sessions
+from v2g_gym._reading.loading import load_any, load_sessions
 
 Write = Callable[..., Path]
 HEADER = "arrival,departure,energy_kwh"
@@ -212,3 +213,59 @@ def test_the_description_says_what_was_understood(write: Write) -> None:
         "  peak occupancy: 1 car",
         "  set aside 1 row: no departure (row 3)",
     ]
+
+
+def test_the_date_order_given_beats_the_publishers_habit(write):
+    header = "UTCTransactionStart,UTCTransactionStop,TotalEnergy"
+    path = write(header, "1/2/2024 8:00,1/2/2024 9:00,5")
+    assert read_sessions(path)["arrival"][0].month == 1
+    assert read_sessions(path, day_first=True)["arrival"][0].month == 2
+
+
+def test_ocpi_times_with_no_zone_are_utc_unless_the_file_is_given_its_own(write):
+    times = {"start_date_time": "2024-01-15T08:00:00", "stop_date_time": "2024-01-15T09:00:00"}
+    path = write(json.dumps({"data": [times | {"total_energy": 5, "auth_id": "007"}]}))
+    assert read_sessions(path, "Europe/Oslo")["arrival"][0].hour == 8
+    assert read_sessions({"path": path, "timezone": "Europe/Oslo"})["arrival"][0].hour == 7
+
+
+def test_an_unknown_duration_is_advised_as_one(write):
+    path = write("start,Parked (min),kWh", "2024-01-15 08:00,90,5")
+    with pytest.raises(DataError, match=r"columns=\{'duration': 'Parked \(min\)'\}") as caught:
+        read_sessions(path, "UTC")
+    assert "departure=" not in str(caught.value)
+    stay = read_sessions(path, "UTC", {"duration": "Parked (min)"})
+    assert stay["departure"][0] == pd.Timestamp("2024-01-15 09:30Z")
+
+
+def test_ids_stay_as_written_and_pick_a_site(write):
+    rows = [f"{STAY},5,007,Cp-1,19", f"{STAY},6,,Cp-2,19", f"{STAY},7,8,Cp-3,20"]
+    path = write(f"{HEADER},User ID,EVSE ID,Site", *rows)
+    ids = read_sessions(path, "UTC", where={"Site": 19})[["driver_id", "charger_id", "site_id"]]
+    assert ids.fillna("").to_numpy().tolist() == [["007", "Cp-1", "19"], ["", "Cp-2", "19"]]
+
+
+def test_a_stated_departure_is_the_drivers_first_word_and_may_be_absent(write):
+    def session(kwh, *stated):
+        inputs = [{"requestedDeparture": f"Mon, 15 Jan 2024 {at}:00 GMT"} for at in stated]
+        times = {"connectionTime": "2024-01-15T08:00Z", "disconnectTime": "2024-01-15T17:00Z"}
+        return times | {"kWhDelivered": kwh, "userInputs": inputs or None}
+
+    path = write(json.dumps([session(5, "12:00", "15:00"), session(6), session(7, "07:00")]))
+    with pytest.warns(DataWarning, match=r"1 stated departure.*row 3"):
+        stated = read_sessions(path)["stated_departure"]
+    assert stated.tolist() == [pd.Timestamp("2024-01-15 12:00Z"), pd.NaT, pd.NaT]
+
+
+def test_sparse_sessions_are_not_taken_for_swapped_ones(write):
+    days = ["2024-01-15", "2024-02-03", "2024-04-07", "2024-06-01", "2024-09-20", "2024-11-05"]
+    path = write(HEADER, *(f"{day} 08:00,{day} 17:00,5" for day in days))
+    assert load_any(path, UTC).notes() == []
+
+
+def test_a_header_of_two_rows_is_read_as_one(write):
+    path = write(
+        "Start,,End,,Energy", "Date,Time,Date,Time,Wh", "2024-01-15,8:00,2024-01-16,9:00,500"
+    )
+    expected = [pd.Timestamp("2024-01-15 08:00Z"), pd.Timestamp("2024-01-16 09:00Z"), 0.5]
+    assert read_sessions(path, "UTC").iloc[0].tolist() == expected

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import gymnasium as gym
 import pandas as pd
 import pytest
 
-from v2g_gym import Dataset
+from v2g_gym import Dataset, Result, evaluate
 from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._reading import ReadOptions, load_site, shift_by_weeks
 
@@ -91,3 +92,62 @@ def test_a_data_set_cannot_be_changed_through_the_tables_that_it_hands_out():
     sessions, hours = dataset.sessions, dataset.prices
     sessions.loc[0, "energy_kwh"] = hours.iloc[0, 0] = 99.0
     assert (dataset.sessions["energy_kwh"][0], dataset.prices.iloc[0, 0]) == (5, 0.08)
+
+
+def test_a_stated_departure_moves_with_its_session():
+    sessions = stays("2024-01-15 08:00", "2024-01-16 08:00")
+    sessions["stated_departure"] = sessions["departure"][:1] + pd.Timedelta(hours=2)
+    stated = load_site(sessions, prices("2024-07-15", 2), OPTIONS, 26).sessions["stated_departure"]
+    assert local(stated[:1]) == ["Mon 2024-07-15 10:45"]
+    assert stated[1] is pd.NaT
+
+
+@pytest.mark.parametrize(("minutes", "step"), [(5, 15), (15, 15), (30, 30), (60, 60)])
+def test_a_sites_prices_keep_their_finest_step_and_their_hourly_means(minutes, step):
+    times = pd.date_range("2024-01-15", "2024-01-15 12:00", freq=f"{minutes}min", tz="UTC")[1:]
+    imbalance = pd.DataFrame({"time": times, "imbalance_eur_mwh": 50.0 + times.minute})
+    files = stays("2024-01-15 08:00"), [prices("2024-01-15", 1), imbalance]
+    fine, hourly = (load_site(*files, OPTIONS, 0, each).prices for each in (None, 60))
+    assert set(fine.index.diff()[1:]) == {pd.Timedelta(minutes=step)}
+    assert len(fine) == len(hourly) * 60 // step
+    assert fine["shortage"].loc["2024-01-15 03:00"] == pytest.approx(
+        0.055 if minutes == 5 else 0.05
+    )
+    assert fine.resample("h").mean().to_numpy() == pytest.approx(hourly.to_numpy(), abs=1e-15)
+
+
+def own_site(sessions):
+    with pytest.warns(DataWarning):
+        return Dataset.from_files(sessions, prices("2024-01-14", 4), ZONE, "2024-01-16")
+
+
+def charged(sessions):
+    env = gym.make(
+        "V2GVPP-v0", dataset=own_site(sessions), split="test", days=None, forecaster="day-ahead"
+    )
+    return evaluate(lambda observation: observation["connected"], env)
+
+
+def test_with_both_socs_the_meter_counts_and_gives_the_capacity():
+    sessions = stays(*(f"2024-01-16 0{hour}:00" for hour in (1, 3, 5)))
+    sessions = sessions.assign(soc_arrival=[0.2, 0.75, 0.5], soc_target=[0.3, 1, 0.5])
+    assert own_site(sessions).sessions["capacity_kwh"].fillna(0).tolist() == [50, 20, 0]
+    cars = charged(sessions).sessions
+    assert list(cars["billed_kwh"]) == pytest.approx([5, 5, 5])
+    assert cars["soc_arrival"][0] == pytest.approx(0.2)
+    assert cars["soc_departure"].max() == pytest.approx(0.97)
+
+
+def test_ids_go_with_their_sessions_into_a_result_and_its_file(tmp_path):
+    sessions = stays("2024-01-16 09:00", "2024-01-15 08:00", "2024-01-16 08:00")
+    result = charged(sessions.assign(driver_id=["007", "early", None], site_id=12))
+    result.save(tmp_path / "run.zip")
+    for cars in (result.sessions, Result.load(tmp_path / "run.zip").sessions):
+        ids = cars[["driver_id", "site_id"]].fillna("").to_numpy().tolist()
+        assert ids == [["", "12"], ["007", "12"]]
+
+
+def test_the_fingerprint_follows_stated_departures_and_ids():
+    plain = stays("2024-01-16 08:00")
+    others = [{}, {"stated_departure": plain["departure"]}, {"site_id": "a"}, {"site_id": "b"}]
+    assert len({own_site(plain.assign(**other)).fingerprint(60, True) for other in others}) == 4
