@@ -40,7 +40,7 @@ def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> N
     context.default_map = defaults
 
 
-def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[str]:
+def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[Any]:
     """Values become the text that a user would type, and so meet the same checks."""
 
     def located(text: str) -> str:
@@ -50,10 +50,23 @@ def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[str]:
         )
         return str(path) if is_path else text
 
+    if option.name == "for" and isinstance(value, dict):
+        return [
+            (str(folder / Path(file).expanduser()), text)
+            for file, own in value.items()
+            for text in _assignments(own)
+        ]
     if isinstance(value, dict) and option.multiple:
         return [f"{key}={','.join(map(located, _texts(entry)))}" for key, entry in value.items()]
     texts = list(map(located, _texts(value)))
     return texts if option.multiple else ",".join(texts)
+
+
+def _assignments(value: Any, keys: tuple[str, ...] = ()) -> list[str]:
+    """Nested tables as lines such as `columns.imbalance=Price`."""
+    if not isinstance(value, dict):
+        return [f"{'.'.join(keys)}={value}"]
+    return [text for key, inner in value.items() for text in _assignments(inner, (*keys, key))]
 
 
 def _texts(value: Any) -> list[str]:

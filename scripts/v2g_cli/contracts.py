@@ -141,7 +141,7 @@ def _prices(name: str, reading: dict[str, Any]) -> Any:
     if name in v2g_gym.DATASETS:
         return v2g_gym.load_dataset(name)
     with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
-        prices = v2g_gym.read_prices(name, **reading)
+        prices = v2g_gym.read_prices(options.with_own_options([Path(name)], reading), **reading)
     for line in prices.attrs["readings"][0]["notes"]:
         note(f"Note: {line}")
     return prices

@@ -8,7 +8,7 @@ import click
 
 import v2g_gym
 from v2g_cli.config import config_option
-from v2g_cli.options import FILE, reading_options
+from v2g_cli.options import FILE, reading_options, with_own_options
 from v2g_cli.terminal import json_option, print_json, say
 
 _DOWNLOADED = [name for name, files in v2g_gym.DATASETS.items() if files]
@@ -58,7 +58,8 @@ def check(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     Example:
       v2g-gym data check sessions.csv day_ahead.csv --timezone Europe/Amsterdam
     """
-    readings = [v2g_gym.check_file(file, **reading) for file in files]
+    sources = with_own_options(files, reading)
+    readings = [v2g_gym.check_file(source, **reading) for source in sources]
     if as_json:
         print_json({"files": [each.to_dict() for each in readings]})
     else:

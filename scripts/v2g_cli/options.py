@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
@@ -11,6 +11,7 @@ import gymnasium
 
 import v2g_gym
 from v2g_cli.terminal import note
+from v2g_gym._errors import unknown_name
 
 Decorator = Callable[[Any], Any]
 
@@ -77,7 +78,13 @@ def _weeks(text: str) -> int | str:
 
 FIELDS = {field.name: field for field in dataclasses.fields(v2g_gym.Settings)}
 SETTINGS = [name for name in FIELDS if name not in ("dataset", "split", "days")]
-READING = ("timezone", "columns", "units", "day_first", "decimal", "encoding")
+_OF_A_FILE: dict[str, Any] = {
+    **dict.fromkeys(["timezone", "decimal", "encoding", "label"], click.STRING),
+    **dict.fromkeys(["columns", "units", "where"]),  # Mappings
+    "day_first": click.BOOL,
+    "exchange_rate": click.FLOAT,
+}
+READING = (*_OF_A_FILE, "for")
 reading_options = together(
     click.option("--timezone", help="The site's zone, such as Europe/Amsterdam."),
     click.option(
@@ -99,7 +106,50 @@ reading_options = together(
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option("--decimal", help="The decimal mark, where a file leaves it open."),
     click.option("--encoding", help="The code page of text that is not Unicode."),
+    click.option(
+        "--where",
+        multiple=True,
+        callback=pairs,
+        metavar="COLUMN=VALUE",
+        help="Read only these rows, as in PriceArea=DK1.",
+    ),
+    click.option("--exchange-rate", type=float, help="Euros for one unit of the prices' currency."),
+    click.option(
+        "--label",
+        type=click.Choice(["start", "end"]),
+        help="Which end of its interval a price's time is.",
+    ),
+    click.option(
+        "--for",
+        type=(FILE, str),
+        multiple=True,
+        metavar="FILE OPTION=VALUE",
+        help="One of the above for one file alone, as in timezone=UTC or columns.imbalance=Price.",
+    ),
 )
+
+
+def with_own_options(files: Sequence[Path], reading: dict[str, Any]) -> list[dict[str, Any]]:
+    """Take `--for` out of `reading`, and return each file as a source with its own options."""
+    sources: list[dict[str, Any]] = [{"path": file} for file in files]
+    for file, text in reading.pop("for", ()):
+        named = [source for source in sources if source["path"].resolve() == file.resolve()]
+        named = named or [source for source in sources if source["path"].name == str(file)]
+        if not named:
+            raise click.UsageError(f"--for: {unknown_name('file', str(file), map(str, files))}")
+        key, _, value = text.partition("=")
+        name, _, entry = key.partition(".")
+        name = {"column": "columns", "unit": "units"}.get(name, name.replace("-", "_"))
+        if name not in _OF_A_FILE:
+            raise click.UsageError(f"--for: {unknown_name('option', name, _OF_A_FILE)}")
+        kind = _OF_A_FILE[name]
+        if not value or bool(entry) == bool(kind):
+            form = f"{name}{'' if kind else '.NAME'}=VALUE"
+            raise click.UsageError(f"--for: expected {form}, not {text!r}.")
+        for source in named:
+            source[name] = kind(value) if kind else {**source.get(name, {}), entry: value}
+    return sources
+
 
 _data_options = together(
     click.option(
@@ -144,6 +194,7 @@ def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
     v2g_gym.Settings(
         **{name: value for name, value in settings.items() if not isinstance(value, str)}
     )
+    own["sessions"], *own["prices"] = with_own_options([own["sessions"], *own["prices"]], own)
     with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
         dataset = v2g_gym.Dataset.from_files(**own)
     for line in dataset.notes:
