@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Result, paired_gain, score
+from v2g_studies._cuts import cut_by_defaults
 from v2g_studies._text import Table, number, span
 
 SCALE = ("asap", "oracle")  # Every benchmark runs these two, which score 0 and 1.
@@ -159,6 +160,7 @@ class Standings:
             f"{ledger['cut_requests'].sum():,} requests did not fit their stay or battery and were "
             f"cut by {ledger['cut_kwh'].sum():,.0f} kWh in all; {ledger['turned_away'].sum():,} "
             "cars found no free charger.",
+            *cut_by_defaults(self.reference),
         ]
         for agent, row in self.figures.items():
             if row["look_ahead"]:
