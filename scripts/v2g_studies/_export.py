@@ -7,14 +7,14 @@ import pandas as pd
 from v2g_gym._storage import atomic_path
 from v2g_studies._standings import Standings
 
-_FORMULA = r"^(?=\s*[=+\-@]|[\t\r\n])"
+_FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     texts = [name for name in table.columns if pd.api.types.infer_dtype(table[name]) == "string"]
     safe = table.assign(
-        **{name: table[name].str.replace(_FORMULA, "'", regex=True) for name in texts}
+        **{name: table[name].str.replace(_FORMULA, r"'\1", regex=True) for name in texts}
     )
     with atomic_path(path) as scratch:
         safe.to_csv(scratch, index=False, float_format="%.10g")
