@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
@@ -41,17 +42,22 @@ class _Notes(logging.Handler):
         note(f"Note: {record.getMessage()}")
 
 
+def _as_note(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    note(f"Note: {message}")
+
+
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share of the work that is done.
 
-    A study's notes, and whatever a user's code prints, go above the bar and not into the results.
+    Notes, warnings and whatever a user's code prints go above the bar, not into the results.
     """
     console, logger, notes = Console(stderr=True), logging.getLogger("v2g_studies"), _Notes()
     bar = Progress(console=console, transient=True, disable=not console.is_terminal)
     logger.addHandler(notes)
     try:
-        with redirect_stdout(sys.stderr), bar:
+        with redirect_stdout(sys.stderr), bar, warnings.catch_warnings():
+            warnings.showwarning = _as_note
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
     finally:
