@@ -39,9 +39,9 @@ def make_policy(
 
     Args:
         name: docs/agents.md describes each.
-        env: The environment that it will act in.
-        solver: For those that plan. "auto" is the compiled planner where the problem splits by
-            car, and HiGHS elsewhere. "highs" and "osqp" always solve Problem 16 in cvxpy.
+        env: The environment that it will act in. All but the oracle take a vector one too.
+        solver: For those that plan. "auto" is the toolkit's planner, or for the oracle's
+            coupled cars HiGHS. "highs" and "osqp" always solve Problem 16 in cvxpy.
         horizon: For `paper` and `paper-forecast`. "departure" is what the published results did;
             "contract" stops planning after one term, as the paper prints it.
     """
