@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from typing import Any
 
 import click
@@ -42,10 +43,6 @@ class _Notes(logging.Handler):
         note(f"Note: {record.getMessage()}")
 
 
-def _as_note(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    note(f"Note: {message}")
-
-
 @contextmanager
 def working(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share of the work that is done.
@@ -57,7 +54,8 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     logger.addHandler(notes)
     try:
         with redirect_stdout(sys.stderr), bar, warnings.catch_warnings():
-            warnings.showwarning = _as_note
+            note_once = cache(note)  # Each run of a study gives the same warnings.
+            warnings.showwarning = lambda message, *_, **__: note_once(f"Note: {message}")
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
     finally:
