@@ -178,3 +178,21 @@ def test_a_download_is_tried_again_after_a_pause(server, monkeypatch, fault):
     fault(server)
     monkeypatch.setattr(time, "sleep", lambda seconds: server.write_bytes(b"real,bytes\n"))
     assert v2g_gym.fetch_dataset("nl-2019")[0].read_bytes() == b"real,bytes\n"
+
+
+def test_a_users_quarter_hours_and_stated_departures_are_used_as_such(tmp_path):
+    times = pd.date_range("2024-01-01", periods=96 * 2, freq="15min", tz="UTC")
+    prices = pd.DataFrame(
+        {"time": times, "day_ahead_eur_mwh": 50, "imbalance_eur_mwh": times.minute}
+    )
+    (tmp_path / "s.csv").write_text(
+        "arrival,departure,stated_departure,energy_kwh\n"
+        "2024-01-02T08:15Z,2024-01-02T08:45Z,2024-01-02T12:00Z,9"
+    )
+    with pytest.warns(v2g_gym.DataWarning, match="averaged to hours, unless step_minutes"):
+        dataset = Dataset.from_files(tmp_path / "s.csv", prices, "UTC", "2024-01-02")
+    assert dataset.prices["shortage"].iloc[0] == pytest.approx(0.0225)
+    env = open_env(dataset, step_minutes=15, early_departures=True, forecaster="day-ahead")
+    result = v2g_gym.evaluate(constant(1), env)
+    assert result.energy_cost == pytest.approx(2.75 * (0.015 + 0.030))
+    assert result.ledger["shortfall_kwh"].sum() == pytest.approx(3.5)

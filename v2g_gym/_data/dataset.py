@@ -15,7 +15,6 @@ from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._reading import ReadOptions, Source, load_site
-from v2g_gym._reading.vocabulary import ID_KEYS
 
 SPLITS = ("train", "val", "test")
 _SERIES = ["day_ahead", "shortage", "surplus"]
@@ -82,14 +81,19 @@ class Dataset:
         options = ReadOptions(
             timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
         )
-        site = load_site(sessions, prices, options, shift_weeks, step_minutes=60)
+        site = load_site(sessions, prices, options, shift_weeks)
+        notes = [*site.notes, *([] if timezone else [_NO_ZONE])]
+        if (minutes := _period(site.prices) // pd.Timedelta(minutes=1)) < 60:
+            notes.append(
+                f"Prices are averaged to hours, unless step_minutes (--step-minutes) is {minutes}."
+            )
         dataset = assemble(
             Path(site.readings[0].name).name if site.readings[0].sha256 else "your data",
             site.sessions,
             site.prices,
             timezone or "UTC",
             test_from=test_from,
-            notes=[*site.notes, *([] if timezone else [_NO_ZONE])],
+            notes=notes,
             checksums={read.name: read.sha256 for read in site.readings if read.sha256},
             metered=True,
         )
@@ -152,7 +156,7 @@ class Dataset:
         return arrival, np.maximum(_nearest_step(times, self._prices, per_hour), arrival + 1)
 
     def fingerprint(self, step_minutes: int = 60, early_departures: bool = False) -> str:
-        """A digest of all in the data that results under these settings depend on."""
+        """A digest of all in the data that the figures under these settings depend on."""
         prices, per_hour = self.prices_at(step_minutes), 60 // step_minutes
         digest = hashlib.sha256(f"{self.timezone} {self.splits} {prices.index[0]}".encode())
         numbers = self._sessions.select_dtypes("number")
@@ -164,8 +168,6 @@ class Dataset:
             digest.update(np.ascontiguousarray(values).tobytes())
         if self._metered and {"soc_arrival", "soc_target"} <= set(numbers):
             digest.update(b"metered")
-        if len((ids := self._sessions.filter(ID_KEYS)).columns):
-            digest.update(ids.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()
 
 
@@ -237,15 +239,22 @@ def assemble(
     )
 
 
+def _period(prices: pd.DataFrame) -> pd.Timedelta:
+    return pd.Timedelta(prices.index[1] - prices.index[0]) if len(prices) > 1 else _HOUR
+
+
 def _resampled(prices: pd.DataFrame, minutes: int) -> pd.DataFrame:
-    period = prices.index[1] - prices.index[0] if len(prices) > 1 else _HOUR
-    step = pd.Timedelta(minutes=minutes)
+    period, step = _period(prices), pd.Timedelta(minutes=minutes)
     if step == period:
         return prices.copy()
-    values = prices.to_numpy().repeat(max(1, period // step), axis=0)
-    values = values.reshape(-1, max(1, step // period), len(_SERIES)).mean(axis=1)
-    times = pd.date_range(prices.index[0], periods=len(values), freq=step, name="time")
-    return pd.DataFrame(values, times, _SERIES)
+    rows = np.arange(len(prices))
+    if step > period:
+        table = prices.groupby(rows // (step // period)).mean()
+    else:
+        table = prices.iloc[rows.repeat(period // step)]
+    return table.set_axis(
+        pd.date_range(prices.index[0], periods=len(table), freq=step, name="time")
+    )
 
 
 def _nearest_step(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame, per_hour: int) -> Array:

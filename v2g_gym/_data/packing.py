@@ -22,6 +22,7 @@ def packed(dataset: Dataset) -> dict[str, Any]:
         "prices": _text(dataset._prices),
         "finest_prices": _text(dataset._finest_prices),
         "days": {split: [int(days.start), int(days.stop)] for split, days in dataset._days.items()},
+        "metered": dataset._metered,
         "notes": list(dataset.notes),
         "checksums": dict(dataset.checksums),
     }
@@ -39,6 +40,7 @@ def unpacked(content: Any) -> Dataset:
             _finest_prices=_table(content["finest_prices"]),
             _calendar=Calendar(prices.index[0], len(prices), content["timezone"]),
             _days={split: range(*days) for split, days in content["days"].items()},
+            _metered=content.get("metered", False),
             notes=tuple(content["notes"]),
             checksums=content["checksums"],
         )

@@ -33,7 +33,8 @@ def agent_of(agent: Agent) -> Any:
 def digest_of(part: Any) -> Any:
     """What stands for an agent or a setting that JSON cannot hold, and changes when it does."""
     if isinstance(part, Dataset):
-        return [part.name, *(part.fingerprint(minutes, True) for minutes in (15, 30, 60))]
+        ids = hashlib.sha256(part.sessions.filter(like="_id").to_json().encode()).hexdigest()
+        return [part.name, ids, *(part.fingerprint(minutes, True) for minutes in (15, 30, 60))]
     if isinstance(part, ContractMenu):
         return part.as_dict()
     if isinstance(part, np.generic):

@@ -9,6 +9,7 @@ import pytest
 from v2g_gym import Dataset, Result, evaluate
 from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._reading import ReadOptions, load_site, shift_by_weeks
+from v2g_studies._runs.users_code import digest_of
 
 ZONE = "Europe/Amsterdam"
 OPTIONS = ReadOptions(ZONE)
@@ -147,7 +148,9 @@ def test_ids_go_with_their_sessions_into_a_result_and_its_file(tmp_path):
         assert ids == [["", "12"], ["007", "12"]]
 
 
-def test_the_fingerprint_follows_stated_departures_and_ids():
+def test_kept_runs_follow_stated_departures_and_ids_though_checkpoints_ignore_ids():
     plain = stays("2024-01-16 08:00")
     others = [{}, {"stated_departure": plain["departure"]}, {"site_id": "a"}, {"site_id": "b"}]
-    assert len({own_site(plain.assign(**other)).fingerprint(60, True) for other in others}) == 4
+    sites = [own_site(plain.assign(**other)) for other in others]
+    assert len({str(digest_of(each)) for each in sites}) == 4
+    assert len({each.fingerprint() for each in sites}) == 1
