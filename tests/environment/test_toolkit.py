@@ -131,3 +131,9 @@ def test_a_car_that_cannot_be_planned_is_named(change):
     seen = env.reset()[0] | {key: np.full(32, value) for key, value in change.items()}
     with pytest.raises(ValueError, match="A car to plan needs"):
         v2g_gym.model_of(env).plan(seen, [0.1])
+
+
+def test_a_joint_plan_reaches_over_a_stay_of_weeks():
+    env = open_env(site([car(0, 300, 30)] * 2, days=13), grid_limit_kw=0.25, contract_hours=0)
+    plan = v2g_gym.model_of(env).plan_together(env.reset(seed=0)[0], np.arange(300) / 1000)
+    assert plan.flow_kwh.sum(axis=0) == pytest.approx([0.25] * 240 + [0] * 60, abs=1e-4)

@@ -50,6 +50,8 @@ _BASIC = record(
 )
 _KEY = record(slot=np.int64, cost=np.float64, value=np.float64, fall=np.float64)
 _SLACK, _RISE = -1, -2
+_DONE, _STUCK, _NO_ROOM = 0, 1, 2
+_USUAL_ROWS = 256  # Stays of weeks could need thousands, but seldom do.
 _LEAST_GAIN_EUR, _LEAST_PIVOT, _ROUNDING = 1e-8, 1e-9, 1e-11
 _MOST_PIVOTS = 2_000  # For each row and car. A handful is usual.
 
@@ -69,20 +71,25 @@ def plan_together(
     jobs: Array, buy: Floats, sell: Floats, rules: Array, edges: Array, ties: Array, peaks: Array
 ) -> Schedules:
     """Plan the jobs from `edges[i]` up to `edges[i + 1]` under `ties[i]` and `peaks[i]`."""
-    plan, steps = Schedules(*np.zeros((3, jobs["steps"].sum()))), ties.shape[1]
-    rows, cars = 3 * steps + 1, int((edges[1:] - edges[:-1]).max())
-    work = _Work(
-        np.empty(rows, _ROW),
-        np.empty(rows + 1, _BASIC),
-        np.empty(cars, _KEY),
-        np.empty((rows + 1, rows)),
-        *np.empty((2, cars + rows + 1, steps)),
-        np.empty(steps),
-        np.empty((3, steps)),
-    )
-    if not _plan_lanes(jobs, buy, sell, rules, edges, ties, peaks, work, plan):
-        raise RuntimeError("The cars' joint plan did not converge.")
-    return plan
+    steps, cars = ties.shape[1], int((edges[1:] - edges[:-1]).max())
+    room = min(3 * steps + 1, _USUAL_ROWS)
+    while True:
+        plan = Schedules(*np.zeros((3, jobs["steps"].sum())))
+        work = _Work(
+            np.empty(3 * steps + 1, _ROW),
+            np.empty(room + 1, _BASIC),
+            np.empty(cars, _KEY),
+            np.empty((room + 1, room)),
+            *np.empty((2, cars + room + 1, steps)),
+            np.empty(steps),
+            np.empty((3, steps)),
+        )
+        outcome = _plan_lanes(jobs, buy, sell, rules, edges, ties, peaks, work, plan)
+        if outcome == _DONE:
+            return plan
+        if outcome == _STUCK:
+            raise RuntimeError("The cars' joint plan did not converge.")
+        room *= 2
 
 
 @compiled
@@ -96,13 +103,15 @@ def _plan_lanes(
     peaks: Array,
     work: _Work,
     plan: Schedules,
-) -> bool:
+) -> int:
     end = 0
     for lane in range(len(ties)):
         jobs = all_jobs[edges[lane] : edges[lane + 1]]
         size = _set_rows(jobs, buy, sell, ties[lane], peaks[lane], work)
+        if size >= len(work.basis):
+            return _NO_ROOM
         if not _optimise(jobs, buy, sell, rules[0], peaks[lane].price, work, size):
-            return False
+            return _STUCK
         for car in range(len(jobs)):
             start, end = end, end + jobs[car].steps
             _mix_in(work, work.keys[car], plan, start, end)
@@ -110,7 +119,7 @@ def _plan_lanes(
                 if basic.car == car:
                     _mix_in(work, basic, plan, start, end)
     net_flows(plan, rules[0])
-    return True
+    return _DONE
 
 
 @inlined
