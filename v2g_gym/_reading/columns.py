@@ -148,5 +148,9 @@ class Columns:
 
 
 def show_header(table: Table) -> str:
-    advice = " (if these look garbled, name the code page with encoding= or --encoding)"
-    return show_names([n for n in table.header if n != TITLE_DATE]) + advice * table.garbled
+    return show_names([name for name in table.header if name != TITLE_DATE]) + garbling(table)
+
+
+def garbling(table: Table) -> str:
+    advice = " (if names look garbled, pass the code page as encoding= or --encoding)"
+    return advice if table.garbled else ""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._errors import DataError, check_step
+from v2g_gym._reading.options import column_hint
 from v2g_gym._reading.report import Period, Reading, counted, show_period
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.times import check_span
@@ -81,6 +82,8 @@ def _conflict_advice(key: str, *files: Table) -> str:
     bare = [
         pair for pair in zip(files, names, strict=True) if ROLE[key].knows(pair[1], vaguely=True)
     ]
+    if files[0] is files[1] and "period" in files[0].findings.columns:
+        return f"If a column has finer times than its hours, pass {column_hint('time')}."
     if files[0] is files[1] or not bare:
         return "Give one price for each time: one market, in one bidding zone."
     file, name = max(bare, key=lambda pair: "bal" in pair[0].name.rsplit("/", 1)[-1].lower())

@@ -1,8 +1,8 @@
 """Reading a run's files together, with their readings and without a warning."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
+from operator import eq
 from typing import cast
 
 import pandas as pd
@@ -11,7 +11,7 @@ from v2g_gym._errors import DataError
 from v2g_gym._reading.columns import Columns, show_header
 from v2g_gym._reading.grid import Joined, join_prices
 from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
-from v2g_gym._reading.prices import parse_prices
+from v2g_gym._reading.prices import parse_prices, possible_prices
 from v2g_gym._reading.report import Findings, Reading, quote
 from v2g_gym._reading.sessions import parse_sessions
 from v2g_gym._reading.sources import enough_memory, open_table
@@ -97,17 +97,34 @@ def _likely_kind(table: Table, options: ReadOptions) -> Kind | None:
     """Sessions may have a price and prices a volume, so the more telling signs go first."""
     trial = dataclasses.replace(table, findings=Findings())
     sessions, prices = (Columns(trial, kind, options) for kind in ROLES)
-    said = [*table.header, *table.titles]
-    by_mwh = any(names_money(text) and re.search("mwh", text.lower()) for text in said)
-    stays = any(map(sessions.has, ("arrival", "departure", "departure_date", "duration")))
-    priced = any(map(prices.has, PRICE_KEYS)) or (not stays and any(map(names_money, said)))
-    market = (by_mwh and "kwh" not in str(said).lower()) or any(map(prices.is_named, PRICE_KEYS))
-    if any(key in prices.mapped for key in PRICE_KEYS) or (market and not sessions.mapped):
+    if any(key in prices.mapped for key in PRICE_KEYS):
         return "prices"
-    if sessions.mapped or (sessions.has("energy_kwh") and (stays or not priced)):
+    if sessions.mapped:
         return "sessions"
-    hourly = not stays and prices.has("period") and prices.has("date")
-    return "prices" if prices.mapped or priced or hourly else "sessions" if stays else None
+    said = [text.lower() for text in (*table.header, *table.titles)]
+    by_mwh = any("mwh" in text and names_money(text) for text in said) and "kwh" not in str(said)
+    energy, priced = sessions.has("energy_kwh"), any(map(prices.has, PRICE_KEYS))
+    stays = any(map(sessions.has, ("arrival", "departure", "departure_date", "duration")))
+    if by_mwh or any(map(prices.is_named, PRICE_KEYS)):
+        return "prices"
+    if (priced or not energy) and _back_to_back(sessions):
+        return "prices"
+    if energy and (stays or not priced):
+        return "sessions"
+    timed = not stays and any(map(prices.has, ("time", "date", "period")))
+    by_kwh = any("kwh" in text and names_money(text) for text in said)
+    if prices.mapped or priced or by_kwh or (timed and possible_prices(prices)):
+        return "prices"
+    return "sessions" if stays else None
+
+
+def _back_to_back(file: Columns) -> bool:
+    """Whether each row starts as its neighbour ends, as a market's intervals do."""
+    start, end = file.get("arrival"), file.get("departure")
+    if not (start and end) or start.cells.nunique() < 5:
+        return False
+    starts, ends = (column.cells.drop_duplicates().to_numpy() for column in (start, end))
+    return max(sum(map(eq, starts[1:], ends)), sum(map(eq, starts, ends[1:]))) > 0.8 * len(starts)
 
 
 def _require_used_units(files: list[Columns], kind: Kind) -> None:

@@ -6,14 +6,16 @@ import re
 import numpy as np
 import pandas as pd
 
+from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import TEXT, clean, extract, matches, mostly, replace, to_float
 from v2g_gym._reading.columns import Column, Columns
 from v2g_gym._reading.grid import HOUR, usual_steps
+from v2g_gym._reading.options import column_hint
 from v2g_gym._reading.report import quote, show_rows
-from v2g_gym._reading.stamps import read_stamps
+from v2g_gym._reading.stamps import CLOCK, read_stamps
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.times import default_zone, is_clock, join_date, read_walls, to_utc
-from v2g_gym._reading.vocabulary import words
+from v2g_gym._reading.vocabulary import names_money, words
 
 _INTERVAL_END = r"(:\d\d(?: ?\(?[a-z]+\)?|[+-]\d\d:?\d\d)?)(?: +(?:-|–|to) +| ?[–/] ?)\d.*$"
 _TIGHT_INTERVAL = r"(?:^|[ t])(?P<h>\d\d?):(?P<m>\d\d)-(?P<end_h>\d\d?):(?P<end_m>\d\d)$"
@@ -53,7 +55,10 @@ def read_starts(columns: Columns) -> tuple[Column, pd.DataFrame]:
     length = place(wall + _DAY)["earlier"] - midnight
     numbers, step = _period_numbers(columns, period, 23 if length.max() < _DAY else 24)
     on_the_clock = wall + step * numbers
+    # Hours that are numbered by their end may leave out 2 on the day of spring's change, not 3.
     times = place(on_the_clock)
+    if (early := times["skipped"] & ~(on_the_clock - HOUR).isin(on_the_clock)).any():
+        times = place(on_the_clock.mask(early, on_the_clock - HOUR))
     # A day of 23 or 25 hours whose numbers run to its true length counts time since midnight.
     counted = step * (numbers.groupby(wall).transform("max") + 1) == length
     elapsed = midnight + step * numbers
@@ -94,20 +99,35 @@ def _time_columns(columns: Columns) -> tuple[Column, Column | None]:
         time = columns.get("period") or columns.get("time_end")
     day, part = time or columns.get("date"), None
     if day is None:
-        raise columns.missing("time")
+        raise _no_hours(columns, "time", "time")
     if time and (is_clock(time) or mostly(time.cells, _PERIOD)):
         day, part = columns.date_for(time, "date"), time
     elif _dates_only(day):
         part = columns.get("period") or (None if time else columns.get("time_end"))
         if part is None and len(day.cells) > 20 * day.cells.nunique():
-            raise columns.missing("period", f"the hour that goes with {quote(day.name)}")
+            raise _no_hours(columns, "period", f"the hour that goes with {quote(day.name)}")
     if part is None or mostly(part.cells, _PERIOD):
         return day, part
     return join_date(day, part) if is_clock(part) else part, None
 
 
+def _no_hours(columns: Columns, key: str, what: str) -> DataError:
+    """Offer the first column of times of day, or else of numbers that count through a day."""
+    unused = {name: cells for name, cells in columns.unused().items() if not names_money(name)}
+    names = [name for name in unused if mostly(unused[name], CLOCK)]
+    names += [n for n in unused if mostly(unused[n], _PERIOD) and _counts_a_day(unused[n])]
+    return columns.missing(key, what, f"Name it with {column_hint(key, *names[:1])}")
+
+
+def _counts_a_day(cells: pd.Series) -> bool:
+    return set(range(1, 24)) <= set(to_float(replace(clean(cells), _PERIOD, r"\1")))
+
+
 def _dates_only(column: Column) -> bool:
-    stamps = read_stamps(column.cells.drop_duplicates().iloc[:50])
+    sample = column.cells.drop_duplicates().iloc[:50]
+    if any(re.search(r"[Tt ]0?[1-9]:\d\d", str(cell)) for cell in sample[:5]):
+        return False
+    stamps = read_stamps(sample)
     wall = stamps["day_first"].fillna(stamps["month_first"]).dropna()
     return len(wall) > 0 and bool((wall == wall.dt.normalize()).all())
 

@@ -7,7 +7,7 @@ import pandas as pd
 from v2g_gym._errors import DataError
 from v2g_gym._limits import MAX_PRICE_EUR_KWH
 from v2g_gym._reading.cells import clean, is_blank, mostly
-from v2g_gym._reading.columns import Column, Columns
+from v2g_gym._reading.columns import Column, Columns, garbling
 from v2g_gym._reading.currency import euro_rate
 from v2g_gym._reading.options import column_hint
 from v2g_gym._reading.picking import require_one_series
@@ -53,23 +53,27 @@ def parse_prices(columns: Columns) -> pd.DataFrame:
     return rows[table.findings.screen({"duplicate": rows.duplicated()})]
 
 
-def _no_prices(columns: Columns) -> DataError:
-    """Offer the columns of numbers that are neither times, ids nor volumes."""
+def possible_prices(columns: Columns) -> list[str]:
+    """The columns of numbers that are neither times, ids nor volumes."""
     names = [
         name
         for name, cells in columns.unused().items()
-        if mostly(cells, r"\D{0,4}\d[\d.,\s]*\D{0,8}")
-        and not (names_volume(name) or squash(name).endswith("id"))
+        if not (names_volume(name) or squash(name).endswith("id"))
         and not any(role.knows(name) or role.knows(name, vaguely=True) for role in PRICE_ROLES)
+        and mostly(cells, r"\D{0,4}\d[\d.,\s]*\D{0,8}")
     ]
-    names = list(filter(names_money, names)) or names
+    return list(filter(names_money, names)) or names
+
+
+def _no_prices(columns: Columns) -> DataError:
+    names = possible_prices(columns)
     about = " ".join([*names[:1], *columns.table.titles]).lower()
     key = "imbalance" if re.search("balan[cs]|ausgleich", about) else "day_ahead"
     if not names:
         return columns.missing(key, "day_ahead, imbalance, shortage or surplus prices")
     return columns.table.error(
         f"which of {show_names(names)} has the prices of your area or system? "
-        f"Name it, as with {column_hint(key, names[0])}."
+        f"Name it, as with {column_hint(key, names[0])}{garbling(columns.table)}."
     )
 
 
@@ -112,6 +116,8 @@ def _other_rows(columns: Columns) -> dict[str, "pd.Series[bool]"]:
 
 def _stray_offsets(times: pd.DataFrame) -> "pd.Series[bool]":
     """Mark the rows whose offset, the rarer of their day, puts them onto another row's time."""
+    if not times["earlier"].duplicated().any():
+        return pd.Series(False, times.index)
     zones = times.groupby("earlier")["zone"].transform("nunique")
     day = times["wall"].dt.normalize()
     alike = times.groupby([day, "zone"])["wall"].transform("count")

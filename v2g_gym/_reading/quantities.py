@@ -15,6 +15,7 @@ from v2g_gym._reading.vocabulary import ROLE, plain, words
 
 _NUMBER_AND_UNIT = r"^(?P<number>.*[\d)-])\s*(?P<unit>[\pL\p{Sc}%/]{1,20})$"
 _MONEY = rf"^[a-z]{{0,2}}(?:{MONEY}|ft|tl|rs)$"
+_PLAIN = r"-?\d+(\.\d\d?|\.\d{4,})?"  # These can be read in only one way.
 _EITHER_MARK = r"-?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is either about one or over a thousand.
 _WITH_POINT = r"-?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"
 _WITH_COMMA = r"-?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?"
@@ -31,6 +32,8 @@ def read_quantity(columns: Columns, column: Column, rate: float = 1) -> "pd.Seri
     assert quantity is not None
     if column.cells.dtype.kind in "fi":
         numbers, in_cells = column.cells.astype("float64"), None
+    elif matches(whole := clean(column.cells), _PLAIN).all():
+        numbers, in_cells = to_float(whole), None
     else:
         # Each distinct cell is parsed once, under the number of the first row that has it.
         codes, _ = pd.factorize(column.cells, use_na_sentinel=False)

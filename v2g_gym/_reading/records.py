@@ -62,6 +62,7 @@ def _parse(text: str) -> Any:
             raise UnreadableError(
                 f"it is not valid JSON at line {error.lineno}, near {near} ({error.msg})."
                 + ("" if closed else " Is it cut short?")
+                + ("" if near.isascii() else " If that is garbled, pass encoding= (--encoding).")
             ) from None
     records = []
     for number, line in enumerate(text.split("\n"), 1):

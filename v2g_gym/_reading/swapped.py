@@ -15,6 +15,8 @@ def jumps(times: pd.Series) -> int:
 
 def mend_swapped(table: Table, keys: list[str], walls: list[pd.Series]) -> list[pd.Series]:
     """Swap back where the stays, or the order of prices, leave no doubt. Report a suspicion."""
+    if not any(wall.max() - walls[0].min() > _NEARLY_A_MONTH for wall in walls):
+        return walls
     others = list(map(_swap, walls))
     healed = broken = 0
     if "departure" in keys:

@@ -33,6 +33,8 @@ def is_clock(column: Column) -> bool:
 def join_date(date: Column, clock: Column) -> Column:
     """Put a column of dates in front of one of times of day."""
     days = replace(clean(date.cells), r"[t ]+\d{1,2}:\d\d.*$", "")
+    if mostly(days, r"\d{5}(\.0+)?"):  # A spreadsheet's count of days
+        days = clean(read_stamps(days)["day_first"].dt.strftime("%Y-%m-%d"))
     times = clean(clock.cells)
     joined = (days + " " + times).where((days != "") & (times != ""), "")
     return Column(clock.key, f"{date.name} + {clock.name}", joined, dated_by=date.key)

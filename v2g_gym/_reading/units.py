@@ -36,7 +36,7 @@ def _word(pattern: str) -> str:
 
 ENERGY = Quantity(
     units=(
-        Unit("kWh", 1, r"kw[ ·]?h|kilowatt.?hours?", (0.2, 300)),
+        Unit("kWh", 1, r"kw[ ·]?h|\bk wh|kilowatt.?hours?", (0.2, 300)),
         Unit("MWh", 1e-3, r"mwh|megawatt.?hours?"),
         Unit("Wh", 1e3, r"wh(?![a-z])|watt.?hours?"),
     ),

@@ -86,6 +86,7 @@ _BUSY = _both("charging|charge|total", "time|duration") + "|ladedauer|laadtijd"
 _ENERGY = "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume|"
 _ENERGY += "delivered|charged|consumed|kwhtotal|totalkwh|"
 _ENERGY += _both("energy", "total|delivered|charged|consumed|consumption|added|used|session")
+_SUPPLIED = _both("energy", "provided|supplied|dispensed")
 _CAPACITY = _both("capacity", "energy|vehicle|ev|usable|pack") + "|batteriekapazitat"
 _ID = "(id|uid|name|number|no|nr)?"
 _CARD = "(start)?card|rfid|(uuid)?badge|idtag|auth|cdrtoken|vehicle|user"
@@ -95,9 +96,11 @@ _TIME = "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc|de
 _TIME += "(start|(valid)?from|(datum)?von)(time|datetime|timestamp)?|timeinterval|"
 _TIME += "imbalancesettlementperiod|" + _both("period|(time)?interval|delivery|mtu", "start|from")
 _DATE = _DAY + "|" + _both("delivery|settlement|trading|start", "date|day")
-_HOUR = "hours|hourending|he|deliveryhour|tradingperiod|h?ora|heure|час|時刻コート"
+_HOUR = "hours|hourending|he|deliveryhour|tradingperiod|h?ora|heure|[gh]odz?ina|час|時刻コート"
 _PRICE = "prices?|preis|prijs|prix|pris|precio|prezzo|preco|cena|цена|价格|価格"
 _SPOT = "dayahead|da|spot|" + _both("dayahead|dam?|spot|epex|elspot", "prices?|preis|prijs")
+_SOME_PRICE = f"(market|electricity|settlementpoint|locationalmarginal)?({_PRICE})|"
+_SOME_PRICE += "(total)?lb?mp(da)?|rrp|mcp"
 _SHORT, _LONG = (
     f"{side}|{_both(side, 'prices?|preis|prijs|imbalance(price)?')}|{_both(sign, 'imbalanceprice')}"
     for side, sign in (("short(age)?|deficit", "negative"), ("surplus|long", "positive"))
@@ -111,7 +114,7 @@ SESSION_ROLES = (
     Role("duration", _DURATION, _BUSY, DURATION),
     Role("stated_departure", "(stated|estimated|(userinputs)?requested)departure(time)?"),
     Role("claimed", "claimed"),
-    Role("energy_kwh", _ENERGY, quantity=ENERGY),
+    Role("energy_kwh", _ENERGY, _SUPPLIED, ENERGY),
     Role("capacity_kwh", "capacity|battery(capacity|size)?", _CAPACITY, ENERGY),
     Role("soc_arrival", _both("soc|stateofcharge", "arrival|start|initial"), quantity=SHARE),
     Role("soc_target", _both("soc|stateofcharge", "target|departure|end|final"), quantity=SHARE),
@@ -129,7 +132,7 @@ PRICE_ROLES = (
     Role("date", _DATE, "fecha|data|дата|日期|受渡日|(operating|market)(day|date)"),
     Role("period", "hour|stunde|uur|(settlement)?period|isp|pt[eu]|quarter", _HOUR),
     Role("interval", "(delivery)?interval|minute"),
-    Role("day_ahead", _SPOT, f"(market|electricity|settlementpoint)?({_PRICE})|lb?mp|rrp", PRICE),
+    Role("day_ahead", _SPOT, _SOME_PRICE, PRICE),
     Role("imbalance", "imbalance|rebap|" + _both("imbalance", _PRICE), quantity=PRICE),
     Role("shortage", f"{_SHORT}|systembuyprice|afnemen|takefromsystem", quantity=PRICE),
     Role("surplus", f"{_LONG}|systemsellprice|invoeden|feedintosystem", quantity=PRICE),

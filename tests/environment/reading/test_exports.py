@@ -51,8 +51,9 @@ def test_sessions_have_their_count_energy_median_stay_and_start(name, zone, expe
     ],
 )
 def test_prices_have_their_hours_start_and_means(name, zone, rate, expected):
-    assert summary(read_prices(EXPORTS / name, zone, exchange_rate=rate)) == expected
-    assert check_file(EXPORTS / name, timezone=zone, exchange_rate=rate).hours == expected[0]
+    reading = check_file(EXPORTS / name, timezone=zone, exchange_rate=rate)
+    means = [round(mean, 2) for mean in reading.mean_eur_mwh.values()]
+    assert (reading.hours, f"{reading.period[0]:%Y-%m-%d %H:%M}", *means) == expected
 
 
 @pytest.mark.parametrize(

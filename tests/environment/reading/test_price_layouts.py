@@ -163,6 +163,12 @@ def test_another_currency_needs_its_rate_wherever_it_shows(write, lines):
     assert_prices(read_prices(path, ZONE, exchange_rate=0.1), [40])
 
 
+def test_rows_in_several_currencies_are_picked_as_advised(write):
+    rows = ["2024-01-15 0:00,40,EUR", "2024-01-15 1:00,50,EUR", "2024-01-15 2:00,260,PLN"]
+    path = write("time,Price,Currency", *rows)
+    assert_prices(read_prices(path, ZONE, where=advice(path, ZONE)), [40, 50])
+
+
 def test_a_workbook_shows_its_currency_in_the_number_format(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["time", "price"])
@@ -236,6 +242,21 @@ def test_two_files_of_one_header_are_told_apart_as_advised(write):
     ]
     prices = read_prices([advice(files, ZONE), files[1]], ZONE)
     assert list(prices.iloc[0]) == pytest.approx([0.04, 0.03, 0.03])
+
+
+def test_intervals_with_a_price_and_a_volume_are_not_sessions(write):
+    rows = [f"2024-01-15 {hour}:00,2024-01-15 {hour + 1}:00,50,20" for hour in range(8)]
+    assert check_file(write("Start,End,Price,Volume", *rows), timezone=ZONE).kind == "prices"
+
+
+def test_an_unknown_column_of_hours_is_offered_by_name(write):
+    path = write("Date,Price,Tunti", *(joined("2024-01-15", p, n) for n, p in enumerate(DAY, 1)))
+    assert_prices(read_prices(path, ZONE, advice(path, ZONE)), DAY)
+
+
+def test_hours_numbered_by_their_end_may_skip_two_in_spring(write):
+    rows = [joined("2024-03-31", hour, p) for hour, p in zip([1, *range(3, 25)], DAY, strict=False)]
+    assert_prices(read_prices(write("Date,Hour Ending,Price", *rows), ZONE), DAY[:23], "2024-03-31")
 
 
 def test_a_volume_is_never_offered_as_a_price(write):

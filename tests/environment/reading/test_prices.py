@@ -158,6 +158,7 @@ def test_a_mapping_applies_to_the_files_that_have_its_column(write: Write) -> No
         read_prices(files, "UTC", {"day_ahead": "EPEX"})
 
 
+@pytest.mark.filterwarnings("ignore:.*counted the GBP")
 @pytest.mark.parametrize(
     ("header", "value", "message"),
     [
