@@ -80,10 +80,11 @@ def test_a_mask_resets_only_its_lanes():
 
 def test_gymnasiums_statistics_wrapper_sees_each_episodes_profit():
     envs = gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec("V2GVPP-v0", 2, days=1))
-    listed = gym.wrappers.vector.DictInfoToList(envs)
-    listed.reset(seed=0, options={"start": "2019-03-04"})
-    infos = [listed.step(np.ones((2, 32)))[4][1] for _ in range(24)]
-    assert infos[-1]["episode"]["r"] == pytest.approx(sum(info["profit"] for info in infos))
+    listed = gym.wrappers.vector.DictInfoToList(gym.make_vec("V2GVPP-v0", 2, days=1))
+    for each in (envs, listed):  # In Gymnasium 1.1 these two wrappers do not stack.
+        each.reset(seed=0, options={"start": "2019-03-04"})
+    ours, lists = ([each.step(np.ones((2, 32)))[4] for _ in range(24)] for each in (envs, listed))
+    assert ours[-1]["episode"]["r"][1] == pytest.approx(sum(infos[1]["profit"] for infos in lists))
 
 
 def by_lane(info, lane):
