@@ -1,6 +1,8 @@
 """A user's own Stable-Baselines3 model. Loading one unpickles it, which runs its code."""
 
 import json
+import pickle
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.vec_env import VecNormalize
 
 from v2g_gym import Observation
 from v2g_gym._errors import DataError
@@ -16,7 +19,9 @@ from v2g_gym._views import (
     VIEWS,
     Shape,
     acted_as,
+    is_normalised,
     seen_as,
+    trained_normalised,
     view_spaces,
 )
 
@@ -51,9 +56,42 @@ def load_model(path: Path, shape: Shape) -> Callable[[Observation], np.ndarray]:
             f"{'a' if shape.peak else 'no'} peak_price. If wrappers made them, apply those in a "
             "function of your own, and pass module:function."
         )
+    statistics = _statistics(path, model)
 
     def policy(observation: Observation) -> np.ndarray:
-        choice, _ = model.predict(seen_as(views[0], observation), deterministic=True)
+        seen = seen_as(views[0], observation)
+        seen = statistics.normalize_obs(seen) if statistics else seen
+        choice, _ = model.predict(seen, deterministic=True)
         return acted_as(views[0], choice, observation)
 
     return policy
+
+
+def _statistics(path: Path, model: Any) -> VecNormalize | None:
+    """The model's `VecNormalize`, from a file that is named after it."""
+    files = [
+        path.with_name(f"{path.stem}_vecnormalize.pkl"),
+        path.with_suffix("") / "vecnormalize.pkl",  # RL Baselines3 Zoo's.
+    ]
+    if checkpoint := re.fullmatch(r"(.*)(_\d+_steps)", path.stem):  # `CheckpointCallback`'s.
+        files.append(path.with_name("{}_vecnormalize{}.pkl".format(*checkpoint.groups())))
+    file = next(filter(Path.is_file, files), None)
+    if file is None:
+        if trained_normalised(model):
+            raise DataError(
+                f"{path} was trained under VecNormalize, and needs its statistics. Save them "
+                f"beside it: model.get_vec_normalize_env().save({str(files[0])!r})."
+            )
+        return None
+    try:
+        statistics = pickle.loads(file.read_bytes())
+    except Exception as error:  # Damaged pickles raise almost anything.
+        raise DataError(f"{file} cannot be read as a saved VecNormalize: {error}") from error
+    seen = model._last_obs
+    if (
+        not isinstance(statistics, VecNormalize)
+        or statistics.observation_space != model.observation_space
+        or (seen is not None and is_normalised(statistics.normalize_obs(seen), seen))
+    ):
+        raise DataError(f"{file} is not the VecNormalize that {path.name} was trained under.")
+    return statistics

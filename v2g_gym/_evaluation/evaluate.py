@@ -14,6 +14,7 @@ from v2g_gym._evaluation.result import Result
 from v2g_gym._evaluation.tables import car_table, session_table, step_table
 from v2g_gym._timeline.timeline import Timeline
 from v2g_gym._version import __version__
+from v2g_gym._views.normalised import normaliser
 
 _PROGRESS_STEPS = 168
 
@@ -63,7 +64,7 @@ def _run(
     if hasattr(policy, "reset"):
         takes_seed = "seed" in inspect.signature(policy.reset).parameters
         policy.reset(**{"seed": seed} if takes_seed else {})
-    act = _predictor(policy) if hasattr(policy, "predict") else policy
+    act = _predictor(policy, observation) if hasattr(policy, "predict") else policy
     lane = plant._batch.state.lanes[0]
     first, steps, timeline = int(lane["start"]), plant._steps_to_end, plant._timeline
 
@@ -119,13 +120,14 @@ def _describe_run(timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _predictor(model: Any) -> Callable[[Any], Any]:
+def _predictor(model: Any, first: Any) -> Callable[[Any], Any]:
     state: Any = None
+    seen = normaliser(model, first)
 
     def act(observation: Any) -> Any:
         nonlocal state
         memory = {} if state is None else {"state": state}  # Only recurrent policies have one.
-        action, state = model.predict(observation, deterministic=True, **memory)
+        action, state = model.predict(seen(observation), deterministic=True, **memory)
         return action
 
     return act

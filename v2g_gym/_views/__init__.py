@@ -12,6 +12,7 @@ from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._spaces import Shape, action_space, observation_space
 from v2g_gym._views import per_car, plant
+from v2g_gym._views.normalised import is_normalised, trained_normalised
 from v2g_gym._views.per_car import SITE_FEATURES, car_rewards, has_left
 from v2g_gym._views.plant import controllable_reward
 
@@ -24,7 +25,9 @@ __all__ = [
     "checked_action",
     "controllable_reward",
     "has_left",
+    "is_normalised",
     "seen_as",
+    "trained_normalised",
     "view_spaces",
 ]
 
