@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecMonitor
 
 from v2g_agents._buffers import CarReplays, CarRollouts
 from v2g_agents._policy import NumpyPolicy
-from v2g_agents._settings import TrainSettings
+from v2g_agents._settings import Reward, TrainSettings
 from v2g_agents._vec_env import CarVecEnv, Lanes, PlantVecEnv
 from v2g_gym import model_of
 from v2g_gym._views import (
@@ -18,12 +18,11 @@ from v2g_gym._views import (
 Model = PPO | SAC
 
 
-def build_model(settings: TrainSettings, envs: Lanes) -> Model:
-    by_car = settings.view == "per-car"
-    env = _car_env(settings, envs) if by_car else VecMonitor(PlantVecEnv(envs, settings.view))
+def build_model(settings: TrainSettings, envs: Lanes, reward: Reward | None = None) -> Model:
+    by_car, env = settings.view == "per-car", build_env(settings, envs, reward)
     shared: dict[str, Any] = {
         "policy": "MultiInputPolicy" if settings.view == "dict" else "MlpPolicy",
-        "env": env,
+        "env": env if by_car else VecMonitor(env),
         "batch_size": settings.batch_size,
         "gamma": settings.discount,
         "ent_coef": settings.entropy,
@@ -63,14 +62,17 @@ def to_numpy(model: Model, about: dict[str, Any]) -> NumpyPolicy:
     return NumpyPolicy(layers, about)
 
 
-def _car_env(settings: TrainSettings, envs: Lanes) -> CarVecEnv:
-    """Rewards are scaled so that a step at full power and a usual price swing is worth about 1."""
+def build_env(settings: TrainSettings, envs: Lanes, reward: Reward | None) -> PlantVecEnv:
+    """Cars' rewards are scaled so that a step at full power and a usual price swing is about 1."""
+    if settings.view != "per-car":
+        return PlantVecEnv(envs, settings.view, reward)
     plant = model_of(envs)
     power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
     power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
     usual_eur = plant.training.prices["shortage"].std(ddof=0) * power_kw.mean() * plant.step_hours
     return CarVecEnv(
         envs,
+        reward,
         discrete=settings.algorithm == "ppo",
         at_forecast=settings.reward_price == "forecast",
         reward_scale=2 / max(usual_eur, 1e-3),

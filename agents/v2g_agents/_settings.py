@@ -1,12 +1,19 @@
 """The settings of a training run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from v2g_gym import Observation
 from v2g_gym._errors import check_number, check_whole, unknown_name
 from v2g_gym._views import (
     VIEWS,
 )
+
+# From the view's usual reward, the step's info, and the observations before and after it.
+Reward = Callable[[np.ndarray, dict[str, Any], Observation, Observation], np.ndarray]
 
 ALGORITHMS = ("ppo", "sac")
 REWARD_PRICES = ("forecast", "realised")

@@ -15,11 +15,12 @@ from stable_baselines3.common.logger import configure
 
 import v2g_gym
 from v2g_agents._lookup import find_agent
-from v2g_agents._models import Model, build_model, to_numpy
+from v2g_agents._models import Model, build_env, build_model, to_numpy
 from v2g_agents._policy import NumpyPolicy, save_policy
-from v2g_agents._settings import TrainSettings
+from v2g_agents._settings import Reward, TrainSettings
+from v2g_agents._vec_env import open_lanes
 from v2g_gym import model_of
-from v2g_gym._errors import DataError
+from v2g_gym._errors import DataError, name_of
 from v2g_gym._storage import Format, atomic_path
 
 _FORMAT = Format("checkpoint", 1)
@@ -30,6 +31,7 @@ def run_training(
     settings: TrainSettings,
     env_settings: dict[str, Any],
     progress: Callable[[float], object] | None,
+    reward: Reward | None,
 ) -> Path:
     if "split" in env_settings:
         raise ValueError("Training takes no split: it learns on train and selects on val.")
@@ -38,7 +40,7 @@ def run_training(
             env_settings[role] = find_agent(name)
     dataset = v2g_gym.Settings.from_dict(env_settings).dataset
     dataset = v2g_gym.load_dataset(dataset) if isinstance(dataset, str) else dataset
-    envs = gym.make_vec("V2GVPP-v0", settings.lanes, **env_settings, split="train")
+    envs = open_lanes(settings.lanes, env_settings | {"split": "train"})
     whole_val: dict[str, Any] = {"split": "val", "days": None}
     validation = gym.make("V2GVPP-v0", **env_settings | whole_val)
     plant = model_of(envs)
@@ -54,10 +56,19 @@ def run_training(
             plant.settings["step_minutes"], plant.early_departures
         ),
     }
+    rewarded = None
+    if reward is not None:
+        rewarded = build_env(settings, open_lanes(1, env_settings | whole_val), reward)
+        about["reward"] = name_of(reward)
+
+    def validate(policy: NumpyPolicy) -> tuple[float, float]:
+        profit = v2g_gym.evaluate(policy, validation).profit
+        return profit, rewarded.total_reward(policy) if rewarded else profit
+
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
     try:
-        _run_rounds(out, settings, build_model(settings, envs), validation, about, progress)
+        _run_rounds(out, settings, build_model(settings, envs, reward), validate, about, progress)
     finally:
         torch.set_num_threads(threads)
     return out / "policy.npz"
@@ -67,12 +78,14 @@ def _run_rounds(
     out: Path,
     settings: TrainSettings,
     model: Model,
-    validation: gym.Env[Any, Any],
+    validate: Callable[[NumpyPolicy], tuple[float, float]],
     about: dict[str, Any],
     progress: Callable[[float], object] | None,
 ) -> None:
+    """`validate` returns a policy's profit, and the score by which the best is kept."""
     state = _resume(out / "checkpoint.pt", model, about)
     profits: list[float] = state["validation_profits"]
+    scores: list[float] = state.setdefault("validation_scores", list(profits))
     model.set_logger(configure(str(out / "tensorboard"), ["tensorboard"]))
     if isinstance(model, SAC):  # Its replay buffer is not saved, so a few steps come first.
         model.learning_starts = model.num_timesteps + 24 * model.n_envs
@@ -80,10 +93,12 @@ def _run_rounds(
         while len(profits) < settings.rounds:
             _learn(model, settings, len(profits), progress)
             policy = to_numpy(model, about)
-            profits.append(v2g_gym.evaluate(policy, validation).profit)
-            model.logger.record("validation/profit_eur", profits[-1])
+            profit, score = validate(policy)
+            profits.append(profit)
+            scores.append(score)
+            model.logger.record("validation/profit_eur", profit)
             model.logger.dump(model.num_timesteps)
-            if profits[-1] == max(profits):
+            if score == max(scores):
                 state["best"] = [[torch.from_numpy(x) for x in layer] for layer in policy._layers]
             state |= {"parameters": model.get_parameters(), "timesteps": model.num_timesteps}
             with atomic_path(out / "checkpoint.pt") as scratch:
@@ -129,6 +144,7 @@ def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
         _FORMAT.check(state, path)
         before, now = (
             {"data": run["data_fingerprint"], **run["training"], **run["environment"]}
+            | {"reward": run.get("reward")}
             for run in (state["about"], about)
         )
         # A setting that is newer than the checkpoint was off.
@@ -146,4 +162,6 @@ def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
 def _save_best(state: dict[str, Any], path: Path) -> None:
     layers = tuple((weight.numpy(), bias.numpy()) for weight, bias in state["best"])
     about = state["about"] | {"validation_profits": state["validation_profits"]}
+    if "reward" in about:
+        about["validation_rewards"] = state["validation_scores"]
     save_policy(NumpyPolicy(layers, about), path)

@@ -36,7 +36,8 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
     """
     settings = v2g_agents.TrainSettings(**{field.name: flags[field.name] for field in _FIELDS})
     out = out or Path("runs", f"{settings.algorithm}-{settings.seed}")
-    environment = options.environment_settings(flags) | ({} if days is None else {"days": days})
+    environment = options.environment_settings(flags)
+    environment |= {} if days is None else {"days": days}
     if isinstance(name := with_defaults(flags["env"], environment).get("dataset"), str):
         for line in v2g_gym.load_dataset(name).notes:
             note(f"Note: {line}")

@@ -72,6 +72,23 @@ def test_an_interrupted_run_resumes_to_the_same_policy(month, tmp_path):
         v2g_agents.train(tmp_path / "cut", settings, dataset=month, kappa=0.1)
 
 
+def test_a_users_reward_is_learned_and_decides_which_policy_is_kept(month, tmp_path):
+    def discharged(usual, info, before, after):
+        return np.maximum(-info["charge_kwh"], 0)
+
+    settings = TrainSettings(steps=1200, lanes=8, batch_size=64, rounds=3)
+    path = v2g_agents.train(tmp_path, settings, reward=discharged, dataset=month)
+    policy, env = read_policy(path), gym.make("V2GVPP-v0", dataset=month, split="val", days=None)
+    ours, most = (
+        v2g_gym.evaluate(each, env).ledger["discharged_kwh"].sum()
+        for each in (policy, constant(-1))
+    )
+    assert ours == pytest.approx(max(policy.about["validation_rewards"]))
+    assert ours > 0.9 * most
+    with pytest.raises(v2g_gym.DataError, match="another reward"):
+        v2g_agents.train(tmp_path, settings, dataset=month)
+
+
 def test_an_impossible_training_setting_is_named():
     with pytest.raises(ValueError, match="Did you mean 'per-car'"):
         TrainSettings(view="percar")

@@ -3,10 +3,12 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor
 
 import v2g_agents
 import v2g_gym
+from support import car, site
 from v2g_gym.wrappers import AggregateAction, ControllableReward, PerCar, ScaledObservation
 
 WRAPPED = {
@@ -43,6 +45,10 @@ def test_the_native_vec_env_steps_as_wrapped_single_environments_do(view):
         assert flat(ours[0]) == pytest.approx(flat(theirs[0]), abs=1e-5)
         assert ours[1] == pytest.approx(theirs[1], abs=1e-5)
         assert ours[2].tolist() == theirs[2].tolist()
+        assert native.reset_infos == looped.reset_infos
+        for mine, other in zip(ours[3], theirs[3], strict=True):
+            assert mine["profit"] == pytest.approx(other["profit"], abs=1e-5)
+            assert mine["charge_kwh"] == pytest.approx(other["charge_kwh"], abs=1e-5)
         for lane in np.flatnonzero(ours[2]):
             last = [flat(side[3][lane]["terminal_observation"]) for side in (ours, theirs)]
             assert last[0] == pytest.approx(last[1], abs=1e-5)
@@ -97,3 +103,80 @@ def test_wrappers_may_rewrite_each_cars_last_observation():
     envs.reset()
     infos = [info for _ in range(24) for info in envs.step(np.ones((256, 1)))[3] if info]
     assert {info["terminal_observation"].shape for info in infos} == {envs.observation_space.shape}
+
+
+class FullPower:
+    """Charges each car that it sees, and gives up where an evaluation would hang."""
+
+    calls = 0
+
+    def predict(self, seen, **_):
+        self.calls += 1
+        assert self.calls < 500
+        return seen[:, :1], None
+
+
+@pytest.mark.parametrize(("cars", "reward"), [([car(0, 4, 15), car(1, 9, 15)], 11), ([], 0)])
+def test_an_evaluation_per_car_ends_and_scores_real_stays(cars, reward):
+    def first_hour(usual, info, before, after):
+        return info["charge_kwh"] * (before["energy_needed"] > 14)
+
+    settings = {"dataset": site(cars, days=1), "split": "test", "days": 1, "chargers": 7}
+    envs = VecMonitor(v2g_agents.make_vec_env(2, "per-car", reward=first_hour, **settings))
+    assert evaluate_policy(FullPower(), envs, 10) == pytest.approx((reward, 0), abs=1e-5)
+
+
+@pytest.mark.parametrize("view", ["dict", "per-car"])
+def test_each_environment_has_an_info_and_each_lane_options_of_its_own(view):
+    envs, starts = v2g_agents.make_vec_env(2, view), ["2019-03-04", "2018-07-01"]
+    half = envs.num_envs // 2
+    envs.set_options([{"start": start} for start in starts for _ in range(half)])
+    seen = envs.reset()
+    assert [info["start"] for info in envs.reset_infos[::half]] == starts
+    assert view == "per-car" or seen["clock"][:, 1].tolist() == [0, 6]
+    infos = envs.step(np.ones((envs.num_envs, *envs.action_space.shape)))[3]
+    infos[0]["mine"] = True
+    assert not any("mine" in info for info in infos[1:])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ([{}] * 3, "one dict, or 4"),
+        ([{}, {"start": "2019-03-04"}, {}, {}], "must have the same options"),
+        ([{}, {}, {"strat": 1}, {"strat": 1}], "Did you mean 'start'"),
+    ],
+)
+def test_options_that_cannot_be_followed_are_refused(options, cause):
+    envs = v2g_agents.make_vec_env(2, "per-car", chargers=2, dataset=site([]), split="test", days=1)
+    envs.set_options(options)
+    with pytest.raises(ValueError, match=cause):
+        envs.reset()
+
+
+def test_a_users_reward_gets_the_usual_one_and_the_observations_around_the_step():
+    def own(usual, info, before, after):
+        return usual + info["load_kwh"] + (before["clock"] - after["clock"])[:, 3]  # 1 hour less.
+
+    ours, plain = (v2g_agents.make_vec_env(2, "scaled", reward=f, days=1) for f in (own, None))
+    ours.seed(0), plain.seed(0), ours.reset(), plain.reset()
+    for _ in range(30):
+        _, usual, _, infos = plain.step(np.ones((2, 32)))
+        expected = usual + np.array([info["load_kwh"] + 1 for info in infos])
+        assert ours.step(np.ones((2, 32)))[1] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("reward", "cause"),
+    [
+        (lambda usual, info, *_: info["profit"], r"shape \(2, 32\)"),
+        (lambda usual, *_: usual * np.nan, "NaN or infinity"),
+    ],
+)
+def test_a_reward_of_the_wrong_form_is_refused(reward, cause):
+    envs = v2g_agents.make_vec_env(
+        2, "per-car", reward=reward, dataset=site([]), split="test", days=1
+    )
+    envs.reset()
+    with pytest.raises(ValueError, match=cause):
+        envs.step(np.ones((64, 1)))
