@@ -13,6 +13,7 @@ from v2g_cli.main import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+LIBRARIES = "libraries.md"  # Its examples need more libraries, so libraries.py runs them.
 
 
 def blocks(name, language):
@@ -20,13 +21,17 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
-def test_a_pages_python_examples_run_in_order(name, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(name, "python")), encoding="utf-8")
+def run_python(code, folder):
+    (folder / "page.py").write_text(code, encoding="utf-8")
     done = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, check=False
+        [sys.executable, "page.py"], cwd=folder, capture_output=True, text=True, check=False
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", [n for n in PAGES if blocks(n, "python") and n != LIBRARIES])
+def test_a_pages_python_examples_run_in_order(name, tmp_path):
+    run_python("\n".join(blocks(name, "python")), tmp_path)
 
 
 @pytest.mark.parametrize("name", PAGES)
