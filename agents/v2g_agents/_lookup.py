@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from importlib.resources import as_file, files
 from pathlib import Path
@@ -16,11 +16,13 @@ import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
 from v2g_gym import model_of
 from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, unknown_name
+from v2g_gym._sources import Sources
 from v2g_gym._storage import PathLike
 from v2g_gym._views import Shape
 
 SHIPPED = ("ppo", "sac")
 POLICIES = (*v2g_baselines.POLICIES, *SHIPPED)
+_FILES = (".npz", ".zip")
 
 
 def load_policy(path: PathLike) -> NumpyPolicy:
@@ -38,7 +40,9 @@ def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
-    return find_agent(name).function(env)
+    found = find_agent(name)
+    with found._sources.imported():
+        return found.function(env)
 
 
 def find_agent(name: PathLike) -> "Found":
@@ -51,26 +55,35 @@ def find_agent(name: PathLike) -> "Found":
 
 @dataclass(frozen=True)
 class Found:
-    """Stands in for a function. It travels to workers by name, and results record that name."""
+    """Stands in for a function. It takes its code along to workers. Results record its name."""
 
     name: str
     folder: Path
     """Where its file or module was looked for."""
+    _sources: Sources = field(default_factory=Sources, compare=False, repr=False)
+    """The user's files as they were when it was found."""
 
     def __post_init__(self) -> None:
+        if not self._sources:
+            object.__setattr__(self, "_sources", _read(self.name, self.folder))
         _ = self.function  # Loads it, or says why not.
 
     @cached_property
     def function(self) -> Any:
-        return _load(self.name, self.folder)
+        with self._sources.unchanged(), self._sources.imported():
+            function = _load(self.name, self.folder)
+        is_read_again = self.name.endswith(".zip")
+        return self._sources.unchanged()(function) if is_read_again else function
 
     @property
     def file(self) -> Path | None:
         """The user's file that it came from."""
-        if self.name.endswith((".npz", ".zip")):
+        if self.name.endswith(_FILES):
             return self.folder / self.name
-        module = sys.modules.get(self.name.partition(":")[0]) if ":" in self.name else None
-        return Path(file) if (file := getattr(module, "__file__", None)) else None
+        name = self.name.partition(":")[0] if ":" in self.name else ""
+        module = self._sources.modules.get(name)
+        file = module.file if module else getattr(sys.modules.get(name), "__file__", None)
+        return Path(file) if file else None
 
     @property
     def __name__(self) -> str:
@@ -81,16 +94,27 @@ class Found:
         return bool(getattr(self.function, "look_ahead", False))
 
     def __call__(self, argument: Any) -> Any:
-        with blamed(self.name, self.folder):
+        with blamed(self.name, self.folder), self._sources.imported():
             return self.function(argument)
 
     def fit(self, prices: Any) -> None:
         if hasattr(self.function, "fit"):
-            with blamed(self.name, self.folder):
+            with blamed(self.name, self.folder), self._sources.imported():
                 self.function.fit(prices)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Found, (self.name, self.folder)
+        return Found, (self.name, self.folder, self._sources)
+
+    def __deepcopy__(self, memo: Any) -> "Found":
+        return self
+
+
+def _read(name: str, folder: Path) -> Sources:
+    if name.endswith(_FILES):
+        sources = Sources()
+        sources.watch(folder / name)
+        return sources
+    return Sources.of(name.partition(":")[0], folder) if ":" in name else Sources()
 
 
 def _load(name: str, folder: Path) -> Callable[[Any], Any]:

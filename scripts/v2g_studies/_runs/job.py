@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,18 @@ import v2g_agents
 import v2g_baselines
 import v2g_gym
 from v2g_gym._errors import blamed, looks_ahead, with_defaults
-from v2g_studies._runs.users_code import digest_of
+from v2g_studies._runs.snapshot import Snapshot
+from v2g_studies._runs.users_code import digest_of, is_function, opened
 from v2g_studies._text import Progress, note
+
+_OWN_CODE = hashlib.sha256(
+    b"".join(
+        file.read_bytes()
+        for package in (v2g_gym, v2g_baselines, v2g_agents, sys.modules["v2g_studies"])
+        for file in sorted(Path(package.__path__[0]).rglob("*"), key=Path.as_posix)
+        if file.suffix in (".py", ".json", ".npz")
+    )
+).hexdigest()[:8]
 
 
 def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,6 +56,14 @@ class Job:
     solver: Any = "auto"
 
     def run(self, progress: Progress = None) -> v2g_gym.Result:
+        with ExitStack() as stack:
+            return self._with(lambda part: stack.enter_context(opened(part)))._run(progress)
+
+    def _with(self, change: Callable[[Any], Any]) -> "Job":
+        settings = {name: change(value) for name, value in self.settings.items()}
+        return replace(self, settings=settings, agent=change(self.agent))
+
+    def _run(self, progress: Progress) -> v2g_gym.Result:
         env = gym.make("V2GVPP-v0", **self.settings)  # The other ids only have other defaults.
         if self.agent in v2g_baselines.POLICIES:
             policy = v2g_baselines.make_policy(self.agent, env, solver=self.solver)
@@ -59,6 +79,25 @@ class Job:
 
     def digest(self) -> str:
         """Changes with the settings, the data, the release, and the user's files and code."""
-        settings = vars(v2g_gym.Settings(**self.settings))
-        facts = [v2g_gym.__version__, settings, self.agent, self.seed, self.start, self.solver]
+        held = {name: part for name, part in self.settings.items() if isinstance(part, Snapshot)}
+        plain = {name: value for name, value in self.settings.items() if name not in held}
+        settings = vars(v2g_gym.Settings(**plain)) | held
+        facts = [release(), settings, self.agent, self.seed, self.start, self.solver]
         return hashlib.sha256(json.dumps(facts, default=digest_of).encode()).hexdigest()[:20]
+
+
+def frozen(jobs: list[Job]) -> list[Job]:
+    """The jobs with their functions as they are now: what runs is then what the digest names."""
+    taken: dict[int, Snapshot] = {}
+
+    def freeze(part: Any) -> Any:
+        if is_function(part) and id(part) not in taken:
+            taken[id(part)] = Snapshot(part)
+        return taken.get(id(part), part)
+
+    return [job._with(freeze) for job in jobs]
+
+
+def release() -> str:
+    """The version, and a digest that tells two checkouts of one version apart."""
+    return f"{v2g_gym.__version__}+{_OWN_CODE}"

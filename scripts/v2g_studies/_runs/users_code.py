@@ -2,18 +2,16 @@
 
 import hashlib
 import os
-import sys
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 import v2g_agents
 from v2g_gym import ContractMenu, Dataset
-from v2g_gym._errors import name_of
 from v2g_gym._storage import PathLike
+from v2g_studies._runs.snapshot import Snapshot
 
 Agent = PathLike | Callable[[Any], Any]
 
@@ -40,22 +38,20 @@ def digest_of(part: Any) -> Any:
     if isinstance(part, np.generic):
         return part.item()
     if isinstance(part, v2g_agents.Found):
-        return [part.name, _contents(part.file)]
-    # A notebook's function is pickled with its code and what it refers to, and a module's by name.
-    module = sys.modules.get(getattr(getattr(part, "func", part), "__module__", ""))
-    return [hashlib.sha256(pickled(part)).hexdigest(), _contents(getattr(module, "__file__", None))]
+        return [part.name, part._sources.digest()]
+    return (part if isinstance(part, Snapshot) else Snapshot(part)).digest
 
 
-def _contents(file: PathLike | None) -> str | None:
-    is_there = file is not None and Path(file).is_file()
-    return hashlib.sha256(Path(file or "").read_bytes()).hexdigest() if is_there else None
+def is_function(part: Any) -> bool:
+    return callable(part) and not isinstance(part, v2g_agents.Found)
 
 
-def pickled(part: Any) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(part))
-    except Exception as error:
-        raise ValueError(
-            f"{name_of(part)} cannot be sent to workers or told from other runs, since it cannot "
-            f"be pickled ({error}). Put it in a module, and pass module:function."
-        ) from error
+@contextmanager
+def opened(part: Any) -> Iterator[Any]:
+    """Yield an agent or a setting as it is to be used, with its own modules in place."""
+    if isinstance(part, Snapshot):
+        with part.opened() as function:
+            yield function
+    else:
+        with part._sources.imported() if isinstance(part, v2g_agents.Found) else nullcontext():
+            yield part

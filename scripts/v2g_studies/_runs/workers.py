@@ -1,7 +1,7 @@
 """The three places where jobs can run. They give the same results."""
 
-import dataclasses
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -11,20 +11,20 @@ from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
-from v2g_gym import Dataset, Result
-from v2g_gym._errors import check_whole, require_extra
+import cloudpickle
+
+from v2g_gym import Result
+from v2g_gym._errors import check_whole
 from v2g_gym._storage import PathLike
-from v2g_studies._runs.job import Job
+from v2g_studies._runs.cluster import on_cluster
+from v2g_studies._runs.job import Job, frozen
 from v2g_studies._runs.store import Store
-from v2g_studies._runs.users_code import pickled
 from v2g_studies._text import Progress, note
 
 Finished = Iterator[tuple[Job, Result]]
 
 _TRIES = 3
-_CONNECT_SECONDS = 10
 
 
 def run_jobs(
@@ -39,10 +39,12 @@ def run_jobs(
         check_whole("workers", workers, 1)
     if workers and scheduler:
         raise ValueError("Give workers (--workers) or scheduler (--scheduler), not both.")
-    store = Store(Path(out), jobs) if out else None
+    is_pooled = bool(workers and workers > 1)
+    given = dict(zip(frozen(jobs) if out or scheduler or is_pooled else jobs, jobs, strict=True))
+    store = Store(Path(out), list(given)) if out else None
     kept = store.finished() if store else {}
-    yield from kept.items()
-    left, done = [job for job in jobs if job not in kept], len(kept)
+    yield from ((given[job], result) for job, result in kept.items())
+    left, done = [job for job in given if job not in kept], len(kept)
     if not left:
         return
 
@@ -51,8 +53,8 @@ def run_jobs(
             progress((done + share) / len(jobs))
 
     if scheduler:
-        finished = _on_cluster(left, scheduler)
-    elif workers and workers > 1:
+        finished = on_cluster(left, scheduler)
+    elif workers and is_pooled:
         finished = _in_processes(left, workers)
     else:
         finished = ((job, job.run(show)) for job in left)
@@ -61,7 +63,7 @@ def run_jobs(
             store.keep(job, result)
         done += 1
         show(0)
-        yield job, result
+        yield given[job], result
 
 
 def _in_processes(jobs: list[Job], workers: int) -> Finished:
@@ -72,14 +74,12 @@ def _in_processes(jobs: list[Job], workers: int) -> Finished:
     """
     import loky
 
-    for job in jobs:
-        pickled(job.agent)
     left, tries = list(jobs), 0
     while left:
         size = min(workers, len(left))
         pool = loky.ProcessPoolExecutor(size, initializer=_follow_parent)
         try:
-            futures = {pool.submit(_run_quietly, job): job for job in left}
+            futures = {pool.submit(_run_quietly, cloudpickle.dumps(job)): job for job in left}
             for future in as_completed(futures):
                 yield futures[future], future.result()
                 left.remove(futures[future])
@@ -95,9 +95,10 @@ def _in_processes(jobs: list[Job], workers: int) -> Finished:
             pool.shutdown(kill_workers=bool(left))  # Do not wait for runs that nobody will read.
 
 
-def _run_quietly(job: Job) -> Result:
+def _run_quietly(pickled: bytes) -> Result:
     """What an agent prints stays out of the caller's own output."""
     with redirect_stdout(sys.stderr):
+        job: Job = pickle.loads(pickled)  # The pool would take an error in this for a death.
         return job.run()
 
 
@@ -112,38 +113,3 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_cluster(jobs: list[Job], address: str) -> Finished:
-    """Dask itself runs a dead worker's jobs again."""
-    require_extra("distributed", "cluster", "A scheduler (--scheduler)")
-    import distributed
-
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            note(f"the scheduler at {address} has no workers yet. Waiting for one.")
-        # Each data set is sent once, as a task: unlike scattered data, that outlives a worker.
-        datasets = dict.fromkeys(job.settings["dataset"] for job in jobs)
-        sent = {data: client.submit(_identity, data, pure=False) for data in datasets}
-        futures: dict[Any, Job] = {}
-        for job in jobs:
-            light = dataclasses.replace(job, settings=job.settings | {"dataset": None})
-            futures[client.submit(_run_on, light, sent[job.settings["dataset"]], pure=False)] = job
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            job = futures.pop(future)
-            try:
-                yield job, future.result()
-            except distributed.KilledWorker:
-                raise ChildProcessError(f"Workers keep dying on the agent {job.name}.") from None
-
-
-def _identity(dataset: Dataset) -> Dataset:
-    return dataset
-
-
-def _run_on(job: Job, dataset: Dataset) -> Result:
-    return dataclasses.replace(job, settings=job.settings | {"dataset": dataset}).run()
