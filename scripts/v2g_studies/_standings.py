@@ -168,7 +168,7 @@ class Standings:
                     f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}."
                 )
         if self.reference.hours < _FEW_WEEKS * WEEK:
-            lines.append("Intervals resample whole weeks. With so few, they are rough or missing.")
+            lines.append("Intervals compare whole weeks. With so few, they are wide or missing.")
         return lines
 
     def _table(self, title: str, cells: dict[str, Callable[[Row], str]]) -> Table:

@@ -18,6 +18,7 @@ from v2g_studies._runs.workers import run_jobs
 from v2g_studies._text import Progress, Shown, Table, note, number, span
 
 _HOURS_A_YEAR = 8766
+_DAYS_FOR_A_VERDICT = 28
 _NO_CONTRACTS = {"contract_hours": 0}
 
 
@@ -51,6 +52,7 @@ class Search(Shown):
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         gain, interval = paired_gain(self.test, self.test_without)
+        is_long = round(self.test.hours / 24) >= _DAYS_FOR_A_VERDICT
         return {
             "chosen": self._chosen and self._chosen.as_dict(),
             "menu": self.menu.as_dict(),
@@ -58,7 +60,7 @@ class Search(Shown):
                 "hours": self.test.hours,
                 "gain": gain,
                 "gain_interval": interval,
-                "pays": interval is not None and interval[0] > 0,
+                "pays": interval[0] > 0 if interval and is_long else None,
                 "contracts": int(self.test.ledger["contracts"].sum()),
                 "drivers_earn": float(self.test.sessions["payoff"].sum()),
                 "discharged_kwh": float(self.test.ledger["discharged_kwh"].sum()),
@@ -91,7 +93,12 @@ class Search(Shown):
             f"Drivers earn {number(test['drivers_earn'])} euros from {test['contracts']:,} "
             f"contracts, {each:.2f} each, for {number(test['discharged_kwh'])} kWh discharged.",
         ]
-        if test["gain"] <= 0:
+        if test["pays"] is None:
+            lines.append(
+                f"No verdict: that takes at least {_DAYS_FOR_A_VERDICT} test days. Give more data, "
+                "or an earlier --test-from."
+            )
+        elif test["gain"] <= 0:
             lines.append("It does not pay on the test split.")
         elif not test["pays"]:
             lines.append("The test split does not show that it pays: the gain may be chance.")

@@ -36,9 +36,9 @@ def test_the_variable_term_menu_has_nine_contracts(command):
     assert command("contracts design --variable-term --json").json["hours"] == [5, 9, 14] * 3
 
 
-def tune(command, folder, before, after, *more):
+def tune(command, folder, before, after, *more, test_days=28):
     """Search on a site whose daily price swing is `before` the test split and `after` its start."""
-    hours = pd.date_range("2024-01-01", periods=24 * 28, freq="h", tz="UTC")
+    hours = pd.date_range("2024-01-01", periods=24 * (14 + test_days), freq="h", tz="UTC")
     swing = np.where(hours < "2024-01-15", before, after)
     price = 200 + swing * np.cos((hours.hour - 20) * np.pi / 12)
     pd.DataFrame({"time": hours, "day_ahead_eur_mwh": price}).to_csv(folder / "p.csv", index=False)
@@ -64,3 +64,10 @@ def test_tune_chooses_without_the_test_split_and_then_reports_on_it(command, tmp
 def test_tune_says_so_when_no_contract_pays(command, tmp_path):
     assert "No contract pays" in tune(command, tmp_path, 0, 150).out
     assert not v2g_gym.ContractMenu.load(tmp_path / "menu.json").energy.any()
+
+
+def test_tune_gives_no_verdict_on_fewer_than_four_test_weeks(command, tmp_path):
+    test = tune(command, tmp_path, 150, 150, "--json", test_days=27).json["test"]
+    assert test["gain_interval"][0] > 0
+    assert test["pays"] is None
+    assert "No verdict" in tune(command, tmp_path, 150, 0, test_days=27).out

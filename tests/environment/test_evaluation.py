@@ -21,13 +21,6 @@ def plus(result, hourly):
     return dataclasses.replace(result, ledger=ledger)
 
 
-def test_the_interval_is_paired_and_by_weeks(year):
-    weekly = np.random.default_rng(0).normal(5, 10, 52)
-    gain, (low, high) = v2g_gym.paired_gain(plus(year, np.repeat(weekly / 168, 168)), year)
-    assert gain == pytest.approx(weekly.sum())
-    assert (high - low) / 2 == pytest.approx(1.96 * weekly.std() * np.sqrt(52), rel=0.06)
-
-
 def test_the_score_is_the_share_of_the_oracles_gain(year):
     value, interval = score([plus(year, 0.1), plus(year, 0.5)], year, plus(year, 1))
     assert (value, *interval) == pytest.approx([0.3] * 3)

@@ -1,7 +1,6 @@
 """Intervals for comparing policies that met the same cars and prices."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from v2g_gym._evaluation.result import Result
 Interval = tuple[float, float]
 Runs = Result | Sequence[Result]
 
-WEEK = 168
-_RESAMPLES = 4000
+_WEEK = np.timedelta64(7, "D")
+_MOST_CORRELATION = 0.9  # Towards 1, the interval would grow without bound.
 _NO_GAIN_EUR = 1e-6
 
 
@@ -20,49 +19,59 @@ def paired_gain(result: Runs, baseline: Runs) -> tuple[float, Interval | None]:
     """Return the euros that `result` earned over `baseline`, and their 95% interval.
 
     Both must cover the same hours. Several results on a side, one for each seed, are averaged.
-    The interval is a bootstrap over the paired weeks, and None where there are fewer than two.
+    The interval comes from the paired weeks, and is None where there are fewer than two.
     """
-    own, other = _weekly_profits(result, baseline)
-    return float((own - other).sum()), _interval(lambda gain, axis: gain.sum(axis), own - other)
+    steps, own, other = _by_week(result, baseline)
+    return _ratio(own - other, steps / steps.sum())
 
 
 def score(result: Runs, asap: Runs, oracle: Runs) -> tuple[float | None, Interval | None]:
     """The share of the oracle's gain over `asap` that was taken. None where there is no gain."""
-    own, floor, ceiling = _weekly_profits(result, asap, oracle)
+    _, own, floor, ceiling = _by_week(result, asap, oracle)
     if (ceiling - floor).sum() < _NO_GAIN_EUR:
         return None, None
-
-    def share(gain: Floats, attainable: Floats, axis: int) -> Any:
-        return gain.sum(axis) / np.maximum(attainable.sum(axis), _NO_GAIN_EUR)
-
-    weeks = (own - floor, ceiling - floor)
-    return float(share(*weeks, axis=0)), _interval(share, *weeks)
+    return _ratio(own - floor, ceiling - floor)
 
 
-def _weekly_profits(*sides: Runs) -> list[Floats]:
-    """Profit by block of a week. Hours left over go to the last block."""
+def _by_week(*sides: Runs) -> list[Floats]:
+    """Each week's steps, and each side's profit. Up to half a week left over joins the last."""
     groups = [[side] if isinstance(side, Result) else list(side) for side in sides]
-    hours = groups[0][0].ledger.index
-    if not all(run.ledger.index.equals(hours) for group in groups for run in group):
+    index = groups[0][0].ledger.index
+    if not all(run.ledger.index.equals(index) for group in groups for run in group):
         raise ValueError("Results can be paired only if they cover the same hours.")
-    starts = WEEK * np.arange(max(1, round(len(hours) / WEEK)))
-    means = (
+    times = index.to_numpy("datetime64[s]")
+    elapsed = (times - times[0]) / _WEEK
+    weeks = max(1, round(elapsed[-1] + elapsed[:2][-1]))  # The last step is as long as the first.
+    week = np.minimum(elapsed.astype(int), weeks - 1)
+    profits = (
         np.mean([run.ledger["profit"].to_numpy() for run in group], axis=0) for group in groups
     )
-    return [np.add.reduceat(hourly, starts) for hourly in means]
+    return [np.bincount(week, values).astype(float) for values in (None, *profits)]
 
 
-def _interval(statistic: Callable[..., Any], *weeks: Floats) -> Interval | None:
-    from scipy.stats import bootstrap  # Slow to load.
+def _ratio(gain: Floats, scale: Floats) -> tuple[float, Interval | None]:
+    """The ratio of two sums over weeks, with Student's interval on the jackknife's error.
 
-    if len(weeks[0]) < 2:
-        return None
-    low, high = bootstrap(
-        weeks,
-        statistic,
-        paired=True,
-        n_resamples=_RESAMPLES,
-        method="percentile",
-        rng=np.random.default_rng(0),
-    ).confidence_interval
-    return float(low), float(high)
+    That is widened where neighbouring weeks are alike, and on the side to which the weeks are
+    skewed. It is never narrowed, as both are poorly known from a few weeks.
+    """
+    from scipy.special import stdtrit  # Slow to load.
+
+    weeks, ratio = len(gain), float(gain.sum() / scale.sum())
+    rest = scale.sum() - scale
+    if rest.min() < _NO_GAIN_EUR:  # It all rests on one week.
+        return ratio, None
+    pull = (gain - ratio * scale) / rest  # How far each week moves the ratio.
+    pull -= pull.mean()
+    if not (squares := pull @ pull):
+        return ratio, (ratio, ratio)
+
+    correlation = min(max(0, pull[1:] @ pull[:-1] / squares), _MOST_CORRELATION)
+    error = np.sqrt(squares * (weeks - 1) / weeks * (1 + correlation) / (1 - correlation))
+    quantile = stdtrit(weeks - 1, 0.975)
+    unit = pull / np.sqrt(squares / (weeks - 1))
+    skewness = (unit**3).sum() * weeks / ((weeks - 1) * max(1, weeks - 2))
+    # The first term of the Cornish-Fisher expansion of Student's statistic.
+    lean = skewness * (2 * quantile**2 + 1) / (6 * np.sqrt(weeks))
+    below, above = error * (quantile + max(0, -lean)), error * (quantile + max(0, lean))
+    return ratio, (float(ratio - below), float(ratio + above))
