@@ -14,6 +14,7 @@ import gymnasium as gym
 
 import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
+from v2g_agents._sb3_files import statistics_files
 from v2g_gym import model_of
 from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, unknown_name
 from v2g_gym._sources import Sources
@@ -111,8 +112,9 @@ class Found:
 
 def _read(name: str, folder: Path) -> Sources:
     if name.endswith(_FILES):
-        sources = Sources()
-        sources.watch(folder / name)
+        sources, path = Sources(), folder / name
+        for file in (path, *(statistics_files(path) if name.endswith(".zip") else ())):
+            sources.watch(file)
         return sources
     return Sources.of(name.partition(":")[0], folder) if ":" in name else Sources()
 

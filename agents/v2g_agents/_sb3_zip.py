@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
+from v2g_agents._sb3_files import statistics_files
 from v2g_gym import Observation
 from v2g_gym._errors import DataError
 from v2g_gym._views import (
@@ -69,12 +69,7 @@ def load_model(path: Path, shape: Shape) -> Callable[[Observation], np.ndarray]:
 
 def _statistics(path: Path, model: Any) -> VecNormalize | None:
     """The model's `VecNormalize`, from a file that is named after it."""
-    files = [
-        path.with_name(f"{path.stem}_vecnormalize.pkl"),
-        path.with_suffix("") / "vecnormalize.pkl",  # RL Baselines3 Zoo's.
-    ]
-    if checkpoint := re.fullmatch(r"(.*)(_\d+_steps)", path.stem):  # `CheckpointCallback`'s.
-        files.append(path.with_name("{}_vecnormalize{}.pkl".format(*checkpoint.groups())))
+    files = statistics_files(path)
     file = next(filter(Path.is_file, files), None)
     if file is None:
         if trained_normalised(model):

@@ -192,3 +192,11 @@ def test_losing_the_scheduler_takes_one_line_and_keeps_what_is_finished():
     assert done.stderr.strip().startswith("Error: Lost the Dask scheduler"), done.stderr
     assert (done.returncode, len(done.stderr.strip().splitlines())) == (1, 1), done.stderr
     assert list(Path("kept").glob("*.result.zip"))
+
+
+def test_a_models_statistics_are_watched_with_it():
+    Path("model.zip").touch()
+    found = v2g_agents.find_agent("model.zip")
+    Path("model_vecnormalize.pkl").touch()
+    with pytest.raises(ValueError, match=r"vecnormalize\.pkl is not the file that the run began"):
+        shares(found)
