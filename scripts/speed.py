@@ -17,14 +17,20 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import click
 import gymnasium as gym
+import numba
+import numpy as np
+import pandas as pd
 
 import v2g_baselines
 import v2g_gym
+from v2g_gym._fleet import kernel
+from v2g_gym._fleet.records import Site, State
 from v2g_studies._text import Table
 
 LANES = 1024
@@ -124,6 +130,104 @@ def steps(peer: Path | None) -> Iterator[Row]:
     yield "two threads / one, 8,192 lanes", ratio, ">=", 1.5, f"{rates} steps a second"
 
 
+def projector(cars: int) -> Callable[[], float]:
+    """A function that returns the microseconds of a binding projection of so many cars.
+
+    The cars stay for hours to a day, in quarter-hours, and ask for more than the limit gives.
+    """
+    rng, midnight = np.random.default_rng(0), pd.Timestamp("2024-01-08", tz="UTC")
+    stays = pd.to_timedelta(rng.uniform(3, 24, cars), unit="h")
+    energy = rng.uniform(2, 25, cars)
+    sessions = pd.DataFrame(
+        {"arrival": midnight, "departure": midnight + stays, "energy_kwh": energy}
+    )
+    times = pd.date_range("2024-01-01", "2024-01-10", freq="15min", tz="UTC", inclusive="left")
+    prices = pd.DataFrame(
+        {
+            "time": times,
+            "day_ahead_eur_mwh": 50.0,
+            "imbalance_eur_mwh": rng.normal(50, 9, len(times)),
+        }
+    )
+    data = v2g_gym.Dataset.from_files(sessions, prices, "UTC", test_from="2024-01-08")
+    lanes = 20_000 // cars
+    settings: Any = {"split": "test", "days": None, "bidder": "none", "grid_limit_kw": cars / 2}
+    envs: Any = gym.make_vec("V2GVPP-Home-v0", lanes, dataset=data, **settings)
+    envs.reset(seed=0)
+    actions = rng.uniform(-1, 1, (5, *envs.action_space.shape))
+    for action in actions[:-1]:
+        envs.step(action)
+    site, state = envs._batch._site, envs._batch.state
+
+    def microseconds() -> float:
+        began = time.perf_counter()
+        project_lanes(site, state, actions[-1])
+        return (time.perf_counter() - began) / lanes * 1e6
+
+    microseconds()
+    if (state.cars["flow_kwh"].sum(axis=1) < site.rules["limit_kwh"] - 1e-6).any():
+        raise click.ClickException("A measurement failed: the limit does not bind.")
+    return microseconds
+
+
+@numba.njit
+def project_lanes(site: Site, state: State, actions: Any) -> None:
+    """The projection alone, since a step's other costs would flatter its growth."""
+    for lane in range(len(actions)):
+        kernel.project(site, state, lane, actions[lane])
+
+
+def coupled(peer: Path | None) -> Iterator[Row]:
+    free = stepper(gym.make_vec("V2GVPP-v0", LANES), 676)
+    for what, name, own, target in (
+        ("under 30 kW / no limit", "V2GVPP-v0", {"grid_limit_kw": 30}, 0.3),
+        ("of V2GVPP-Home-v0 / V2GVPP-v0", "V2GVPP-Home-v0", {}, 0.4),
+        ("of V2GVPP-Site-v0 / V2GVPP-v0", "V2GVPP-Site-v0", {}, 0.1),
+    ):
+        envs = gym.make_vec(name, LANES, **own)  # type: ignore[arg-type]
+        ratio, rates = compared(stepper(envs, 676), free)
+        yield f"1,024 lanes {what}", ratio, ">=", target, f"{rates} steps a second"
+    limited, free = (stepper(gym.make("V2GVPP-v0", grid_limit_kw=kw), 30_000) for kw in (30, None))
+    ratio, rates = compared(limited, free)
+    yield "gym.make under 30 kW / no limit", ratio, ">=", 0.8, f"{rates} steps a second"
+    ratio, times = compared(projector(1000), projector(100))
+    yield "a binding projection: 1,000 cars / 100", ratio, "<=", 30, f"{times} µs"
+
+
+def promises(peer: Path | None) -> Iterator[Row]:
+    """Ten million steps of a mixed fleet under tight limits, with actions that try to break it."""
+    mixed = v2g_gym.generate_dataset(
+        train_years=1, capacity_kwh=[30, 80], power_kw=[3.7, 11, 50], no_discharge_share=0.3
+    )
+    rng, count, broken, most_kwh = np.random.default_rng(0), 0, 0, 0.0
+    for efficiency, minutes, limit_kw in product((1.0, 0.9999, 0.933, 0.7), (60, 15), (11, 30)):
+        envs: Any = gym.make_vec(
+            "V2GVPP-v0",
+            LANES,
+            dataset=mixed,
+            bidder="none",
+            contract_hours=8,
+            grid_limit_kw=limit_kw,
+            step_minutes=minutes,
+            charge_efficiency=efficiency,
+            discharge_efficiency=efficiency,
+        )
+        seen, _ = envs.reset(seed=count)
+        for _ in range(640):
+            action = rng.uniform(-1, 1, envs.action_space.shape)
+            action[::4], action[1::4], action[2::8] = np.sign(action[::4]), -1, 0
+            after, _, _, _, info = envs.step(action)
+            flow = info["charge_kwh"]
+            over_kwh = np.abs(flow.sum(axis=1)) - limit_kw * minutes / 60
+            rounded = flow.astype(np.float32)  # As the observation is.
+            unsafe = ((rounded < seen["lower"]) | (rounded > seen["upper"])).any(axis=1)
+            broken += (unsafe | (over_kwh > 1e-8) | (info["missed_deadlines"] > 0)).sum()
+            seen, count = after, count + info["_charge_kwh"].sum().item()
+            most_kwh = max(most_kwh, over_kwh.max())
+    details = f"of {count:,}; at most {most_kwh:.0e} kWh over the limit"
+    yield "hostile steps that break a promise", broken, "<", 1, details
+
+
 def start(peer: Path | None) -> Iterator[Row]:
     peak_kib = int(run(sys.executable, "-c", OUR_START + PEAK_MEMORY)[1][-1])
     yield "memory at the first step, MiB", peak_kib / 1024, "<", 300, ""
@@ -164,7 +268,9 @@ def scale(peer: Path | None) -> Iterator[Row]:
     yield "the larger year under mpc, GiB", int(big_kib) / 2**20, "<", 4, big
 
 
-PARTS = {part.__name__: part for part in (steps, start, planning, commands, scale)}
+PARTS = {
+    part.__name__: part for part in (steps, coupled, promises, start, planning, commands, scale)
+}
 
 
 @click.command(help=__doc__)

@@ -44,7 +44,7 @@ def _promise(site: Site, state: State, i: int, charger: int, index: int) -> None
     fitting = billed = min(asked, stay.max_charge_kwh * steps)
     if rules.limit_kwh > 0:
         others = state.cars[i, : lane.used]
-        billed = min(fitting, servable_kwh(others, stay.max_charge_kwh, steps, rules))
+        billed = servable_kwh(others, fitting, stay.max_charge_kwh, steps, rules, state)
     cut = stay.excess_kwh + asked - fitting
 
     car.stay, car.steps_left, car.capacity_kwh = index, steps, stay.capacity_kwh

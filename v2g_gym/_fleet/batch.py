@@ -30,9 +30,10 @@ class Batch:
     def __init__(
         self, site: Site, market: Market, chargers: int, lanes: int, threads: int, *, early: bool
     ) -> None:
-        self._site, self._market, self._limited = site, market, bool(site.rules["limit_kwh"][0])
+        self._site, self._market = site, market
         visits = len(site.stays) if lanes == 1 else 0
-        self.state = State.empty(lanes, chargers, visits)
+        longest = int((site.stays["departure"] - site.stays["arrival"]).max(initial=0))
+        self.state = State.empty(lanes, chargers, visits, longest)
         self.started, self._early = False, early
         self._lanes = lanes
         self._shape = (lanes, chargers)
@@ -58,22 +59,23 @@ class Batch:
         sight = self._new_sight()
         short_kwh = np.full(self._shape, -1.0) if self._early else NO_SHORTFALLS
         outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape), short_kwh)
-        work = (self._site, self._market, self.state, actions, outcome, sight)
         if self._crew:
-            self._crew.share(partial(_STEP.call, *work), self._lanes)
+            self._crew.share(partial(self._step_part, actions, outcome, sight), self._lanes)
         else:
-            _STEP.call(*work, 0, self._lanes)
-        if self._limited:
-            from v2g_gym._fleet.joint import project_jointly  # Loads scipy.optimize.
-
-            for lane in np.flatnonzero(self.state.lanes["blocked"]).tolist():
-                project_jointly(self.state.cars[lane], self._site.rules)
-                _STEP.call(*work, lane, lane + 1)
+            _STEP.call(
+                self._site, self._market, self.state, actions, outcome, sight, 0, self._lanes
+            )
         return sight, outcome
 
     def close(self) -> None:
         if self._crew:
             self._crew.close()
+
+    def _step_part(
+        self, actions: Array, outcome: Outcome, sight: Sight, first: int, last: int
+    ) -> None:
+        state = self.state.with_own_scratch()
+        _STEP.call(self._site, self._market, state, actions, outcome, sight, first, last)
 
     def _new_sight(self) -> Sight:
         chargers, outlook = self._sight_shapes

@@ -45,6 +45,12 @@ def set_safe_range(car: Record, rules: Record) -> None:
 
 
 @inlined
+def wanted_kwh(car: Record, action: float) -> float:
+    share = min(max(action, -1.0), 1.0)
+    return float(share * (car.max_charge_kwh if share >= 0 else car.max_discharge_kwh))
+
+
+@inlined
 def pass_step(car: Record, rules: Record) -> None:
     """Apply the granted flow, and run down the stay and the contract (Algorithm 1, line 6)."""
     car.need_kwh = max(0.0, car.need_kwh - battery_change(car.flow_kwh, rules))

@@ -1,92 +1,150 @@
-"""The joint projection under a grid limit, for the steps in which clipping is not enough."""
+"""The joint projection: the flows nearest to the wanted ones that the grid limit allows.
 
-import numpy as np
-from scipy.optimize import nnls
+The dual of this QP has few variables. This step's limit lowers every wanted flow by one `shift`.
+A horizon k that lacks room lifts the cars that owe energy within it to one `level` above what they
+want, but none further than it owes. Whoever owes within one horizon owes within all later ones, so
+the levels fall with k and can be settled one by one, the highest first. The shift and each level
+are the zero of a falling, piecewise linear function.
+"""
 
-from v2g_gym._arrays import Array, Floats
-from v2g_gym._fleet.limit import fill_urgency, overload_kwh
-from v2g_gym._fleet.records import TOLERANCE
-from v2g_gym._fleet.sharing import water_fill
+from typing import NamedTuple
 
-_MOST_ROUNDS = 50  # A handful is usual.
-# A fleet that is on its limit has safe flows with no room around them, and rounding can hide
-# those from the solver. It then tries again with a little more slack.
-_SLACKS_KWH = (1e-12, 1e-11, 1e-10, 1e-9)
-_ACCEPTED_KWH = 1e-8
+from v2g_gym._arrays import Array
+from v2g_gym._fleet.car import wanted_kwh
+from v2g_gym._fleet.jit import inlined
+from v2g_gym._fleet.limit import due_kwh, fill_room, stake
+from v2g_gym._fleet.records import Record, State
+from v2g_gym._fleet.search import narrowed, search_from
 
-
-def project_jointly(chargers: Array, rules: Array) -> None:
-    """Replace the `flow_kwh` that the cars are asked for with the nearest jointly safe flows."""
-    present = np.flatnonzero(chargers["steps_left"])
-    cars = chargers[present]
-    wanted, lower, upper = cars["flow_kwh"].copy(), cars["lower_kwh"], cars["upper_kwh"]
-    limit = rules["limit_kwh"][0]
-
-    def overload(flow: Floats) -> float:
-        cars["flow_kwh"] = flow
-        return overload_kwh(cars, rules)
-
-    # Heeding this step's limit alone shifts every flow alike. If that is safe, it is the answer.
-    flow = np.clip(wanted, lower, upper)
-    if abs(flow.sum()) > limit:
-        flow = water_fill(-wanted, np.ones_like(flow), lower, upper, np.sign(flow.sum()) * limit)
-    if overload(flow) > TOLERANCE:
-        # Least laxity first is safe in every state, but for the rounding that the state carries.
-        laxity, due = np.empty(len(cars)), np.empty((cars["steps_left"].max() - 1, len(cars)))
-        fill_urgency(cars, rules, laxity, due)
-        safe = water_fill(laxity, cars["max_charge_kwh"], np.maximum(lower, 0), upper, limit)
-        carried = max(0.0, overload(safe))
-        for slack in _SLACKS_KWH:
-            nearest = _solve(wanted, flow, cars, due, rules, carried, slack).clip(lower, upper)
-            if (excess := overload(nearest) - carried) <= _ACCEPTED_KWH:
-                break
-        else:  # The overload is convex, so this removes whatever the solver has left of it.
-            nearest = safe + (nearest - safe) * _ACCEPTED_KWH / excess
-        flow = nearest
-    chargers["flow_kwh"][present] = flow
+_ROUNDING = 1e-14  # Of the energy that a sum holds.
 
 
-def _solve(
-    wanted: Floats,
-    flow: Floats,
-    cars: Array,
-    due: Floats,
-    rules: Array,
-    carried: float,
-    slack: float,
-) -> Floats:
-    """Solve the projection's QP from `flow` on, adding its constraints as they turn out broken.
+class _Terms(NamedTuple):
+    limit_kwh: float
+    loss: float  # Refilling a discharged kWh takes this much more than a kWh.
+    last: int  # No later horizon can lack room.
+    precision: float
+    reach: float  # No flow is further than this from what is wanted, or from zero.
 
-    After a flow y, a car has `max(0, due - y)` left to take within k more steps, where y counts
-    for more while it discharges. Each sum over the cars is the largest of many linear functions,
-    and each round adds those that are the largest at the flows so far.
+
+@inlined
+def project_jointly(cars: Array, action: Array, rules: Record, state: State) -> None:
+    """Replace the cars' clipped `flow_kwh`, unless they keep the limit now and leave room later."""
+    loss = 1 / (rules.charge_efficiency * rules.discharge_efficiency) - 1
+    count, last, load, total, reach = 0, 0, 0.0, 0.0, 0.0
+    for charger in range(len(cars)):
+        car, claim = cars[charger], state.claims[count]
+        if car.lower_kwh != 0 or car.upper_kwh != 0:
+            stake(claim, car, car.steps_left - 1, rules)
+            _grant(claim, car.flow_kwh, loss)
+            claim.charger, claim.wanted_kwh = charger, wanted_kwh(car, action[charger])
+            claim.lower_kwh, claim.upper_kwh = car.lower_kwh, car.upper_kwh
+            count, last, load = count + 1, max(last, claim.steps), load + car.flow_kwh
+            total += claim.need_kwh - _refill_kwh(car.lower_kwh, loss)
+            reach = max(reach, car.max_charge_kwh + car.max_discharge_kwh)
+    claims, limit = state.claims[:count], rules.limit_kwh
+    last = int(min(last, total / limit))
+    terms = _Terms(limit, loss, last, _ROUNDING * (total + limit + reach), reach)
+    if abs(load) > limit + terms.precision or _tightest(claims, terms, 0, last, state.room):
+        _find_shift(claims, terms, state.room)
+        for claim in claims:
+            cars[claim.charger].flow_kwh = claim.flow_kwh
+
+
+@inlined
+def _refill_kwh(flow_kwh: float, loss: float) -> float:
+    """What a flow takes off a grid-side need."""
+    return flow_kwh + loss * min(flow_kwh, 0.0)
+
+
+@inlined
+def _grant(claim: Record, flow_kwh: float, loss: float) -> None:
+    claim.flow_kwh, claim.left_kwh = flow_kwh, claim.need_kwh - _refill_kwh(flow_kwh, loss)
+
+
+@inlined
+def _tightest(claims: Array, terms: _Terms, after: int, last: int, room: Array) -> int:
+    """The horizon from `after + 1` to `last` that lacks the most room, or 0 if none lacks any."""
+    tightest, least = 0, -terms.precision
+    if after < last:
+        fill_room(claims, terms.limit_kwh, last, room)
+        for k in range(after + 1, last + 1):
+            if room[k] < least:
+                tightest, least = k, room[k]
+    return tightest
+
+
+@inlined
+def _find_shift(claims: Array, terms: _Terms, room: Array) -> None:
+    """Heed this step's limit alone, which is cheap and mostly enough, and then the horizons too."""
+    # A shift keeps trading discharge against charge until its share `loss` outweighs any wish.
+    end = 2 * terms.reach * (1 + (1 / terms.loss if terms.loss else 0))
+    search = search_from(0.0)
+    for last in (0, terms.last):
+        search, goal = search_from(max(0.0, search.at)), 0.0
+        while not search.over:
+            load, fall = _settle_levels(claims, terms, search.at, last, room)
+            if not search.tries:
+                goal = min(max(load, -terms.limit_kwh), terms.limit_kwh)
+            search = narrowed(search, load - goal, fall, 4 * terms.precision, terms.reach / 4, end)
+
+
+@inlined
+def _settle_levels(
+    claims: Array, terms: _Terms, shift: float, last: int, room: Array
+) -> tuple[float, float]:
+    """Grant the nearest flows under a shift that leave room up to the horizon `last`.
+
+    Returns their sum, and how fast it falls as the shift grows.
     """
-    limit, efficiency = rules["limit_kwh"][0], rules["charge_efficiency"][0]
-    round_trip = efficiency * rules["discharge_efficiency"][0]
-    k = 1 + np.arange(len(due))
+    for claim in claims:
+        claim.floor_kwh = claim.lower_kwh
+    settled, traded = 0, 0.0
+    while True:
+        load, free = 0.0, 0
+        for claim in claims:
+            flow = min(max(claim.wanted_kwh - shift, claim.floor_kwh), claim.upper_kwh)
+            _grant(claim, flow, terms.loss)
+            load += flow
+            free += (claim.floor_kwh < flow) & (flow < claim.upper_kwh)
+        k, level, trade = 0, -shift, 0.0
+        tightest = last = _tightest(claims, terms, settled, last, room)
+        if not tightest:
+            return load, free + traded
+        while tightest:  # As the level rises, the tightest horizon can only come nearer.
+            k = tightest
+            level, trade = _find_level(claims, terms, shift, k, level)
+            tightest = _tightest(claims, terms, settled, k - 1, room)
+        for claim in claims:
+            due = due_kwh(claim.need_kwh, claim.max_charge_kwh, claim.steps, k)
+            enough = max(due, due / (1 + terms.loss))
+            claim.floor_kwh = max(claim.floor_kwh, min(claim.flow_kwh, enough))
+        settled, traded = k, traded + trade
 
-    each, total = np.eye(len(cars)), np.ones(len(cars))
-    rows = np.vstack([each, -each, total, -total])
-    floors = np.concatenate([cars["lower_kwh"], -cars["upper_kwh"], [-limit - carried] * 2])
-    for _ in range(_MOST_ROUNDS):
-        weight = np.where(flow < 0, 1 / round_trip, 1.0)
-        owing = due > weight * flow
-        row, floor = owing * weight, (owing * due).sum(axis=1) - limit * k - carried
-        broken = floor - row @ flow > TOLERANCE / 10 + slack
-        if not broken.any():
-            break
-        rows, floors = np.vstack([rows, row[broken]]), np.concatenate([floors, floor[broken]])
-        flow = wanted + _shortest(rows, floors - rows @ wanted - slack)
-    return flow
 
+@inlined
+def _find_level(
+    claims: Array, terms: _Terms, shift: float, k: int, level: float
+) -> tuple[float, float]:
+    """Raise all flows from `level` until horizon `k` has room.
 
-def _shortest(rows: Floats, floors: Floats) -> Floats:
-    """The shortest x with `rows @ x >= floors`, by Lawson and Hanson's active-set method.
-
-    The constraints here are close to parallel, which keeps a first-order solver such as OSQP
-    from converging in some steps. An active-set method ends on the exact answer.
+    Returns that level, and how fast the sum of the flows that owe falls as the shift grows.
     """
-    scale = max(1.0, floors.max())
-    matrix, target = np.vstack([rows.T, floors / scale]), np.r_[np.zeros(rows.shape[1]), 1.0]
-    residual = matrix @ nnls(matrix, target, maxiter=30 * len(floors))[0] - target
-    return np.asarray(scale * residual[:-1] / max(-residual[-1], 1e-30), np.float64)
+    search, weight = search_from(level), (1 + terms.loss) ** 2
+    charging, discharging, fall = 0, 0, 0.0
+    while not search.over:
+        extra = terms.loss * (search.at + shift)  # Discharging less does more for a horizon.
+        lack, charging, discharging = -terms.limit_kwh * k, 0, 0
+        for claim in claims:
+            flow = claim.wanted_kwh + search.at
+            flow = min(max(flow, min(flow + extra, 0.0), claim.floor_kwh), claim.upper_kwh)
+            _grant(claim, flow, terms.loss)
+            due = due_kwh(claim.left_kwh, claim.max_charge_kwh, claim.steps, k)
+            lack += max(0.0, due)
+            free = (due > 0) & (claim.floor_kwh < flow) & (flow < claim.upper_kwh)
+            charging += free & (flow > 0)
+            discharging += free & (flow < 0)
+        fall = charging + weight * discharging
+        end = terms.reach + abs(shift)
+        search = narrowed(search, lack, fall, terms.precision, terms.reach / 4, end)
+    return search.at, charging * discharging * terms.loss**2 / max(fall, 1.0)

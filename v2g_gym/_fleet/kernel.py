@@ -4,15 +4,14 @@ import numpy as np
 
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
-from v2g_gym._fleet.car import laxity, pass_step, set_safe_range
+from v2g_gym._fleet.car import laxity, pass_step, set_safe_range, wanted_kwh
 from v2g_gym._fleet.jit import compiled, inlined
-from v2g_gym._fleet.limit import overload_kwh
+from v2g_gym._fleet.joint import project_jointly
 from v2g_gym._fleet.offers import scramble, uniform
 from v2g_gym._fleet.prefetch import prefetch
 from v2g_gym._fleet.records import (
     BOOKS,
     SERIES,
-    TOLERANCE,
     Clock,
     Market,
     Outcome,
@@ -39,11 +38,7 @@ def step(
     first: int,
     last: int,
 ) -> None:
-    """Step lanes `first` to `last - 1`. A lane whose episode has ended starts its next instead.
-
-    A lane that the grid limit blocks waits until the caller has projected its flows jointly and
-    steps it again.
-    """
+    """Step lanes `first` to `last - 1`. A lane whose episode has ended starts its next instead."""
     rules = site.rules[0]
     for i in range(first, last):
         lane = state.lanes[i]
@@ -53,8 +48,8 @@ def step(
             outcome.books[i] = _BLANK_BOOKS[0]
             outcome.charge_kwh[i, :] = 0.0
             begin(site, market, state, i, ANY_EPISODE)
-        elif lane.blocked or project(site, state, i, actions[i]):
-            lane.blocked = 0
+        else:
+            project(site, state, i, actions[i])
             charge(site, state, i, actions[i], outcome.charge_kwh[i])
             depart(site, state, i, outcome.short_kwh)
             settle(
@@ -63,8 +58,6 @@ def step(
             outcome.books[i] = state.books[i]
             lane.step += 1
             open_step(site, state, i)
-        else:
-            lane.blocked = 1
         observe(site, market, state, i, sight)
 
 
@@ -109,7 +102,7 @@ def begin(site: Site, market: Market, state: State, i: int, episode: int) -> Non
     lane.end = market.episodes[episode, 1]
     for charger in range(lane.used):
         state.cars[i, charger] = FREE_CHARGER[0]
-    lane.used = lane.blocked = 0
+    lane.used = 0
     lane.peak_kw = 0.0
     open_step(site, state, i)
 
@@ -126,26 +119,14 @@ def open_step(site: Site, state: State, i: int) -> None:
 
 
 @inlined
-def wanted_kwh(car: Record, action: float) -> float:
-    share = min(max(action, -1.0), 1.0)
-    return float(share * (car.max_charge_kwh if share >= 0 else car.max_discharge_kwh))
-
-
-@inlined
-def project(site: Site, state: State, i: int, action: Array) -> bool:
-    """Clip the action to each car's safe range, and say whether the grid limit allows that.
-
-    Where it does not, the flows are left as they were asked for.
-    """
+def project(site: Site, state: State, i: int, action: Array) -> None:
+    """Grant the flows nearest to the action that keep every promise."""
     cars = state.cars[i, : state.lanes[i].used]
     for charger in range(len(cars)):
         car = cars[charger]
         car.flow_kwh = min(max(wanted_kwh(car, action[charger]), car.lower_kwh), car.upper_kwh)
-    if site.rules[0].limit_kwh == 0 or overload_kwh(cars, site.rules) <= TOLERANCE:
-        return True
-    for charger in range(len(cars)):
-        cars[charger].flow_kwh = wanted_kwh(cars[charger], action[charger])
-    return False
+    if site.rules[0].limit_kwh > 0:
+        project_jointly(cars, action, site.rules[0], state)
 
 
 @inlined

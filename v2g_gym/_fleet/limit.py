@@ -1,65 +1,65 @@
-"""The grid limit: what may be promised to a new car, and which flows keep every promise.
+"""The grid limit: what the cars claim of it, and what may be promised to a new car.
 
 The cars present can all be served if, for every k, the energy that they must take within the
 next k steps is at most k steps of the limit.
 """
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.car import battery_change, grid_flow, laxity
-from v2g_gym._fleet.jit import compiled, inlined
-from v2g_gym._fleet.records import Record
+from v2g_gym._fleet.car import grid_flow
+from v2g_gym._fleet.jit import inlined
+from v2g_gym._fleet.records import Record, State
 
 
 @inlined
-def due_kwh(need_kwh: float, max_charge_kwh: float, steps_left: int, k: int) -> float:
-    """How much of a grid-side need must be taken within the next `k` steps, if above zero."""
-    return need_kwh - max_charge_kwh * max(0, steps_left - k)
+def stake(claim: Record, car: Record, steps: int, rules: Record) -> None:
+    """Claim the car's whole need, to be taken within `steps`."""
+    claim.need_kwh = claim.left_kwh = grid_flow(car.need_kwh, rules)
+    claim.max_charge_kwh, claim.steps = car.max_charge_kwh, steps
 
 
 @inlined
-def last_departure(cars: Array) -> int:
-    steps = 0
+def due_kwh(need_kwh: float, max_charge_kwh: float, steps: int, k: int) -> float:
+    """How much of a grid-side need must be taken within `k` of its `steps`, if above zero."""
+    return need_kwh - max_charge_kwh * max(0, steps - k)
+
+
+@inlined
+def fill_room(claims: Array, limit_kwh: float, last: int, room: Array) -> None:
+    """Set `room[k]`, for k up to `last`, to what k steps of the limit leave of all that is due.
+
+    What is due is what the cars would take if each charged as late as it can. That load changes
+    only three times for each car, so `room` first collects those changes and then sums them twice.
+    """
+    for k in range(last + 3):
+        room[k] = 0.0
+    for claim in claims:
+        left, power = max(0.0, claim.left_kwh), claim.max_charge_kwh
+        full = int(min(left / power, claim.steps))
+        first, part = min(claim.steps - full, last + 1), left - full * power
+        room[first] += part
+        room[first + 1] += power - part
+        room[min(claim.steps, last) + 1] -= power
+    load = due = 0.0
+    for k in range(last + 1):
+        load += room[k]
+        due += load
+        room[k] = limit_kwh * k - due
+
+
+@inlined
+def servable_kwh(
+    cars: Array, asked_kwh: float, max_charge_kwh: float, steps: int, rules: Record, state: State
+) -> float:
+    """How much of a request can be promised to a new car without breaking a promise to `cars`."""
+    count, last, total = 0, steps, asked_kwh
     for car in cars:
-        steps = max(steps, car.steps_left)
-    return steps
-
-
-@inlined
-def servable_kwh(cars: Array, max_charge_kwh: float, steps: int, rules: Record) -> float:
-    """The most that can be promised to a new car without breaking a promise to `cars`."""
-    most = max_charge_kwh * steps
-    for k in range(1, max(steps, last_departure(cars)) + 1):
-        room = rules.limit_kwh * k
-        for car in cars:
-            need = grid_flow(car.need_kwh, rules)
-            room -= max(0.0, due_kwh(need, car.max_charge_kwh, car.steps_left, k))
-        most = min(most, max(0.0, room) + max_charge_kwh * max(0, steps - k))
+        if car.need_kwh > 0:
+            stake(state.claims[count], car, car.steps_left, rules)
+            total += state.claims[count].need_kwh
+            count, last = count + 1, max(last, car.steps_left)
+    last = int(min(last, total / rules.limit_kwh))  # Later on there is room for everything.
+    fill_room(state.claims[:count], rules.limit_kwh, last, state.room)
+    most = asked_kwh
+    for k in range(1, last + 1):
+        most = min(most, max(0.0, state.room[k]) + max_charge_kwh * max(0, steps - k))
     return most
-
-
-@compiled
-def overload_kwh(cars: Array, rules_array: Array) -> float:
-    """By how much the cars' `flow_kwh` break the limit, in this step or by force in later ones."""
-    rules = rules_array[0]
-    load = 0.0
-    for car in cars:
-        load += car.flow_kwh
-    worst = abs(load) - rules.limit_kwh
-    for k in range(1, last_departure(cars)):
-        due = 0.0
-        for car in cars:
-            need = grid_flow(car.need_kwh - battery_change(car.flow_kwh, rules), rules)
-            due += max(0.0, due_kwh(need, car.max_charge_kwh, car.steps_left - 1, k))
-        worst = max(worst, due - rules.limit_kwh * k)
-    return float(worst)
-
-
-@compiled
-def fill_urgency(cars: Array, rules_array: Array, laxities: Array, due: Array) -> None:
-    """Each car's laxity, and in row k what is due by k + 1 steps after this one."""
-    rules = rules_array[0]
-    for place, car in enumerate(cars):
-        laxities[place] = laxity(car.steps_left, car.need_kwh, car.max_charge_kwh, rules)
-        need = grid_flow(car.need_kwh, rules)
-        for k in range(len(due)):
-            due[k, place] = due_kwh(need, car.max_charge_kwh, car.steps_left - 1, k + 1)

@@ -69,6 +69,20 @@ CAR = record(
     flow_kwh=np.float64,  # What the projection grants for this step.
 )
 
+# A car as the grid limit sees it. All energy is grid-side.
+CLAIM = record(
+    charger=np.int64,
+    steps=np.int64,  # In which it can take `left_kwh`.
+    max_charge_kwh=np.float64,
+    need_kwh=np.float64,
+    left_kwh=np.float64,  # Of the need, after the flow.
+    wanted_kwh=np.float64,
+    lower_kwh=np.float64,
+    upper_kwh=np.float64,
+    floor_kwh=np.float64,  # The lower bound, as the horizons settled so far have raised it.
+    flow_kwh=np.float64,
+)
+
 # What became of a stay in the current episode.
 VISIT = record(
     charger=np.int32,  # -1: turned away.
@@ -91,7 +105,6 @@ LANE = record(
     end=np.int64,
     used=np.int64,  # Chargers from here on are free.
     peak_kw=np.float64,  # The highest import in this month of the episode.
-    blocked=np.int64,  # The step waits for the joint projection.
 )
 
 # The accounts of one step, which become `info` and a row of the ledger.
@@ -210,15 +223,23 @@ class State(NamedTuple):
     cars: Array  # CAR, (lanes, chargers)
     books: Array  # BOOKS, (lanes,): the step that is open
     visits: Array  # VISIT, one for each stay; empty where several lanes run
+    # Scratch for the grid limit. It means nothing between lanes, and each thread needs its own.
+    claims: Array  # CLAIM, (chargers,)
+    room: Array  # Three more numbers than the longest stay has steps.
 
     @classmethod
-    def empty(cls, lanes: int, chargers: int, visits: int) -> "State":
+    def empty(cls, lanes: int, chargers: int, visits: int, longest_stay: int = 0) -> "State":
         return cls(
             np.zeros(lanes, LANE),
             np.zeros((lanes, chargers), CAR),
             np.zeros(lanes, BOOKS),
             np.zeros(visits, VISIT),
+            np.zeros(chargers, CLAIM),
+            np.zeros(longest_stay + 3),
         )
+
+    def with_own_scratch(self) -> "State":
+        return self._replace(claims=np.empty_like(self.claims), room=np.empty_like(self.room))
 
 
 class Sight(NamedTuple):
