@@ -5,6 +5,7 @@ The names in `__all__` are public, as are the modules `v2g_gym.wrappers` and `v2
 
 import gymnasium
 
+from v2g_gym import wrappers as wrappers
 from v2g_gym._access import look_ahead, model_of
 from v2g_gym._arrays import Observation
 from v2g_gym._contracts.design import design_contracts, design_variable_term_contracts

@@ -7,6 +7,7 @@ import re
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -78,13 +79,16 @@ def require_extra(module: str, extra: str, feature: str) -> None:
 
 
 def name_of(part: Any) -> str:
-    return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
+    if isinstance(part, str | Path):
+        return str(part)
+    return str(getattr(part, "__name__", type(part).__name__))
 
 
 def looks_ahead(part: Any) -> bool:
     """Whether a policy, forecaster or bidder says that it sees the future."""
     named = re.search("look[-_]?ahead", name_of(part), re.IGNORECASE)
-    return bool(named or getattr(part, "look_ahead", False))
+    wraps_one = isinstance(part, partial) and looks_ahead(part.func)
+    return bool(named or wraps_one or getattr(part, "look_ahead", False))
 
 
 def check_own_spaces(env: Any, *, observation: bool = True, action: bool = True) -> None:

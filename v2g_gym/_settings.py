@@ -57,7 +57,7 @@ class Settings:
     )
     bidder: str | Bidder | None = _setting(None, f"{', '.join(BIDDERS)} or module:function.", str)
     grid_limit_kw: float | None = _setting(
-        None, "The most that the site may import or export.", float
+        None, "The most that the site may import or export; inf for no limit.", float
     )
     capacity_kwh: float = _setting(80.0, "The battery of a car whose session gives none.")
     max_charge_kw: float = _setting(11.0, "Likewise its charging power.")
@@ -87,6 +87,8 @@ class Settings:
             check_whole("days", self.days, 1)
         if self.chargers is not None:
             check_whole("chargers", self.chargers, 1, MAX_CHARGERS)
+        if isinstance(self.grid_limit_kw, float) and self.grid_limit_kw == np.inf:
+            object.__setattr__(self, "grid_limit_kw", None)
         if self.grid_limit_kw is not None:
             check_number("grid_limit_kw", self.grid_limit_kw, 0, above=True)
         check_whole("contract_hours", self.contract_hours, 0, MAX_HOURS)

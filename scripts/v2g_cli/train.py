@@ -1,6 +1,7 @@
 """v2g-gym train"""
 
 import dataclasses
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -50,5 +51,18 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
         profits = about["validation_profits"]
         say(f"Validation profit by round, in euros: {'; '.join(map('{:,.0f}'.format, profits))}")
         say(f"Kept round {profits.index(max(profits)) + 1}: {path}")
-        say(f"Compare it:  v2g-gym benchmark --env {flags['env']} --agents paper,mpc,{path}")
+        say(f"Compare it:  {_comparison(path, flags['env'], environment)}")
         say(f"See curves:  tensorboard --logdir {out / 'tensorboard'}")
+
+
+def _comparison(policy: Path, env: str, settings: dict[str, Any]) -> str:
+    """The benchmark under the settings that the policy was trained with."""
+    words, more = ["v2g-gym", "benchmark", "--env", env, "--agents", f"paper,mpc,{policy}"], ""
+    for name, value in settings.items():
+        if isinstance(value, v2g_gym.Dataset):
+            more = "  # and the same flags for your files"
+        elif isinstance(value, bool):
+            words += [options.flag(name if value else f"no_{name}")]
+        elif name != "days":
+            words += [options.flag(name), str(value)]
+    return shlex.join(words) + more

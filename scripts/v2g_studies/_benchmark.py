@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import v2g_agents
@@ -76,7 +77,7 @@ def benchmark(
     env: str = "V2GVPP-v0",
     *,
     seeds: Sequence[int] = (0,),
-    against: str | None = None,
+    against: Agent | None = None,
     split: str = "test",
     days: int | None = None,
     start: str | None = None,
@@ -109,13 +110,14 @@ def benchmark(
         settings: Those of `gym.make`.
     """
     listed = _by_name(v2g_agents.POLICIES if agents is None else agents)
+    against = name_of(against) if against else None
     if against not in (None, *listed):
         raise ValueError(f"against (--against) must be one of the agents: {', '.join(listed)}.")
     against = against or ("paper" if "paper" in listed else None)
     if start and not days:
         raise ValueError("A start needs days (--start needs --days).")
-    if not len(seeds):
-        raise ValueError("seeds must list at least one seed.")
+    if not np.ndim(seeds) or not len(seeds):
+        raise ValueError(f"seeds must be a list of one or more, such as [0, 1], not {seeds!r}.")
     for seed in seeds:
         check_whole("Each of seeds", seed, 0)
     settings = resolved(env, settings | {"split": split, "days": days})
@@ -157,7 +159,7 @@ def _by_name(agents: Iterable[Agent] | Mapping[str, Agent]) -> dict[str, Any]:
     if isinstance(agents, Mapping):
         pairs = list(agents.items())
     else:
-        pairs = [(str(each) if isinstance(each, Path) else name_of(each), each) for each in agents]
+        pairs = [(name_of(each), each) for each in agents]
     named: dict[str, Any] = {name: name for name in SCALE}
     for name, agent in pairs:
         if named.setdefault(name, agent) != agent:

@@ -189,7 +189,7 @@ def test_a_users_quarter_hours_and_stated_departures_are_used_as_such(tmp_path):
         "arrival,departure,stated_departure,energy_kwh\n"
         "2024-01-02T08:15Z,2024-01-02T08:45Z,2024-01-02T12:00Z,9"
     )
-    with pytest.warns(v2g_gym.DataWarning, match="averaged to hours, unless step_minutes"):
+    with pytest.warns(v2g_gym.DataWarning, match="averaged to hours only where step_minutes"):
         dataset = Dataset.from_files(tmp_path / "s.csv", prices, "UTC", "2024-01-02")
     assert dataset.prices["shortage"].iloc[0] == pytest.approx(0.0225)
     env = open_env(dataset, step_minutes=15, early_departures=True, forecaster="day-ahead")

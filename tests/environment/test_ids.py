@@ -40,8 +40,9 @@ def test_every_baseline_runs_on_an_id_and_its_parts_add_up(name, command):
 
 def test_flags_override_an_ids_defaults_and_the_report_follows_its_steps(command, tmp_path):
     flags = "--env V2GVPP-Site-v0 --no-early-departures --step-minutes 30 --days 8 --agents asap"
-    found = command("benchmark --json --report r.html --ledgers . ", flags).json
+    found = command("benchmark --json --report r.html --ledgers . --grid-limit-kw inf", flags).json
     assert [found["settings"][key] for key in ("early_departures", "peak_price")] == [False, 3.5]
+    assert found["settings"]["grid_limit_kw"] is None
     assert len((tmp_path / "hours.csv").read_text().splitlines()) == 1 + 8 * 48
     assert "-01-01 to " in (page := (tmp_path / "r.html").read_text(encoding="utf-8"))
     assert ("-01-07</h3>" in page, "Peak" in page, "Shortfall" in page) == (True, True, False)

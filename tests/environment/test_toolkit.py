@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import functools
 import pickle
 
 import gymnasium as gym
@@ -122,6 +123,8 @@ def test_a_joint_plan_leaves_room_for_other_cars():
     model, (seen, _) = v2g_gym.model_of(env), env.reset(seed=0)
     alone, crowded = (model.plan_together(seen, [0.1, 0.2, 0.3], other_kwh=o) for o in (0, [7, 4]))
     assert alone.flow_kwh.sum(axis=0) == pytest.approx([10, 2, 0], abs=1e-5)
+    narrow = model.plan_together(seen | {"grid_limit": 7}, [0.1, 0.2, 0.3], other_kwh=2)
+    assert narrow.flow_kwh.sum(axis=0) == pytest.approx([5, 5, 2], abs=1e-5)
     assert crowded.flow_kwh.sum(axis=0) == pytest.approx([3, 6, 3], abs=1e-5)
 
 
@@ -137,3 +140,17 @@ def test_a_joint_plan_reaches_over_a_stay_of_weeks():
     env = open_env(site([car(0, 300, 30)] * 2, days=13), grid_limit_kw=0.25, contract_hours=0)
     plan = v2g_gym.model_of(env).plan_together(env.reset(seed=0)[0], np.arange(300) / 1000)
     assert plan.flow_kwh.sum(axis=0) == pytest.approx([0.25] * 240 + [0] * 60, abs=1e-4)
+
+
+def test_a_wrappers_observation_is_refused():
+    env = PerCar(gym.make("V2GVPP-v0"))
+    with pytest.raises(TypeError, match="own observation"):
+        v2g_gym.model_of(env).plan(env.reset()[0], [0.1])
+
+
+def test_a_partial_is_flagged_as_its_function_is():
+    def look_ahead_rule(share, seen):
+        return share * seen["connected"]
+
+    result = v2g_gym.evaluate(functools.partial(look_ahead_rule, 1), gym.make("V2GVPP-v0", days=1))
+    assert result.look_ahead == ("policy",)

@@ -101,3 +101,12 @@ def test_tuning_takes_a_function_and_shows_as_a_table():
     assert search.frame["gain_a_year"][1] > search.frame["gain_a_year"][0] > 0
     assert search.test.profit > search.test_without.profit
     assert "<table>" in search._repr_html_()
+
+
+def test_a_sweep_pairs_steps_of_different_lengths():
+    own = {"dataset": site([car(0.25, 3, 9)], np.arange(4) / 100, per_hour=4), "bidder": "none"}
+    frame = v2g_studies.benchmark(
+        [mine], against=mine, sweep={"step_minutes": [60, 15]}, **own
+    ).frame
+    assert frame["gain_over_first"].iloc[1] == pytest.approx(frame["profit"].diff().iloc[1])
+    assert frame["gain_over_first"].iloc[1] > 0

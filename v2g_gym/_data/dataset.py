@@ -85,7 +85,8 @@ class Dataset:
         notes = [*site.notes, *([] if timezone else [_NO_ZONE])]
         if (minutes := _period(site.prices) // pd.Timedelta(minutes=1)) < 60:
             notes.append(
-                f"Prices are averaged to hours, unless step_minutes (--step-minutes) is {minutes}."
+                f"Prices are by {minutes} minutes. They are averaged to hours only where "
+                "step_minutes (--step-minutes) is left at 60."
             )
         dataset = assemble(
             Path(site.readings[0].name).name if site.readings[0].sha256 else "your data",

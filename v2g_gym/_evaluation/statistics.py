@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from v2g_gym._arrays import Floats
+from v2g_gym._arrays import Array, Floats
 from v2g_gym._evaluation.result import Result
 
 Interval = tuple[float, float]
@@ -21,8 +21,8 @@ def paired_gain(result: Runs, baseline: Runs) -> tuple[float, Interval | None]:
     Both must cover the same hours. Several results on a side, one for each seed, are averaged.
     The interval comes from the paired weeks, and is None where there are fewer than two.
     """
-    steps, own, other = _by_week(result, baseline)
-    return _ratio(own - other, steps / steps.sum())
+    hours, own, other = _by_week(result, baseline)
+    return _ratio(own - other, hours / hours.sum())
 
 
 def score(result: Runs, asap: Runs, oracle: Runs) -> tuple[float | None, Interval | None]:
@@ -34,19 +34,24 @@ def score(result: Runs, asap: Runs, oracle: Runs) -> tuple[float | None, Interva
 
 
 def _by_week(*sides: Runs) -> list[Floats]:
-    """Each week's steps, and each side's profit. Up to half a week left over joins the last."""
+    """Each week's hours, and each side's profit. Up to half a week left over joins the last."""
     groups = [[side] if isinstance(side, Result) else list(side) for side in sides]
-    index = groups[0][0].ledger.index
-    if not all(run.ledger.index.equals(index) for group in groups for run in group):
+    hourly = [[_by_hour(run) for run in group] for group in groups]
+    times = hourly[0][0][0]
+    if not all(np.array_equal(own, times) for group in hourly for own, _ in group):
         raise ValueError("Results can be paired only if they cover the same hours.")
-    times = index.to_numpy("datetime64[s]")
     elapsed = (times - times[0]) / _WEEK
-    weeks = max(1, round(elapsed[-1] + elapsed[:2][-1]))  # The last step is as long as the first.
+    weeks = max(1, round(elapsed[-1] + elapsed[:2][-1]))  # The last hour is as long as the first.
     week = np.minimum(elapsed.astype(int), weeks - 1)
-    profits = (
-        np.mean([run.ledger["profit"].to_numpy() for run in group], axis=0) for group in groups
-    )
+    profits = (np.mean([profit for _, profit in group], axis=0) for group in hourly)
     return [np.bincount(week, values).astype(float) for values in (None, *profits)]
+
+
+def _by_hour(run: Result) -> tuple[Array, Floats]:
+    """The hours and their profits, so that runs with different steps can be paired."""
+    hours = run.ledger.index.to_numpy("datetime64[s]").astype("datetime64[h]")
+    firsts = np.flatnonzero(np.r_[True, hours[1:] != hours[:-1]])
+    return hours[firsts], np.add.reduceat(run.ledger["profit"].to_numpy(), firsts)
 
 
 def _ratio(gain: Floats, scale: Floats) -> tuple[float, Interval | None]:

@@ -26,7 +26,7 @@ class Window:
         else:
             self._figure = Figure(_INCHES, _DPI)
             self._canvas = FigureCanvasAgg(self._figure)
-        self._figure.subplots_adjust(0.08, 0.08, 0.98, 0.89, wspace=0.25, hspace=0.35)
+        self._figure.subplots_adjust(0.09, 0.08, 0.98, 0.89, wspace=0.25, hspace=0.35)
         self._axes = self._figure.subplot_mosaic([["cars", "cars"], ["prices", "bids"]])
 
     def draw(self, observation: Observation, now: pd.Timestamp, fps: float) -> Array | None:
@@ -62,7 +62,10 @@ def _draw_cars(panel: Axes, observation: Observation) -> None:
     needed = panel.bar(cars, missing, bottom=soc, color="lightgrey")
     panel.fill([], [], color="lightgrey", label="still needed")
     if chargers <= _MOST_LABELS:
-        panel.bar_label(needed, [f"{h:g}h" for h in observation["hours_left"][cars]], fontsize=8)
+        labels = [
+            f"{hours:.0f}h" if hours >= 1 else "<1h" for hours in observation["hours_left"][cars]
+        ]
+        panel.bar_label(needed, labels, fontsize=min(8, 340 / chargers))
     panel.set(xlim=(-1, chargers), ylim=(0, 1.08), ylabel="State of charge")
     panel.set_xlabel("Charger (on top: hours until the car leaves)")
     panel.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=3, frameon=False)

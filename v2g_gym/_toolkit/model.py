@@ -16,7 +16,7 @@ from v2g_gym._fleet.together import PEAK, TIE, plan_together
 from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
 from v2g_gym._timeline.timeline import Timeline
-from v2g_gym._toolkit.plan import Plan, Tasks, rows_of
+from v2g_gym._toolkit.plan import Plan, Tasks, check_observation, rows_of
 
 _DAYS_A_MONTH = 30.44
 
@@ -92,7 +92,9 @@ class Model:
         Args:
             other_kwh: The load of cars that are not planned, such as those still to come, by step
                 from this one on. With lanes, give one row or a row a lane. It is zero after that.
+                A single number holds for every step.
         """
+        check_observation(observation)
         limit, spread = observation["grid_limit"], observation["spread_forecast"]
         if not (self.peak_price or np.count_nonzero(limit) or np.count_nonzero(spread)):
             return self.plan(observation, buy, sell)
@@ -100,8 +102,9 @@ class Model:
             Tasks.of(observation, buy, sell, self.step_hours),
             observation["hours_left"].shape[:-1],
         )
-        other = rows_of("other_kwh", other_kwh, lanes)[0]
-        ties, peaks = self._ties(observation, other, tasks.jobs["steps"].max(initial=1))
+        steps = tasks.jobs["steps"].max(initial=1)
+        other = other_kwh if np.ndim(other_kwh) else np.full(steps, other_kwh)
+        ties, peaks = self._ties(observation, rows_of("other_kwh", other, lanes)[0], steps)
         edges = tasks.jobs["place"].searchsorted(np.arange(len(ties) + 1) * tasks.shape[-1])
         return tasks.plan(
             plan_together(tasks.jobs, tasks.buy, tasks.sell, self._rules, edges, ties, peaks)
@@ -125,9 +128,10 @@ class Model:
         lead, hours = np.arange(steps), self.step_hours
 
         def by_lane(key: str) -> Array:
-            return observation[key].reshape(-1, observation[key].shape[-1])
+            values = np.array(observation[key], np.float64, ndmin=1)
+            return values.reshape(-1, values.shape[-1])
 
-        hour, limit = by_lane("clock")[:, :1], by_lane("grid_limit").astype(np.float64) * hours
+        hour, limit = by_lane("clock")[:, :1], by_lane("grid_limit") * hours
         limit[limit == 0] = np.inf
         ties, peaks = np.zeros((len(hour), steps), TIE), np.zeros(len(hour), PEAK)
         taken = np.zeros(ties.shape)

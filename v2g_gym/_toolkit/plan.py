@@ -66,6 +66,7 @@ class Tasks(NamedTuple):
         sell: ArrayLike | None,
         step_hours: float,
     ) -> "Tasks":
+        check_observation(observation)
         seen = np.array(_JOB_VALUES(observation), np.float64, order="C")
         shape, seen = seen.shape[1:], seen.reshape(len(JOB_KEYS), -1)
         buy, a_buy_row = rows_of("buy", buy, shape)
@@ -83,6 +84,14 @@ class Tasks(NamedTuple):
         first = np.zeros(self.shape)
         fill_first.call(self.jobs, schedules.flow_kwh, first.ravel())
         return Plan(first, self.jobs, schedules)
+
+
+def check_observation(observation: object) -> None:
+    if not hasattr(observation, "keys"):
+        raise TypeError(
+            f"A plan needs the environment's own observation, not a {type(observation).__name__}. "
+            "Has a wrapper replaced it?"
+        )
 
 
 def rows_of(name: str, values: ArrayLike, owners: tuple[int, ...]) -> tuple[Floats, int]:

@@ -159,6 +159,7 @@ def test_a_mapping_applies_to_the_files_that_have_its_column(write: Write) -> No
 
 
 @pytest.mark.filterwarnings("ignore:.*counted the GBP")
+@pytest.mark.filterwarnings("ignore:.*counted the GBP")
 @pytest.mark.parametrize(
     ("header", "value", "message"),
     [
