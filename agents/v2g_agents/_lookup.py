@@ -3,7 +3,8 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from importlib.resources import as_file, files
@@ -15,9 +16,9 @@ import gymnasium as gym
 import v2g_baselines
 from v2g_agents._policy import NumpyPolicy, read_policy
 from v2g_agents._sb3_files import statistics_files
+from v2g_agents._sources import Sources
 from v2g_gym import model_of
 from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, unknown_name
-from v2g_gym._sources import Sources
 from v2g_gym._storage import PathLike
 from v2g_gym._views import Shape
 
@@ -93,6 +94,17 @@ class Found:
     @property
     def look_ahead(self) -> bool:
         return bool(getattr(self.function, "look_ahead", False))
+
+    @property
+    def digest(self) -> list[str]:
+        """Changes when the user's files do."""
+        return [self.name, self._sources.digest()]
+
+    @contextmanager
+    def opened(self) -> Iterator["Found"]:
+        """Yield it, with its own modules in place."""
+        with self._sources.imported():
+            yield self
 
     def __call__(self, argument: Any) -> Any:
         with blamed(self.name, self.folder), self._sources.imported():

@@ -14,8 +14,8 @@ import gymnasium as gym
 import v2g_agents
 import v2g_baselines
 import v2g_gym
+from v2g_agents import Snapshot
 from v2g_gym._errors import blamed, looks_ahead, with_defaults
-from v2g_studies._runs.snapshot import Snapshot
 from v2g_studies._runs.users_code import digest_of, is_function, opened
 from v2g_studies._text import Progress, note
 

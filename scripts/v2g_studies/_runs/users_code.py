@@ -2,16 +2,16 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 
 import v2g_agents
+from v2g_agents import Snapshot
 from v2g_gym import ContractMenu, Dataset
 from v2g_gym._storage import PathLike
-from v2g_studies._runs.snapshot import Snapshot
 
 Agent = PathLike | Callable[[Any], Any]
 
@@ -37,21 +37,13 @@ def digest_of(part: Any) -> Any:
         return part.as_dict()
     if isinstance(part, np.generic):
         return part.item()
-    if isinstance(part, v2g_agents.Found):
-        return [part.name, part._sources.digest()]
-    return (part if isinstance(part, Snapshot) else Snapshot(part)).digest
+    return (Snapshot(part) if is_function(part) else part).digest
 
 
 def is_function(part: Any) -> bool:
     return callable(part) and not isinstance(part, v2g_agents.Found)
 
 
-@contextmanager
-def opened(part: Any) -> Iterator[Any]:
-    """Yield an agent or a setting as it is to be used, with its own modules in place."""
-    if isinstance(part, Snapshot):
-        with part.opened() as function:
-            yield function
-    else:
-        with part._sources.imported() if isinstance(part, v2g_agents.Found) else nullcontext():
-            yield part
+def opened(part: Any) -> AbstractContextManager[Any]:
+    """An agent or a setting as it is to be used, with its own modules in place."""
+    return part.opened() if isinstance(part, Snapshot | v2g_agents.Found) else nullcontext(part)

@@ -4,6 +4,7 @@ import hashlib
 import io
 import pickle
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -12,13 +13,15 @@ from typing import Any
 
 import cloudpickle
 
+from v2g_agents._sources import Sources, checksum
 from v2g_gym._errors import name_of
-from v2g_gym._sources import Sources, checksum
-from v2g_studies._text import note
 
 
 class Snapshot:
-    """Holds the function with all of the user's that it refers to, and what it may import later."""
+    """Holds the function with all of the user's that it refers to, and what it may import later.
+
+    As with a `Found`, `digest` changes when the code does, and `opened()` yields what to call.
+    """
 
     def __init__(self, function: Any) -> None:
         self._function = function
@@ -31,9 +34,10 @@ class Snapshot:
             pickler = self._dump(by_value=[])
         for name in sorted(pickler.by_name.intersection(own)):
             self._sources.add(name)
-            note(
+            warnings.warn(
                 f"{name_of(function)} uses something in {name} that cannot be pickled, so workers "
-                "and kept runs go by that module's file. After an edit, import it again."
+                "and kept runs go by that module's file. After an edit, import it again.",
+                stacklevel=2,
             )
         # A function from an installed library goes by its file.
         file = getattr(sys.modules.get(module), "__file__", None)
