@@ -124,13 +124,13 @@ def test_a_function_with_a_class_is_recognised_again(caplog):
     assert "3 of 3 runs are taken" in caplog.text
 
 
-def test_a_function_whose_module_cannot_be_pickled_goes_by_its_file(place, caplog):
+def test_a_function_whose_module_cannot_be_pickled_goes_by_its_file(place, recwarn):
     Path("rule.py").write_text(
         "import threading\nLOCK, SHARE = threading.Lock(), 0.5\n"
         f"def make(env): return LOCK and ({POLICY})"
     )
     assert shares(importlib.import_module("rule").make, out="kept", **place) == [0.5]
-    assert "go by that module's file" in caplog.text
+    assert any("go by that module's file" in str(each.message) for each in recwarn)
 
 
 def test_an_edited_forecaster_is_run(place):
