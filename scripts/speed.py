@@ -67,6 +67,22 @@ env = gym.make("V2GVPP-v0", dataset=data, split="test", days=None)
 result = v2g_gym.evaluate(v2g_baselines.make_policy("mpc", env), env)
 print(f"{{len(result.sessions):,}} sessions on {{env.action_space.shape[0]:,}} chargers")
 """
+MAKE = """
+import dataclasses, time, gymnasium as gym, v2g_gym
+settings = {{}}
+if {times}:
+    data = v2g_gym.load_dataset(gym.spec("{id}").kwargs["dataset"])
+    sessions = data.sessions.loc[data.sessions.index.repeat({times})]
+    settings["dataset"] = dataclasses.replace(data, _sessions=sessions)
+began = time.perf_counter()
+gym.make("{id}", **settings)
+print(time.perf_counter() - began)
+"""
+ORACLE = """
+import gymnasium as gym, v2g_baselines, v2g_gym
+env = gym.make("V2GVPP-{kind}-v0", dataset="{data}", split="test", days=None)
+v2g_gym.evaluate(v2g_baselines.make_policy("oracle", env), env)
+"""
 PEAK_MEMORY = """
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
@@ -252,6 +268,72 @@ def planning(peer: Path | None) -> Iterator[Row]:
     yield "a year of paper: cvxpy / planner", ratio, ">=", 50, f"{seconds} s"
 
 
+def actor(env: Any, steps: int) -> Callable[[], float]:
+    """A function that returns the rate of steps under mpc, its planning included."""
+    policy, lanes = v2g_baselines.make_policy("mpc", env), getattr(env, "num_envs", 0)
+
+    def rate() -> float:
+        seen, began = env.reset(seed=0)[0], time.perf_counter()
+        for _ in range(steps):
+            seen, _, ended, _, _ = env.step(policy(seen))
+            if not lanes and ended:
+                seen = env.reset()[0]
+        return steps * (lanes or 1) / (time.perf_counter() - began)
+
+    rate()
+    return rate
+
+
+def planners(peer: Path | None) -> Iterator[Row]:
+    def year(dataset: str, **own: Any) -> Callable[[], float]:
+        return actor(gym.make("V2GVPP-v0", dataset=dataset, split="test", days=None, **own), 8760)
+
+    alone = year("nl-2019")
+    for what, other in (
+        ("nl-2024", year("nl-2024")),
+        ("under 30 kW", year("nl-2019", grid_limit_kw=30)),
+    ):
+        ratio, rates = compared(alone, other, 3)
+        yield f"mpc's time a step: {what} / nl-2019", ratio, "<=", 8, f"{rates} steps a second"
+    lanes, single = actor(gym.make_vec("V2GVPP-v0", LANES), 169), actor(gym.make("V2GVPP-v0"), 8760)
+    ratio, rates = compared(lanes, single, 5)
+    yield "mpc on 1,024 lanes / on one", ratio, ">=", 10, f"{rates} steps a second"
+
+
+def making(peer: Path | None) -> Iterator[Row]:
+    def made(name: str, times: int = 0) -> tuple[float, float]:
+        seconds, kib = run(sys.executable, "-c", MAKE.format(id=name, times=times) + PEAK_MEMORY)[1]
+        return float(seconds), int(kib) / 2**20
+
+    for name in (f"V2GVPP-{kind}-v0" for kind in ("Public", "Home", "Work", "Site")):
+        ours, hourly = zip(*((made(name), made("V2GVPP-v0")) for _ in range(3)), strict=True)
+        ratio = statistics.median(a[0] / b[0] for a, b in zip(ours, hourly, strict=True))
+        yield (
+            f"making {name} / V2GVPP-v0",
+            ratio,
+            "<=",
+            3,
+            f"{ours[0][0]:.2f} s, {ours[0][1]:.2f} GiB",
+        )
+    few, many = made("V2GVPP-Public-v0", 1), made("V2GVPP-Public-v0", 10)
+    for what, small, big in zip(("time", "memory"), few, many, strict=True):
+        yield f"making it on ten times the sessions: {what}", big / small, "<", 12, ""
+
+
+def oracles(peer: Path | None) -> Iterator[Row]:
+    for kind, data in (("Public", "public-2024"), ("Home", "home-2025"), ("Site", "work-2025")):
+        seconds, (kib,) = run(
+            sys.executable, "-c", ORACLE.format(kind=kind, data=data) + PEAK_MEMORY
+        )
+        yield (
+            f"the oracle on V2GVPP-{kind}-v0, GiB",
+            int(kib) / 2**20,
+            "<",
+            4,
+            f"{data}, {seconds:.0f} s",
+        )
+
+
 def commands(peer: Path | None) -> Iterator[Row]:
     command = (sys.executable, "-m", "v2g_cli")
     yield "v2g-gym benchmark, s", run(*command, "benchmark")[0], "<", 60, ""
@@ -269,7 +351,19 @@ def scale(peer: Path | None) -> Iterator[Row]:
 
 
 PARTS = {
-    part.__name__: part for part in (steps, coupled, promises, start, planning, commands, scale)
+    part.__name__: part
+    for part in (
+        steps,
+        coupled,
+        promises,
+        start,
+        planning,
+        planners,
+        making,
+        oracles,
+        commands,
+        scale,
+    )
 }
 
 
