@@ -29,8 +29,8 @@ import pandas as pd
 
 import v2g_baselines
 import v2g_gym
-from v2g_gym._fleet import kernel
-from v2g_gym._fleet.records import Site, State
+from v2g_gym._fleet.joint import project_jointly
+from v2g_gym._fleet.records import State
 from v2g_studies._text import Table
 
 LANES = 1024
@@ -173,24 +173,25 @@ def projector(cars: int) -> Callable[[], float]:
     actions = rng.uniform(-1, 1, (5, *envs.action_space.shape))
     for action in actions[:-1]:
         envs.step(action)
-    site, state = envs._batch._site, envs._batch.state
+    rules, state = envs._batch._site.rules, envs._batch.state
 
     def microseconds() -> float:
-        began = time.perf_counter()
-        project_lanes(site, state, actions[-1])
-        return (time.perf_counter() - began) / lanes * 1e6
+        fleets, began = state.cars.copy(), time.perf_counter()
+        project_lanes(fleets, actions[-1], rules, state)
+        seconds = time.perf_counter() - began
+        if (fleets["lower_kwh"] < fleets["upper_kwh"]).any():
+            raise click.ClickException("A measurement failed: the limit does not bind.")
+        return seconds / lanes * 1e6
 
     microseconds()
-    if (state.cars["flow_kwh"].sum(axis=1) < site.rules["limit_kwh"] - 1e-6).any():
-        raise click.ClickException("A measurement failed: the limit does not bind.")
     return microseconds
 
 
 @numba.njit
-def project_lanes(site: Site, state: State, actions: Any) -> None:
+def project_lanes(fleets: Any, actions: Any, rules: Any, state: State) -> None:
     """The projection alone, since a step's other costs would flatter its growth."""
     for lane in range(len(actions)):
-        kernel.project(site, state, lane, actions[lane])
+        project_jointly(fleets[lane], actions[lane], rules[0], state.claims, state.room)
 
 
 def coupled(peer: Path | None) -> Iterator[Row]:

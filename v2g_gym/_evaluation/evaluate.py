@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from v2g_gym._env import core
 from v2g_gym._errors import looks_ahead
@@ -75,8 +76,8 @@ def _run(
         observation, _, terminated, truncated, info = env.step(act(observation))
         rows.append(entries(info))
         if cars is not None:
-            cars["flow_kwh"] = info["charge_kwh"][: len(cars)]
-            log.append(cars[cars["steps_left"] > 0])
+            here = np.flatnonzero(cars["steps_left"])
+            log.append((cars[here], info["charge_kwh"][here]))
         done = terminated or truncated
         if progress and (done or len(rows) % _PROGRESS_STEPS == 0):
             progress(len(rows) / steps)

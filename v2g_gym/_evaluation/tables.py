@@ -55,10 +55,11 @@ def session_table(timeline: Timeline, visits: Array, first: int, end: int) -> pd
 
 
 def car_table(
-    timeline: Timeline, log: list[Array], sessions: pd.DataFrame, first: int
+    timeline: Timeline, log: list[tuple[Array, Array]], sessions: pd.DataFrame, first: int
 ) -> pd.DataFrame:
-    """`log` holds, for each step, the cars as they were at its start, with its flows."""
-    cars, step = np.concatenate(log), np.repeat(np.arange(len(log)), list(map(len, log)))
+    """`log` holds, for each step, the cars as they were at its start, and their flows."""
+    cars, flows = map(np.concatenate, zip(*log, strict=True))
+    step = np.repeat(np.arange(len(log)), [len(present) for present, _ in log])
     order = np.argsort(cars["stay"], kind="stable")
     cars, step = cars[order], step[order]
     session = cars["stay"] - timeline.site.first_stay[first]
@@ -66,6 +67,4 @@ def car_table(
     is_last = np.diff(session, append=-1) != 0
     soc = np.where(is_last, sessions["soc_departure"].to_numpy()[session], np.roll(at_start, -1))
     time = timeline.times(first, first + len(log))[step]
-    return pd.DataFrame(
-        {"session": session, "time": time, "flow_kwh": cars["flow_kwh"], "soc": soc}
-    )
+    return pd.DataFrame({"session": session, "time": time, "flow_kwh": flows[order], "soc": soc})

@@ -20,6 +20,8 @@ from v2g_gym._fleet.records import (
 from v2g_gym._fleet.threads import Crew, usable_cores
 
 NO_SHORTFALLS = np.empty((0, 0))
+_SEEN, _ACTED = np.dtype(np.float32), np.dtype(np.float64)
+_pack = tuple.__new__  # Makes a named tuple in a third of the time of its constructor.
 _STEP = DirectCall(kernel.step)
 _ALL_FINITE = DirectCall(kernel.all_finite)
 
@@ -58,7 +60,7 @@ class Batch:
     def step(self, actions: Array) -> tuple[Sight, Outcome]:
         sight = self._new_sight()
         short_kwh = np.full(self._shape, -1.0) if self._early else NO_SHORTFALLS
-        outcome = Outcome(np.empty(self._lanes, BOOKS), np.empty(self._shape), short_kwh)
+        outcome = _pack(Outcome, (np.empty(self._lanes, BOOKS), np.empty(self._shape), short_kwh))
         if self._crew:
             self._crew.share(partial(self._step_part, actions, outcome, sight), self._lanes)
         else:
@@ -79,7 +81,7 @@ class Batch:
 
     def _new_sight(self) -> Sight:
         chargers, outlook = self._sight_shapes
-        return Sight(np.empty(chargers, np.float32), np.empty(outlook, np.float32))
+        return _pack(Sight, (np.empty(chargers, _SEEN), np.empty(outlook, _SEEN)))
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
@@ -92,7 +94,7 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
         raise ValueError(
             f"The action must be numbers of shape {shape}, not {array.dtype} of {array.shape}."
         )
-    array = array.astype(np.float64, order="C")
+    array = array.astype(_ACTED, "C")
     if not _ALL_FINITE.call(array.ravel()):
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise ValueError(f"The action must be finite, but has NaN or infinity at {place}.")

@@ -13,17 +13,15 @@ def laxity(steps_left: float, need_kwh: float, max_charge_kwh: float, rules: Rec
 @inlined
 def battery_change(flow_kwh: float, rules: Record) -> float:
     """What energy from (+) or to (−) the grid does to the battery: equation (11d)."""
-    if flow_kwh >= 0:
-        return float(flow_kwh * rules.charge_efficiency)
-    return float(flow_kwh / rules.discharge_efficiency)
+    taken, given = max(0.0, flow_kwh), min(0.0, flow_kwh)  # A branch would often be mispredicted.
+    return float(taken * rules.charge_efficiency + given / rules.discharge_efficiency)
 
 
 @inlined
 def grid_flow(change_kwh: float, rules: Record) -> float:
     """The inverse of `battery_change`."""
-    if change_kwh >= 0:
-        return float(change_kwh / rules.charge_efficiency)
-    return float(change_kwh * rules.discharge_efficiency)
+    gained, lost = max(0.0, change_kwh), min(0.0, change_kwh)
+    return float(gained / rules.charge_efficiency + lost * rules.discharge_efficiency)
 
 
 @inlined
@@ -47,13 +45,18 @@ def set_safe_range(car: Record, rules: Record) -> None:
 @inlined
 def wanted_kwh(car: Record, action: float) -> float:
     share = min(max(action, -1.0), 1.0)
-    return float(share * (car.max_charge_kwh if share >= 0 else car.max_discharge_kwh))
+    return float(max(0.0, share) * car.max_charge_kwh + min(0.0, share) * car.max_discharge_kwh)
 
 
 @inlined
-def pass_step(car: Record, rules: Record) -> None:
+def safe_kwh(car: Record, flow_kwh: float) -> float:
+    return float(min(max(flow_kwh, car.lower_kwh), car.upper_kwh))
+
+
+@inlined
+def pass_step(car: Record, flow_kwh: float, rules: Record) -> None:
     """Apply the granted flow, and run down the stay and the contract (Algorithm 1, line 6)."""
-    car.need_kwh = max(0.0, car.need_kwh - battery_change(car.flow_kwh, rules))
-    car.steps_left -= 1
+    car.need_kwh = max(0.0, car.need_kwh - battery_change(flow_kwh, rules))
+    car.steps_left = max(0, car.steps_left - 1)
     car.contract_steps = max(0, car.contract_steps - 1)
-    car.contract_kwh = car.contract_kwh + min(0.0, car.flow_kwh) if car.contract_steps else 0.0
+    car.contract_kwh = (car.contract_kwh + min(0.0, flow_kwh)) * (car.contract_steps > 0)

@@ -10,10 +10,10 @@ are the zero of a falling, piecewise linear function.
 from typing import NamedTuple
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.car import wanted_kwh
-from v2g_gym._fleet.jit import inlined
+from v2g_gym._fleet.car import safe_kwh, wanted_kwh
+from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import due_kwh, fill_room, stake
-from v2g_gym._fleet.records import Record, State
+from v2g_gym._fleet.records import Record
 from v2g_gym._fleet.search import narrowed, search_from
 
 _ROUNDING = 1e-14  # Of the energy that a sum holds.
@@ -27,28 +27,28 @@ class _Terms(NamedTuple):
     reach: float  # No flow is further than this from what is wanted, or from zero.
 
 
-@inlined
-def project_jointly(cars: Array, action: Array, rules: Record, state: State) -> None:
-    """Replace the cars' clipped `flow_kwh`, unless they keep the limit now and leave room later."""
+@compiled  # Inlined, it would slow the steps that have no limit.
+def project_jointly(cars: Array, action: Array, rules: Record, scratch: Array, room: Array) -> None:
+    """Where clipping would not keep the limit, narrow each safe range to the projected flow."""
     loss = 1 / (rules.charge_efficiency * rules.discharge_efficiency) - 1
     count, last, load, total, reach = 0, 0, 0.0, 0.0, 0.0
     for charger in range(len(cars)):
-        car, claim = cars[charger], state.claims[count]
+        car, claim = cars[charger], scratch[count]
         if car.lower_kwh != 0 or car.upper_kwh != 0:
             stake(claim, car, car.steps_left - 1, rules)
-            _grant(claim, car.flow_kwh, loss)
             claim.charger, claim.wanted_kwh = charger, wanted_kwh(car, action[charger])
+            _grant(claim, safe_kwh(car, claim.wanted_kwh), loss)
             claim.lower_kwh, claim.upper_kwh = car.lower_kwh, car.upper_kwh
-            count, last, load = count + 1, max(last, claim.steps), load + car.flow_kwh
+            count, last, load = count + 1, max(last, claim.steps), load + claim.flow_kwh
             total += claim.need_kwh - _refill_kwh(car.lower_kwh, loss)
             reach = max(reach, car.max_charge_kwh + car.max_discharge_kwh)
-    claims, limit = state.claims[:count], rules.limit_kwh
+    claims, limit = scratch[:count], rules.limit_kwh
     last = int(min(last, total / limit))
     terms = _Terms(limit, loss, last, _ROUNDING * (total + limit + reach), reach)
-    if abs(load) > limit + terms.precision or _tightest(claims, terms, 0, last, state.room):
-        _find_shift(claims, terms, state.room)
+    if abs(load) > limit + terms.precision or _tightest(claims, terms, 0, last, room):
+        _find_shift(claims, terms, room)
         for claim in claims:
-            cars[claim.charger].flow_kwh = claim.flow_kwh
+            cars[claim.charger].lower_kwh = cars[claim.charger].upper_kwh = claim.flow_kwh
 
 
 @inlined

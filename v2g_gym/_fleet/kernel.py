@@ -4,7 +4,7 @@ import numpy as np
 
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
-from v2g_gym._fleet.car import laxity, pass_step, set_safe_range, wanted_kwh
+from v2g_gym._fleet.car import laxity, pass_step, safe_kwh, set_safe_range, wanted_kwh
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.joint import project_jointly
 from v2g_gym._fleet.offers import scramble, uniform
@@ -49,7 +49,9 @@ def step(
             outcome.charge_kwh[i, :] = 0.0
             begin(site, market, state, i, ANY_EPISODE)
         else:
-            project(site, state, i, actions[i])
+            if rules.limit_kwh > 0:
+                cars = state.cars[i, : lane.used]
+                project_jointly(cars, actions[i], rules, state.claims, state.room)
             charge(site, state, i, actions[i], outcome.charge_kwh[i])
             depart(site, state, i, outcome.short_kwh)
             settle(
@@ -114,38 +116,29 @@ def open_step(site: Site, state: State, i: int) -> None:
     if lane.step < lane.end:
         admit(site, state, i)
     for car in state.cars[i, : lane.used]:
-        if car.steps_left > 0:
-            set_safe_range(car, site.rules[0])
-
-
-@inlined
-def project(site: Site, state: State, i: int, action: Array) -> None:
-    """Grant the flows nearest to the action that keep every promise."""
-    cars = state.cars[i, : state.lanes[i].used]
-    for charger in range(len(cars)):
-        car = cars[charger]
-        car.flow_kwh = min(max(wanted_kwh(car, action[charger]), car.lower_kwh), car.upper_kwh)
-    if site.rules[0].limit_kwh > 0:
-        project_jointly(cars, action, site.rules[0], state)
+        set_safe_range(car, site.rules[0])  # A free charger's is zero.
 
 
 @inlined
 def charge(site: Site, state: State, i: int, action: Array, charge_kwh: Array) -> None:
-    books = state.books[i]
+    """Grant the safe flows. Free chargers pass too, as zeros: skipping them costs more."""
+    rules, books = site.rules[0], state.books[i]
+    load = fees = discharged = corrected = 0.0
     charge_kwh[:] = 0.0
     for charger in range(state.lanes[i].used):
         car = state.cars[i, charger]
-        if car.steps_left == 0:
-            continue
-        charge_kwh[charger] = flow = car.flow_kwh
-        books.load_kwh += flow  # (9)
-        books.fees -= site.rules[0].import_fee * max(0.0, flow)
-        books.discharged_kwh += max(0.0, -flow)
-        books.corrected_kwh += abs(flow - wanted_kwh(car, action[charger]))
-        if len(state.visits):
+        wanted = wanted_kwh(car, action[charger])
+        charge_kwh[charger] = flow = safe_kwh(car, wanted)
+        load += flow  # (9)
+        fees -= rules.import_fee * max(0.0, flow)
+        discharged += max(0.0, -flow)
+        corrected += abs(flow - wanted)
+        if len(state.visits) and car.steps_left > 0:
             state.visits[car.stay].charged_kwh += max(0.0, flow)
             state.visits[car.stay].discharged_kwh += max(0.0, -flow)
-        pass_step(car, site.rules[0])
+        pass_step(car, flow, rules)
+    books.load_kwh, books.fees = load, fees
+    books.discharged_kwh, books.corrected_kwh = discharged, corrected
 
 
 @inlined
@@ -177,9 +170,8 @@ def month_share(month_start: int, month_end: int, start: int, end: int) -> float
 def observe(site: Site, market: Market, state: State, i: int, sight: Sight) -> None:
     lane, seen, rules = state.lanes[i], sight.chargers[i], site.rules[0]
     hours, per_hour = rules.step_hours, 1 / rules.step_hours
-    for key in range(seen.shape[0]):
-        for charger in range(seen.shape[1]):
-            seen[key, charger] = 0.0
+    for place in range(seen.size):
+        seen.flat[place] = 0.0
     for charger in range(lane.used):
         car = state.cars[i, charger]
         if car.steps_left == 0:

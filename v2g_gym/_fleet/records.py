@@ -64,9 +64,8 @@ CAR = record(
     capacity_kwh=np.float64,
     max_charge_kwh=np.float64,
     max_discharge_kwh=np.float64,
-    lower_kwh=np.float64,
+    lower_kwh=np.float64,  # The safe range. Within a step, the joint projection may narrow it.
     upper_kwh=np.float64,
-    flow_kwh=np.float64,  # What the projection grants for this step.
 )
 
 # A car as the grid limit sees it. All energy is grid-side.
