@@ -23,6 +23,8 @@ PUBLIC = {
     "POLICIES Found Snapshot find_agent",
     "v2g_studies": "benchmark design_menu reproduce_paper tune_contracts",
 }
+# A copy of the package compiles the kernel anew, and then takes only a few steps.
+QUICK_COMPILER = {"NUMBA_OPT": "0"}
 
 
 def folder_of(package):
@@ -67,6 +69,7 @@ def test_the_wheel_runs_the_benchmark_beside_a_users_own_agents_and_baselines(tm
         "print(cli.__file__)",
         tmp_path / "work",
         PYTHONPATH=str(tmp_path / "site"),
+        **QUICK_COMPILER,
     )
     assert done.stdout.endswith(f"{tmp_path / 'site' / 'v2g_cli' / 'main.py'}\n"), done.stderr
     assert (tmp_path / "work" / "report.html").exists()
@@ -85,6 +88,7 @@ def test_it_runs_where_no_folder_is_writable(tmp_path):
         "print(v2g_gym.__file__, envs.step(envs.action_space.sample())[1].shape)",
         tmp_path,
         **dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked)),
+        **QUICK_COMPILER,
     )
     assert done.stdout == f"{copy / '__init__.py'} (4,)\n", done.stderr
     assert not list(tmp_path.rglob("*.nbi"))

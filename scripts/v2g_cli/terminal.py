@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import cache
 from typing import Any
 
@@ -51,9 +51,10 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     """
     console, logger, notes = Console(stderr=True), logging.getLogger("v2g_studies"), _Notes()
     bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    shown = bar if console.is_terminal else nullcontext()  # Older rich prints a line all the same.
     logger.addHandler(notes)
     try:
-        with redirect_stdout(sys.stderr), bar, warnings.catch_warnings():
+        with redirect_stdout(sys.stderr), shown, warnings.catch_warnings():
             note_once = cache(note)  # Each run of a study gives the same warnings.
             warnings.showwarning = lambda message, *_, **__: note_once(f"Note: {message}")
             task = bar.add_task(label, total=1)

@@ -14,7 +14,8 @@ def trace(env, seed):
     return [(r, after["signed"].tolist()) for _, _, r, _, after in play(env, uniform(0), seed)]
 
 
-@pytest.mark.filterwarnings("error")
+# matplotlib 3.9 calls names that pyparsing has since deprecated.
+@pytest.mark.filterwarnings("error", "ignore:.*deprecated - use:DeprecationWarning")
 def test_gymnasiums_checker_passes_without_a_warning():
     env = gym.make("v2g_gym:V2GVPP-v0", disable_env_checker=True).unwrapped
     env.metadata = env.metadata | {"render_modes": ["rgb_array", "ansi"]}  # No screen here.

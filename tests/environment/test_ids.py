@@ -26,7 +26,9 @@ def test_an_id_needs_no_download_and_passes_every_checker(name, monkeypatch, tmp
 
 @pytest.mark.parametrize("name", IDS)
 def test_every_baseline_runs_on_an_id_and_its_parts_add_up(name, command):
-    done = command(f"benchmark --env {name} --days 2 --start 2025-03-04 --import-fee 0.01 --json")
+    done = command(
+        f"benchmark --env {name} --split val --days 2 --start 2024-12-10 --import-fee 0.01 --json"
+    )
     agents = done.json["agents"]
     assert (tuple(agents), done.json["hours"]) == (POLICIES, 48)
     assert "ppo and sac are left out" in done.err
