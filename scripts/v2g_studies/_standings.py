@@ -111,10 +111,11 @@ class Standings:
 
     def headline(self) -> str:
         settings, hours = self.reference.run["settings"], self.local_times
+        bidder = "no" if settings["bidder"] == "none" else settings["bidder"]
         return (
             f"{settings['dataset']}, {settings['split']} split, {hours[0]:%Y-%m-%d} to "
             f"{hours[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
-            f"{settings['chargers']:,} chargers, {settings['bidder']} bids"
+            f"{settings['chargers']:,} chargers, {bidder} bids"
             + (
                 f", steps of {minutes} minutes"
                 if (minutes := settings["step_minutes"]) < 60
