@@ -78,16 +78,6 @@ class Found:
         return self._sources.unchanged()(function) if is_read_again else function
 
     @property
-    def file(self) -> Path | None:
-        """The user's file that it came from."""
-        if self.name.endswith(_FILES):
-            return self.folder / self.name
-        name = self.name.partition(":")[0] if ":" in self.name else ""
-        module = self._sources.modules.get(name)
-        file = module.file if module else getattr(sys.modules.get(name), "__file__", None)
-        return Path(file) if file else None
-
-    @property
     def __name__(self) -> str:
         return self.name
 
