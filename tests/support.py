@@ -69,6 +69,18 @@ def play(env, policy, seed=0, **reset):
         observation = after
 
 
+def loopback_cluster(workers, threads):
+    from distributed import LocalCluster  # Slow to load, and few tests need it.
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
 def constant(value):
     return lambda observation: np.full_like(observation["connected"], value)
 

@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 import pytest
-from distributed import LocalCluster
+
+from support import loopback_cluster
 
 # It kills its process in the middle of a run, once for each file named "kill" that it finds.
 MORTAL = """
@@ -53,13 +54,7 @@ def test_local_workers_agree_with_a_serial_run_though_one_is_killed(command, ser
 
 
 def test_a_cluster_agrees_with_a_serial_run_though_a_worker_is_killed(command, serial):
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with loopback_cluster(workers=2, threads=1) as cluster:
         assert figures(command(RUN, "--scheduler", cluster.scheduler_address).json) == serial
 
 

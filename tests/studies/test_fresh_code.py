@@ -9,12 +9,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 
 import v2g_agents
 import v2g_gym
 import v2g_studies
-from support import car, site
+from support import car, loopback_cluster, site
 
 SITE = site([car(0, 6, 15)], [0.01, 0.02, 0.03, 0.04, 0.05, 0.06], days=1)
 POLICY = "lambda obs: SHARE * obs['connected']"
@@ -48,13 +47,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def scheduler():
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with loopback_cluster(workers=1, threads=2) as cluster:
         yield cluster.scheduler_address
 
 
