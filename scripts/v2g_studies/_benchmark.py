@@ -57,7 +57,7 @@ class Benchmark(Shown):
         self, path: PathLike, agent: str | None = None, week: str | None = None
     ) -> None:
         """Write one HTML page. It shows the week from the date `week` under `agent`."""
-        from v2g_studies._report.page import write_report  # Loads matplotlib.
+        from v2g_studies._report.benchmark import write_report  # Loads matplotlib.
 
         write_report(self._standings, Path(path), agent, week)
 

@@ -25,7 +25,7 @@ def write_report(
     listed = all_standings[0].figures
     if agent not in (None, *listed):
         raise ValueError(f"The report's agent must be one of the agents: {', '.join(listed)}.")
-    source = (files("v2g_studies._report") / "page.html").read_text(encoding="utf-8")
+    source = (files("v2g_studies._report") / "benchmark.html").read_text(encoding="utf-8")
     jinja = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     sections = [_section(standings, agent, week) for standings in all_standings]
     write_text(path, jinja.from_string(source).render(sections=sections, number=number))
