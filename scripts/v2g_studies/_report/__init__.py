@@ -1,1 +1,1 @@
-"""The benchmark as one HTML page, with no script and nothing to fetch."""
+"""Reports: each is one HTML page, with no script and nothing to fetch."""

@@ -1,17 +1,15 @@
-"""What the report shows."""
+"""What the benchmark's report shows."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from v2g_gym import Result
-from v2g_gym._storage import write_text
 from v2g_studies._report.charts import Axis, Lines, Ticks
+from v2g_studies._report.pages import write_page
 from v2g_studies._standings import WEEK, Standings, flagged
 from v2g_studies._text import number, span
 
@@ -25,10 +23,8 @@ def write_report(
     listed = all_standings[0].figures
     if agent not in (None, *listed):
         raise ValueError(f"The report's agent must be one of the agents: {', '.join(listed)}.")
-    source = (files("v2g_studies._report") / "benchmark.html").read_text(encoding="utf-8")
-    jinja = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     sections = [_section(standings, agent, week) for standings in all_standings]
-    write_text(path, jinja.from_string(source).render(sections=sections, number=number))
+    write_page("benchmark.html", path, sections=sections)
 
 
 def _section(standings: Standings, agent: str | None, week: str | None) -> dict[str, Any]:
