@@ -15,6 +15,7 @@ from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.fetch import fetch_dataset
 from v2g_gym._data.generator.datasets import generate_dataset
 from v2g_gym._errors import DataError, DataWarning
+from v2g_gym._evaluation.ageing import battery_ageing
 from v2g_gym._evaluation.evaluate import evaluate
 from v2g_gym._evaluation.result import Result
 from v2g_gym._evaluation.statistics import paired_gain, score
@@ -39,6 +40,7 @@ __all__ = [
     "Observation",
     "Result",
     "Settings",
+    "battery_ageing",
     "check_file",
     "design_contracts",
     "design_variable_term_contracts",
