@@ -45,6 +45,23 @@ def test_the_model_is_the_same_whatever_comes_after_the_training_split():
     assert (len(model(0.1).training.prices), len(model(0.1).training.sessions)) == (96, 1)
 
 
+@pytest.mark.parametrize("forecaster", ["regression", lambda view: 2 * view.day_ahead])
+def test_the_training_forecasts_are_what_the_observation_showed_and_what_came(forecaster):
+    day_ahead, imbalance = np.random.default_rng(0).uniform(0, 0.2, (2, 4 * 24 * 12))
+    data = site([], day_ahead, imbalance, past=10, per_hour=4)
+    env = open_env(data, split="train", step_minutes=15, forecaster=forecaster, bidder="none")
+    seen, real = v2g_gym.model_of(env).training.forecasts(days=2)
+    observation, _ = env.reset(seed=0)
+    for _ in range(5 * 96 + 1):  # Of eight days of training, the last is only ever forecast.
+        observation = env.step(np.zeros(32))[0]
+    assert {key: rows[0].tolist() for key, rows in seen.items() if key != "clock"} == {
+        key: observation[key].tolist() for key in seen if key != "clock"
+    }
+    assert seen["clock"][0, :3].tolist() == observation["clock"][:3].tolist()
+    assert real[-1] == pytest.approx(imbalance[7 * 96 : 8 * 96])
+    assert len(real) == 2 * 96
+
+
 def test_a_plan_is_as_worked_by_hand():
     env = open_env(site([car(0, 5, 15), car(0, 3, 4)]), **LOSSLESS)
     model, (seen, _) = v2g_gym.model_of(env), env.reset(seed=0)

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -144,6 +144,22 @@ class Dataset:
     def _steps_of(self, split: str, per_hour: int) -> range:
         days, starts = self._days[split], self._calendar.day_start * per_hour
         return range(starts[days.start], starts[days.stop])
+
+    def _training_only(self, per_hour: int) -> "Dataset":
+        """The cars that arrive in the training split, and the prices up to its end."""
+        steps = self._steps_of("train", per_hour)
+        first, end = np.searchsorted(self._stay_steps(per_hour)[0], [steps.start, steps.stop])
+        hours, periods = steps.stop // per_hour, len(self._finest_prices) // len(self._prices)
+        return replace(
+            self,
+            _sessions=self._sessions.iloc[first:end].reset_index(drop=True).copy(),
+            _prices=self._prices.iloc[:hours].copy(),
+            _finest_prices=self._finest_prices.iloc[: hours * periods].copy(),
+            _calendar=Calendar(self._prices.index[0], hours, self.timezone),
+            _days={"train": self._days["train"]},
+            notes=(),
+            checksums={},
+        )
 
     @cached_property
     def has_two_prices(self) -> bool:

@@ -147,7 +147,9 @@ def build_timeline(settings: Settings) -> Timeline:
     outlook[:, columns["grid_limit"]] = limit_kw
     for row in range(0, len(outlook), _STEPS_AT_ONCE):
         now = slice(start + row, min(start + row + _STEPS_AT_ONCE, end + 1))
-        for key, values in _outlook(prices, now, bids).items():
+        placed = np.arange(calendar.per_day) < prices.steps_bid_for(now)[:, None]
+        shown = {"commitment": np.where(placed, prices.next_day(bids, now), 0.0)}
+        for key, values in (shown | market_outlook(prices, now)).items():
             outlook[row : row + _STEPS_AT_ONCE, columns[key]] = values
     market = Market(*map(read_only, (episodes, settlement, outlook)))
     notes = (*dataset.notes, *_held_prices(dataset, settings))
@@ -194,13 +196,12 @@ def _planned_load(
     return load
 
 
-def _outlook(prices: Prices, now: slice, bids: Floats) -> dict[str, Array]:
-    """What the observation shows of the markets at each step of `now`.
+def market_outlook(prices: Prices, now: slice) -> dict[str, Array]:
+    """What the observation shows of the known prices and the clock at each step of `now`.
 
     The hours to the episode's end are left for the kernel to fill in.
     """
     calendar = prices.calendar
-    placed = np.arange(calendar.per_day) < prices.steps_bid_for(now)[:, None]
     hour, published, utc_hour = (
         steps / calendar.per_hour
         for steps in (
@@ -210,7 +211,6 @@ def _outlook(prices: Prices, now: slice, bids: Floats) -> dict[str, Array]:
         )
     )
     return {
-        "commitment": np.where(placed, prices.next_day(bids, now), 0.0),
         "day_ahead_price": prices.day_ahead_outlook(now),
         "spread_forecast": prices.spread_outlook(now),
         "imbalance_history": prices.past_day(prices.imbalance, now),

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from v2g_gym._arrays import Array, Floats, Observation
@@ -17,16 +16,9 @@ from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
 from v2g_gym._timeline.timeline import Timeline
 from v2g_gym._toolkit.plan import Plan, Tasks, check_observation, rows_of
+from v2g_gym._toolkit.training import Training, build_training
 
 _DAYS_A_MONTH = 30.44
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Training:
-    """The training split, as a `Dataset` has it. Prices are by step, and start with the data."""
-
-    sessions: pd.DataFrame
-    prices: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +48,7 @@ class Model:
     bid_hour: int
     """The local hour from which `commitment` shows tomorrow's bids."""
     training: Training
-    """`sessions` and `prices`, to fit on."""
+    """`sessions`, `prices` and `forecasts()`, to fit on."""
     settings: dict[str, Any]
     """All the settings, as a result records them."""
     _rules: Array
@@ -152,10 +144,6 @@ class Model:
 def build_model(timeline: Timeline) -> Model:
     settings, dataset = timeline.settings, timeline.dataset
     per_hour = timeline.calendar.per_hour
-    steps = dataset._steps_of("train", per_hour)
-    first, end = np.searchsorted(dataset._stay_steps(per_hour)[0], [steps.start, steps.stop])
-    sessions = dataset._sessions.iloc[first:end].reset_index(drop=True)
-    prices = dataset.prices_at(settings.step_minutes).iloc[: steps.stop]
     same = {field.name for field in fields(Model)} & set(vars(settings)) - {"chargers", "menu"}
     return Model(
         step_hours=1 / per_hour,
@@ -165,7 +153,7 @@ def build_model(timeline: Timeline) -> Model:
         menu=settings._offered_menu(),
         timezone=dataset.timezone,
         bid_hour=BID_HOUR,
-        training=Training(sessions.copy(), prices.copy()),
+        training=build_training(timeline),
         settings=timeline.described_settings(),
         _rules=timeline.site.rules,
     )
