@@ -18,7 +18,7 @@ PUBLIC = {
     "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation Recordable "
     "VectorAggregateAction VectorControllableReward VectorPerCar VectorScaledObservation",
     "v2g_gym.multiagent": "parallel_env",
-    "v2g_baselines": "POLICIES make_policy",
+    "v2g_baselines": "POLICIES Expectations make_policy",
     "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train "
     "POLICIES Found Snapshot find_agent",
     "v2g_studies": "benchmark design_menu reproduce_paper tune_contracts",

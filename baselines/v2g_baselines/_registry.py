@@ -13,6 +13,7 @@ from v2g_baselines import _rules
 from v2g_baselines._controllers import Horizon, ModelPredictive, PaperController
 from v2g_baselines._lp import Solver
 from v2g_baselines._oracle import Oracle
+from v2g_baselines._stochastic import StochasticPlanner
 from v2g_gym import Observation, model_of
 from v2g_gym._errors import check_own_spaces, unknown_name
 
@@ -28,6 +29,8 @@ POLICIES = (
     "paper-forecast",
     "mpc",
     "mpc-no-contracts",
+    "smpc",
+    "smpc-no-contracts",
     "oracle",
 )
 
@@ -41,7 +44,8 @@ def make_policy(
         name: docs/agents.md describes each.
         env: The environment that it will act in. All but the oracle take a vector one too.
         solver: For those that plan. "auto" is the toolkit's planner, or for the oracle's
-            coupled cars HiGHS. "highs" and "osqp" always solve Problem 16 in cvxpy.
+            coupled cars HiGHS. "highs" and "osqp" solve Problem 16 in cvxpy, which
+            `smpc` never does: it has prices by car.
         horizon: For `paper` and `paper-forecast`. "departure" is what the published results did;
             "contract" stops planning after one term, as the paper prints it.
     """
@@ -64,6 +68,8 @@ def make_policy(
         "paper-forecast": lambda: PaperController(model, solver, horizon, on_forecast=True),
         "mpc": lambda: ModelPredictive(model, solver),
         "mpc-no-contracts": lambda: WithoutContracts(ModelPredictive(model, solver)),
+        "smpc": lambda: StochasticPlanner(model),
+        "smpc-no-contracts": lambda: WithoutContracts(StochasticPlanner(model)),
         "oracle": lambda: Oracle(env, model, solver),
     }
     return makers[name]()

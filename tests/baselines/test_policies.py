@@ -80,7 +80,7 @@ def test_the_oracle_refuses_another_environment():
         v2g_gym.evaluate(make_policy("oracle", gym.make("V2GVPP-v0")), gym.make("V2GVPP-v0"))
 
 
-@pytest.mark.parametrize("name", ["no-v2g", "mpc-no-contracts"])
+@pytest.mark.parametrize("name", ["no-v2g", "mpc-no-contracts", "smpc-no-contracts"])
 def test_baselines_without_contracts_pay_none_and_say_so_if_stepped_with_them(name):
     env = gym.make("V2GVPP-v0")
     ledger = v2g_gym.evaluate(make_policy(name, env), env).ledger

@@ -1,0 +1,40 @@
+"""The planner that a good operator would run. Each of its concerns is a change to the prices."""
+
+import numpy as np
+
+from v2g_baselines._expectations import Expectations
+from v2g_gym import Model, Observation
+
+# Chosen on training and validation days.
+_TRUST = 0.65  # A plan knows its surprises beforehand and a car does not, so they count for less.
+
+
+class StochasticPlanner:
+    """Plans every car to its departure, each step, on what `Expectations` foresees."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._expected = model, Expectations(model)
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        model, expected = self._model, self._expected
+        # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
+        price = expected.prices(observation) + _TRUST * expected.surprises(observation)
+        price += expected.crowding(observation)
+        if "peak" in observation:
+            observation = observation | {"peak": expected.room_kw(observation)}
+        buy, sell = price + model.import_fee, price
+        if model.early_departures:
+            buy, sell = self._at_risk(observation, buy, sell)
+        return model.action_for(model.plan_together(observation, buy, sell).first_kwh, observation)
+
+    def _at_risk(
+        self, observation: Observation, buy: np.ndarray, sell: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Prices by car. What is planned for a step after it has left is paid as a shortfall."""
+        model, here = self._model, observation["connected"] > 0
+        steps = np.arange(max(1, round(observation["hours_left"].max() / model.step_hours)))
+        staying = np.ones((*here.shape, len(steps)))
+        staying[here] = self._expected.staying(observation, len(steps))
+        buy, sell = (staying * own[..., None, steps % own.shape[-1]] for own in (buy, sell))
+        short = (1 - staying) * model.shortfall_price
+        return buy + short, sell + short / (model.charge_efficiency * model.discharge_efficiency)
