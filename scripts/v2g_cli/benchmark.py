@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import v2g_baselines
 import v2g_gym
@@ -13,11 +14,19 @@ from v2g_agents import POLICIES
 from v2g_cli import options
 from v2g_cli.config import config_option
 from v2g_cli.options import FILE, FOLDER, Listed
-from v2g_cli.terminal import json_option, note, show, working
+from v2g_cli.terminal import json_option, note, say, show, working
 from v2g_gym._errors import unknown_name, with_defaults
+from v2g_gym._storage import check_picture
+
+_FOR_A_SUITE = ("agents", "against", "split", "days", "seeds", "workers", "scheduler", "out")
 
 
 @click.command()
+@click.option(
+    "--suite",
+    type=options.choices(v2g_studies.suite, "name"),
+    help="Run five environments, on generated or on downloaded data, and give the mean score.",
+)
 @click.option(
     "--agents",
     type=Listed(str),
@@ -49,6 +58,8 @@ from v2g_gym._errors import unknown_name, with_defaults
 )
 @options.worker_options
 @click.option("--report", type=FILE, help="Write a self-contained HTML page.")
+@click.option("--plot", type=FILE, help="Draw the scores, as .png, .svg or .pdf.")
+@click.option("--markdown", is_flag=True, help="With --suite, print the leaderboard as Markdown.")
 @click.option("--report-agent", metavar="AGENT", help="Whose week it shows. By default the best.")
 @click.option(
     "--report-week", metavar="DATE", help="That week's first day. By default a usual one."
@@ -56,18 +67,57 @@ from v2g_gym._errors import unknown_name, with_defaults
 @click.option("--ledgers", type=FOLDER, help="Write hours.csv and sessions.csv here.")
 @config_option
 @json_option
-def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags: Any) -> None:
+def benchmark(
+    suite: Any, as_json: bool, markdown: bool, report: Path | None, plot: Path | None, **flags: Any
+) -> None:
     """Compare agents over the whole test split.
 
     \b
     Examples:
       v2g-gym benchmark --report report.html
+      v2g-gym benchmark --suite generated --agents mpc,my_module:make --against mpc
       v2g-gym benchmark --dataset nl-2019 --agents paper,mpc,ppo,my_module:make
       v2g-gym benchmark --env V2GVPP-Home-v0 --dataset home-2025 --import-fee 0.12
       v2g-gym benchmark --sessions sessions.csv --prices prices.csv --timezone Europe/Amsterdam
       v2g-gym benchmark --sweep contract_hours=1,3,10 --seeds 0,1,2 --workers 2 --out runs/terms
     """
-    agent, week = flags.pop("report_agent"), flags.pop("report_week")
+    if markdown and (as_json or not suite):
+        raise click.UsageError("--markdown needs --suite, and does not go with --json.")
+    if plot:
+        check_picture(plot)
+    agent, week, ledgers = map(flags.pop, ("report_agent", "report_week", "ledgers"))
+    table = _suite(suite, flags) if suite else _one(flags, report, agent, week)
+    if markdown:
+        say(table.as_markdown())
+    else:
+        show(table, as_json)
+    if ledgers:
+        table.save_ledgers(ledgers)
+        note(f"Wrote hours.csv and sessions.csv in {ledgers.resolve()}")
+    if plot:
+        table.save_plot(plot)
+        note(f"Wrote the picture: {plot.resolve()}")
+    if report:
+        table.save_report(report, *() if suite else (agent, week))
+        note(f"Wrote the report: {report.resolve()}")
+
+
+def _suite(name: Any, flags: dict[str, Any]) -> Any:
+    context = click.get_current_context()
+    allowed = (*_FOR_A_SUITE, "suite", "report", "plot", "markdown", "as_json", "config")
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.name not in allowed and source not in (None, ParameterSource.DEFAULT):
+            raise click.UsageError(
+                f"{option.opts[0]} does not go with --suite, which runs five fixed environments."
+            )
+    with working("Suite") as progress:
+        return v2g_studies.suite(
+            name=name, progress=progress, **options.given(flags, *_FOR_A_SUITE)
+        )
+
+
+def _one(flags: dict[str, Any], report: Path | None, agent: str | None, week: str | None) -> Any:
     if not report and (agent or week):
         raise click.UsageError("--report-agent and --report-week need --report FILE.")
     if agent not in (None, *(listed := flags["agents"] or POLICIES)):
@@ -77,14 +127,7 @@ def benchmark(as_json: bool, report: Path | None, ledgers: Path | None, **flags:
     if week:
         _check_week(week, with_defaults(flags["env"], settings).get("dataset", "synthetic"), flags)
     with working("Benchmark") as progress:
-        table = v2g_studies.benchmark(progress=progress, **flags, **settings)
-    show(table, as_json)
-    if ledgers:
-        table.save_ledgers(ledgers)
-        note(f"Wrote hours.csv and sessions.csv in {ledgers.resolve()}")
-    if report:
-        table.save_report(report, agent, week)
-        note(f"Wrote the report: {report.resolve()}")
+        return v2g_studies.benchmark(progress=progress, **flags, **settings)
 
 
 def _swept(name: str, values: str) -> tuple[str, dict[str, Any]]:

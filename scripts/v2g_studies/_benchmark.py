@@ -1,26 +1,22 @@
 """Agents side by side."""
 
 import itertools
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-import v2g_agents
-import v2g_baselines
 from v2g_gym import Result, Settings
-from v2g_gym._errors import check_whole, name_of, unknown_name
+from v2g_gym._errors import name_of, unknown_name
 from v2g_gym._storage import PathLike
+from v2g_studies._contest import Agents, Contest, by_reason
 from v2g_studies._export import write_ledgers
-from v2g_studies._runs.job import Job, resolved
-from v2g_studies._runs.users_code import Agent, agent_of
-from v2g_studies._runs.workers import run_jobs
-from v2g_studies._standings import SCALE, Standings
-from v2g_studies._text import Progress, Shown, Table, note
+from v2g_studies._runs.job import resolved
+from v2g_studies._runs.users_code import Agent
+from v2g_studies._standings import Standings, side_by_side
+from v2g_studies._text import Progress, Shown, Table, joined, note
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +49,13 @@ class Benchmark(Shown):
         sweep = [{"varied": each.varied} | each.as_dict() for each in self._standings]
         return first.as_dict() | ({"sweep": sweep} if first.varied else {})
 
+    def save_plot(self, path: PathLike) -> None:
+        """Draw the scores and their intervals, as .png, .svg or .pdf."""
+        from v2g_studies._figures import save  # These load matplotlib.
+        from v2g_studies._report.scores import draw_scores
+
+        save(draw_scores(side_by_side(self._standings)), Path(path))
+
     def save_report(
         self, path: PathLike, agent: str | None = None, week: str | None = None
     ) -> None:
@@ -73,7 +76,7 @@ class Benchmark(Shown):
 
 
 def benchmark(
-    agents: Iterable[Agent] | Mapping[str, Agent] | None = None,
+    agents: Agents = None,
     env: str = "V2GVPP-v0",
     *,
     seeds: Sequence[int] = (0,),
@@ -109,64 +112,38 @@ def benchmark(
         progress: Called now and then with the share of the work that is done.
         settings: Those of `gym.make`.
     """
-    listed = _by_name(v2g_agents.POLICIES if agents is None else agents)
-    against = name_of(against) if against else None
-    if against not in (None, *listed):
-        raise ValueError(f"against (--against) must be one of the agents: {', '.join(listed)}.")
-    against = against or ("paper" if "paper" in listed else None)
+    contest = Contest.of(agents, against, seeds)
     if start and not days:
         raise ValueError("A start needs days (--start needs --days).")
-    if not np.ndim(seeds) or not len(seeds):
-        raise ValueError(f"seeds must be a list of one or more, such as [0, 1], not {seeds!r}.")
-    for seed in seeds:
-        check_whole("Each of seeds", seed, 0)
     settings = resolved(env, settings | {"split": split, "days": days})
 
     def under(changes: dict[str, Any]) -> dict[str, Any]:
         merged = (settings | changes).items()
         return resolved(env, {name: value for name, value in merged if value != "default"})
 
-    points = [(varied, under(changes)) for varied, changes in _grid(sweep or {})]
-    if agents is None and any(
-        own.get("step_minutes", 60) < 60 or own.get("peak_price") for _, own in points
-    ):
-        note(
-            "ppo and sac are left out, since they were trained on hourly steps with no peak price."
-        )
-        listed = _by_name(v2g_baselines.POLICIES)
-
-    def jobs_under(own: dict[str, Any]) -> dict[str, list[Job]]:
-        # Without a start each seed would pick days of its own, and seeds could not be averaged.
-        first = start or own["dataset"].splits.get(split, [None])[0]
-        return {
-            name: [Job(name, agent, int(seed), own, first, solver) for seed in dict.fromkeys(seeds)]
-            for name, agent in (listed | {name: name for name in SCALE}).items()
-        }
-
-    grid = [(varied, jobs_under(own)) for varied, own in points]
-    flat = [job for _, by_agent in grid for by_seed in by_agent.values() for job in by_seed]
-    results = dict(run_jobs(flat, workers, scheduler, out, progress))
+    grid = _grid(sweep or {})
+    rounds = contest.run(
+        [under(changes) for _, changes in grid],
+        must_fit=agents is not None,
+        start=start,
+        solver=solver,
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        progress=progress,
+    )
+    unfit = {name: error for each in rounds for name, error in each.unfit.items()}
+    if contest.against in unfit:
+        raise unfit[contest.against]
+    for reason, names in by_reason({name: error.reason for name, error in unfit.items()}).items():
+        note(f"{joined(names)} {'are' if names[1:] else 'is'} left out. {reason}")
+    listed = [name for name in contest.agents if name not in unfit]
     standings: list[Standings] = []
-    for varied, by_agent in grid:
-        runs = {name: [results[job] for job in by_seed] for name, by_seed in by_agent.items()}
-        standings.append(Standings.of(varied, runs, listed, against, next(iter(standings), None)))
+    for (varied, _), each in zip(grid, rounds, strict=True):
+        runs = {name: runs for name, runs in each.results.items() if name not in unfit}
+        first = next(iter(standings), None)
+        standings.append(Standings.of(varied, runs, listed, contest.against, first))
     return Benchmark(standings)
-
-
-def _by_name(agents: Iterable[Agent] | Mapping[str, Agent]) -> dict[str, Any]:
-    if isinstance(agents, str | os.PathLike) or callable(agents):
-        agents = [agents]
-    if isinstance(agents, Mapping):
-        pairs = list(agents.items())
-    else:
-        pairs = [(name_of(each), each) for each in agents]
-    named: dict[str, Any] = {name: name for name in SCALE}
-    for name, agent in pairs:
-        if named.setdefault(name, agent) != agent:
-            raise ValueError(f"Two agents are called {name!r}. Give them other names in a dict.")
-    if not pairs:
-        raise ValueError("agents must list at least one agent.")
-    return {name: agent_of(agent) for name, agent in pairs}
 
 
 def _grid(sweep: Mapping[str, Any]) -> list[tuple[dict[str, str], dict[str, Any]]]:

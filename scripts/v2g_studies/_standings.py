@@ -1,7 +1,9 @@
 """The agents of one setting side by side: the figures, and their tables."""
 
+import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -106,6 +108,16 @@ class Standings:
             "agents": self.figures,
         }
 
+    def facts(self) -> dict[str, str]:
+        """How the runs came about, as text."""
+        run = self.as_dict()
+        facts = {name: run[name] for name in ("version", "seeds", "timezone")} | run["settings"]
+        return {name: v if isinstance(v, str) else json.dumps(v) for name, v in facts.items()}
+
+    def checksums(self) -> dict[str, str]:
+        run = self.reference.run
+        return {"sessions and prices, as used": run["data_fingerprint"], **run["checksums"]}
+
     def ranked(self) -> list[tuple[str, Row]]:
         return sorted(self.figures.items(), key=lambda entry: -round(entry[1]["profit"], 3))
 
@@ -137,7 +149,7 @@ class Standings:
         }
         for name, header in (("gain", f"Over {self.against}"), ("gain_over_first", "Over first")):
             if all(name in row for row in self.figures.values()):
-                ranking[f"{header} (95%)"] = _gain_cell(name)
+                ranking[f"{header} (95%)"] = gain_cell(name)
         money = {header: _cell(name) for name, header in self.parts.items()}
         work = {
             "Contracts": _cell("contracts"),
@@ -184,11 +196,28 @@ def flagged(agent: str, row: Row) -> str:
     return f"{agent} *" if row["look_ahead"] else agent
 
 
+def side_by_side(sweep: list[Standings]) -> dict[str, dict[str, Row]]:
+    """By setting and agent, in the order of the first setting's ranking."""
+    labels = {
+        name: flagged(
+            name, max((each.figures[name] for each in sweep), key=itemgetter("look_ahead"))
+        )
+        for name, _ in sweep[0].ranked()
+    }
+    return {
+        each.label: {label: each.figures[name] for name, label in labels.items()} for each in sweep
+    }
+
+
 def _cell(name: str) -> Callable[[Row], str]:
     return lambda row: number(row[name])
 
 
-def _gain_cell(name: str) -> Callable[[Row], str]:
+def score_cell(row: Row) -> str:
+    return f"{number(row['score'], 2)} ({span(row['score_interval'], 2)})"
+
+
+def gain_cell(name: str) -> Callable[[Row], str]:
     return lambda row: f"{number(row[name], sign=True)} ({span(row[f'{name}_interval'])})"
 
 

@@ -3,6 +3,7 @@
 import html
 import io
 import logging
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -39,6 +40,13 @@ class Table(NamedTuple):
         Console(file=text, width=1000, color_system=None, force_jupyter=False).print(table)
         return f"{self.title}\n{text.getvalue().rstrip()}"
 
+    def markdown(self) -> str:
+        lines = [list(map(markdown_text, row)) for row in (self.headers, *self.rows)]
+        lines.insert(1, ["---", *["--:"] * len(self.headers[1:])])
+        return "\n".join(
+            [f"{markdown_text(self.title)}:", "", *(f"| {' | '.join(row)} |" for row in lines)]
+        )
+
     def html(self) -> str:
         lines = [("th", self.headers), *(("td", row) for row in self.rows)]
         cells = ("".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in row) for tag, row in lines)
@@ -68,6 +76,14 @@ def number(value: float | None, digits: int = 0, *, sign: bool = False) -> str:
     if value is None:
         return "-"
     return f"{round(value, digits) + 0:{'+' if sign else ''},.{digits}f}"
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\|*_`<\[&]", r"\\\g<0>", printable(text).replace("\n", " "))
+
+
+def joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def span(interval: Sequence[float] | None, digits: int = 0) -> str:

@@ -7,7 +7,10 @@ from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
 
+import pandas as pd
 import pytest
+
+from v2g_studies._report.charts import date_ticks
 
 NAME = "<img src=x onerror=alert(1)>" + "long" * 20 + ".npz"
 
@@ -16,12 +19,16 @@ PROBE = """<body><script>
 const seen = {};
 function measure(frame) {
   const page = frame.contentDocument;
-  const labels = [...page.querySelectorAll("b, td, li")];
-  const sizes = labels.map(label => parseFloat(getComputedStyle(label).fontSize));
+  page.querySelectorAll("details").forEach(each => each.open = true);
+  const labels = [...page.querySelectorAll("b, td, li, text")].filter(
+    each => each.getClientRects().length);
+  const sizes = labels.map(
+    label => parseFloat(getComputedStyle(label).fontSize) * (label.getScreenCTM?.().a ?? 1));
   seen[frame.width] = {
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     requests: frame.contentWindow.performance.getEntriesByType("resource").length,
     smallest: Math.min(...sizes),
+    pictures: labels.filter(label => label.textContent.includes("Lines are 95%")).length,
     text: page.body.innerText,
   };
   document.title = encodeURIComponent(JSON.stringify(seen));
@@ -63,6 +70,20 @@ def test_the_page_has_no_script_refers_to_nothing_and_records_the_run(report):
     assert re.search("[0-9a-f]{64}", page)
 
 
+@pytest.mark.parametrize(
+    ("days", "labels"),
+    [
+        (3, ["Fri", "Sat", "Sun"]),
+        (21, ["4 Jan", "11 Jan", "18 Jan"]),
+        (365, ["Jan", "Mar", "May", "Jul", "Sep", "Nov"]),
+        (1000, ["2021", "2022", "2023"]),
+    ],
+)
+def test_dates_are_marked_where_a_day_a_week_a_month_or_a_year_begins(days, labels):
+    times = pd.date_range("2021-01-01", periods=24 * days, freq="h", tz="Europe/Amsterdam")
+    assert [label for _, label in date_ticks(times)] == labels
+
+
 def test_in_a_browser_it_fits_a_phone_and_a_laptop_and_names_stay_text(report, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
@@ -79,4 +100,5 @@ def test_in_a_browser_it_fits_a_phone_and_a_laptop_and_names_stay_text(report, t
     for page in seen.values():
         assert (page["overflow"], page["requests"]) == (0, 0)
         assert page["smallest"] >= 10
+        assert page["pictures"] == 1
         assert NAME in page["text"]

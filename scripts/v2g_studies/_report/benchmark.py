@@ -1,6 +1,5 @@
 """What the benchmark's report shows."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Result
-from v2g_studies._report.charts import Axis, Lines, Ticks
+from v2g_studies._report.charts import Axis, Lines, date_ticks
 from v2g_studies._report.pages import write_page
-from v2g_studies._standings import WEEK, Standings, flagged
-from v2g_studies._text import number, span
+from v2g_studies._report.scores import inline_scores
+from v2g_studies._standings import WEEK, Standings, flagged, side_by_side
+from v2g_studies._text import number
 
 _MOST_CHARGERS = 64
 _HOUR = pd.Timedelta(hours=1)
@@ -24,48 +24,24 @@ def write_report(
     if agent not in (None, *listed):
         raise ValueError(f"The report's agent must be one of the agents: {', '.join(listed)}.")
     sections = [_section(standings, agent, week) for standings in all_standings]
-    write_page("benchmark.html", path, sections=sections)
+    scores = inline_scores(side_by_side(all_standings))
+    write_page("benchmark.html", path, scores=scores, sections=sections)
 
 
 def _section(standings: Standings, agent: str | None, week: str | None) -> dict[str, Any]:
-    ranked, run = standings.ranked(), standings.as_dict()
+    ranked = standings.ranked()
     # By default the best agent that is causal and, if any is, has contracts to show.
     agent = agent or min(ranked, key=lambda e: (bool(e[1]["look_ahead"]), not e[1]["contracts"]))[0]
-    facts = {"version": run["version"], "seeds": run["seeds"], "timezone": run["timezone"]}
-    checksums = {"sessions and prices, as used": run["data_fingerprint"]} | run["checksums"]
     return {
         "headline": standings.headline(),
         "look_ahead": {name: row["look_ahead"] for name, row in ranked if row["look_ahead"]},
-        "scores": _scores(standings),
         "parts": _parts(standings),
         "tables": standings.tables(),
-        "remarks": standings.remarks() + run["notes"],
-        "gain": _cumulative_gain(standings),
+        "remarks": standings.remarks() + standings.reference.run["notes"],
+        "gain": _cumulative_gain(standings, agent),
         "week": _week(standings, agent, week),
-        "settings": {
-            name: value if isinstance(value, str) else json.dumps(value)
-            for name, value in (facts | run["settings"]).items()
-        },
-        "checksums": checksums,
-    }
-
-
-def _scores(standings: Standings) -> dict[str, Any]:
-    rows = [(name, row) for name, row in standings.ranked() if row["score"] is not None]
-    ranges = [row["score_interval"] or [row["score"]] * 2 for _, row in rows]
-    axis = Axis.around(np.round(ranges, 3).ravel(), [1.0], steps=6)
-    return {
-        "ticks": axis.ticks,
-        "rows": [
-            {
-                "name": flagged(name, row),
-                "text": f"{number(row['score'], 2)} ({span(row['score_interval'], 2)})",
-                "bar": axis.stretch(0, row["score"]),
-                "interval": axis.stretch(*interval),
-                "look_ahead": bool(row["look_ahead"]),
-            }
-            for (name, row), interval in zip(rows, ranges, strict=True)
-        ],
+        "settings": standings.facts(),
+        "checksums": standings.checksums(),
     }
 
 
@@ -95,15 +71,13 @@ def _gain_by_step(standings: Standings, agent: str) -> Any:
     return own - floor
 
 
-def _cumulative_gain(standings: Standings) -> Lines:
+def _cumulative_gain(standings: Standings, agent: str) -> Lines:
+    """Of one agent, between the oracle and the agent that it is held against."""
     times = standings.local_times
     shown = np.linspace(0, len(times), min(len(times), 365) + 1).astype(int)
-    series = {
-        flagged(name, row): np.r_[0, _gain_by_step(standings, name).cumsum()][shown]
-        for name, row in standings.ranked()
-    }
-    ticks = [(float(at), f"{times[len(times) * at // 100]:%Y-%m-%d}") for at in (0, 33, 66)]
-    return Lines.of(series, ticks, stairs=False)
+    names = filter(None, (agent, standings.against, "oracle"))
+    series = {name: np.r_[0, _gain_by_step(standings, name).cumsum()][shown] for name in names}
+    return Lines.of(series, date_ticks(times), stairs=False)
 
 
 def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
@@ -111,10 +85,7 @@ def _week(standings: Standings, agent: str, date: str | None) -> dict[str, Any]:
     per_hour = len(result.ledger) // result.hours
     first, week = _first_step(standings, agent, date, WEEK * per_hour), WEEK * per_hour
     ledger, local = result.ledger.iloc[first : first + week], times[first : first + week]
-    days: Ticks = [
-        (round(100 * step / len(local), 2), f"{local[step]:%a %d}")
-        for step in np.unique(local.date, return_index=True)[1].tolist()
-    ]
+    days = date_ticks(local)
     prices = {"Day-ahead": "day_ahead_price", "Imbalance": "imbalance_price"}
     if (ledger["shortage_price"] != ledger["surplus_price"]).any():
         prices = {

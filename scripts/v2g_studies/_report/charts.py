@@ -8,9 +8,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 Ticks = list[tuple[float, str]]
+
+_MOST_DATES = 7
+
+
+def date_ticks(times: pd.DatetimeIndex) -> Ticks:
+    """Local midnights: of each day, or of the Mondays, months or years that leave few enough."""
+    steps = np.unique(times.date, return_index=True)[1]
+    days = times[steps]
+    firsts = days.day == 1
+    choices = [
+        (days.day > 0, "%a"),
+        (days.day_of_week == 0, "%d %b"),
+        *((firsts & ((days.month - 1) % months == 0), "%b") for months in (1, 2, 3)),
+        (firsts & (days.month == 1), "%Y"),
+    ]
+    chosen, form = next((each for each in choices if each[0].sum() <= _MOST_DATES), choices[-1])
+    return [
+        (round(100 * step / len(times), 2), times[step].strftime(form).lstrip("0"))
+        for step in steps[chosen].tolist()
+    ]
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,14 @@ from typing import Any
 
 import cloudpickle
 
-from v2g_gym import Result
 from v2g_gym._errors import require_extra
-from v2g_studies._runs.job import Job, release
+from v2g_studies._runs.job import Job, Outcome, release
 from v2g_studies._text import note
 
 _CONNECT_SECONDS = 10
 
 
-def on_cluster(jobs: list[Job], address: str) -> Iterator[tuple[Job, Result]]:
+def on_cluster(jobs: list[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
     """Dask itself runs a dead worker's jobs again."""
     require_extra("distributed", "cluster", "A scheduler (--scheduler)")
     import distributed
@@ -52,7 +51,7 @@ def _submit(client: Any, jobs: list[Job]) -> dict[Any, Job]:
         note(f"the scheduler at {client.scheduler.address} has no workers yet. Waiting for one.")
     ours = release()
 
-    def run(job: bytes, dataset: bytes) -> Result:
+    def run(job: bytes, dataset: bytes) -> Outcome:
         """Being local, it is sent whole, and so runs where v2g-gym is another or missing."""
         try:
             from v2g_studies._runs.job import release

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import pandas as pd
 
 import v2g_agents
 import v2g_baselines
@@ -27,6 +29,20 @@ _OWN_CODE = hashlib.sha256(
         if file.suffix in (".py", ".json", ".npz")
     )
 ).hexdigest()[:8]
+
+
+class UnfitError(ValueError):
+    """An agent does not fit an environment if making it for that one raises a `ValueError`."""
+
+    def __init__(self, message: str, reason: str) -> None:
+        super().__init__(message, reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+Outcome = v2g_gym.Result | UnfitError
 
 
 def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,23 +71,42 @@ class Job:
     start: str | None = None
     solver: Any = "auto"
 
-    def run(self, progress: Progress = None) -> v2g_gym.Result:
+    def run(self, progress: Progress = None) -> Outcome:
         with ExitStack() as stack:
             return self._with(lambda part: stack.enter_context(opened(part)))._run(progress)
+
+    @property
+    def effort(self) -> float:
+        """A rough guess, to start the longest first. Planning is slow where cars are coupled."""
+        settings = self.settings
+        first, last = settings["dataset"].splits.get(settings.get("split", "train"), (0, 0))
+        days = settings.get("days") or (pd.Timestamp(last) - pd.Timestamp(first)).days
+        is_coupled = settings.get("grid_limit_kw") or settings.get("peak_price")
+        weight = (15 if self.agent == "oracle" else 5) if is_coupled else 1
+        return float(weight * days / settings.get("step_minutes", 60))
 
     def _with(self, change: Callable[[Any], Any]) -> "Job":
         settings = {name: change(value) for name, value in self.settings.items()}
         return replace(self, settings=settings, agent=change(self.agent))
 
-    def _run(self, progress: Progress) -> v2g_gym.Result:
+    def _run(self, progress: Progress) -> Outcome:
         env = gym.make("V2GVPP-v0", **self.settings)  # The other ids only have other defaults.
         if self.agent in v2g_baselines.POLICIES:
             policy = v2g_baselines.make_policy(self.agent, env, solver=self.solver)
             return v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
         make = v2g_agents.find_agent(self.agent) if isinstance(self.agent, str) else self.agent
         is_found = isinstance(make, v2g_agents.Found)
-        with blamed(f"The agent {self.name}", make.folder if is_found else Path.cwd()):
-            policy = (make.function if is_found else make)(env)
+        blame = partial(blamed, f"The agent {self.name}", make.folder if is_found else Path.cwd())
+        try:
+            with blame():
+                policy = (make.function if is_found else make)(env)
+        except ValueError as error:
+            if not isinstance(error.__cause__, ValueError):
+                raise
+            unfit = UnfitError(str(error), " ".join(str(error.__cause__).split()))
+            unfit.__cause__ = error.__cause__
+            return unfit
+        with blame():
             result = v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
         if looks_ahead(make) and "policy" not in result.look_ahead:
             return replace(result, look_ahead=("policy", *result.look_ahead))

@@ -18,11 +18,9 @@ from v2g_gym import Result
 from v2g_gym._errors import check_whole
 from v2g_gym._storage import PathLike
 from v2g_studies._runs.cluster import on_cluster
-from v2g_studies._runs.job import Job, frozen
+from v2g_studies._runs.job import Job, Outcome, UnfitError, frozen
 from v2g_studies._runs.store import Store
 from v2g_studies._text import Progress, note
-
-Finished = Iterator[tuple[Job, Result]]
 
 _TRIES = 3
 
@@ -33,8 +31,12 @@ def run_jobs(
     scheduler: str | None,
     out: PathLike | None,
     progress: Progress,
-) -> Finished:
-    """Yield each job with its result, in any order."""
+    unfit: dict[Job, UnfitError] | None = None,
+) -> Iterator[tuple[Job, Result]]:
+    """Yield each job with its result, in any order.
+
+    A job whose agent does not fit goes into `unfit`. Without that, it stops the study.
+    """
     if workers is not None:
         check_whole("workers", workers, 1)
     if workers and scheduler:
@@ -52,21 +54,27 @@ def run_jobs(
         if progress:
             progress((done + share) / len(jobs))
 
+    longest_first = sorted(left, key=lambda job: -job.effort)
     if scheduler:
-        finished = on_cluster(left, scheduler)
+        finished = on_cluster(longest_first, scheduler)
     elif workers and is_pooled:
-        finished = _in_processes(left, workers)
+        finished = _in_processes(longest_first, workers)
     else:
         finished = ((job, job.run(show)) for job in left)
-    for job, result in finished:
-        if store:
-            store.keep(job, result)
+    for job, outcome in finished:
         done += 1
         show(0)
-        yield given[job], result
+        if isinstance(outcome, Result):
+            if store:
+                store.keep(job, outcome)
+            yield given[job], outcome
+        elif unfit is None:
+            raise outcome
+        else:
+            unfit[given[job]] = outcome
 
 
-def _in_processes(jobs: list[Job], workers: int) -> Finished:
+def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Outcome]]:
     """If a worker dies, the pool is started again with the jobs that are left.
 
     Unlike the standard pool, loky's takes a notebook's functions and never runs the caller's
@@ -95,7 +103,7 @@ def _in_processes(jobs: list[Job], workers: int) -> Finished:
             pool.shutdown(kill_workers=bool(left))  # Do not wait for runs that nobody will read.
 
 
-def _run_quietly(pickled: bytes) -> Result:
+def _run_quietly(pickled: bytes) -> Outcome:
     """What an agent prints stays out of the caller's own output."""
     with redirect_stdout(sys.stderr):
         job: Job = pickle.loads(pickled)  # The pool would take an error in this for a death.
