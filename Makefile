@@ -44,7 +44,7 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 
 # pandas 2.2.2 is the first 2.2 that runs on numpy 2.
 $(OLDEST)/.dev: pyproject.toml | $(OLDEST)/bin/pip
-	grep -oE '[a-z0-9-]+>=[0-9.]+' $< | sed 's/>=/==/; s/^pandas==2.2$$/&.2/' > $(OLDEST)/floors.txt
+	sed 's/\[[a-z0-9]*\]>=/>=/' $< | grep -oE '[a-z0-9-]+>=[0-9.]+' | sed 's/>=/==/; s/^pandas==2.2$$/&.2/' > $(OLDEST)/floors.txt
 	$(OLDEST)/bin/pip install $(TORCH)
 	$(OLDEST)/bin/pip install -c $(OLDEST)/floors.txt -e '.[test]'
 	touch $@

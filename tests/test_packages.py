@@ -21,7 +21,7 @@ PUBLIC = {
     "v2g_baselines": "POLICIES Expectations make_policy",
     "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train "
     "POLICIES Found Snapshot find_agent",
-    "v2g_studies": "benchmark design_menu reproduce_paper suite tune_contracts",
+    "v2g_studies": "benchmark design_menu record reproduce_paper suite tune_contracts",
 }
 # A copy of the package compiles the kernel anew, and then takes only a few steps.
 QUICK_COMPILER = {"NUMBA_OPT": "0"}
@@ -98,6 +98,7 @@ def test_it_runs_where_no_folder_is_writable(tmp_path):
     ("missing", "arguments", "extra"),
     [
         ("stable_baselines3", "train", "rl"),
+        ("minari", "data record --agent mpc", "offline"),
         ("distributed", "benchmark --scheduler 127.0.0.1:1", "cluster"),
     ],
 )

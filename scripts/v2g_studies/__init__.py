@@ -7,7 +7,8 @@ to the logger "v2g_studies".
 from v2g_studies._benchmark import benchmark
 from v2g_studies._design import design_menu
 from v2g_studies._paper.reproduction import reproduce_paper
+from v2g_studies._record import record
 from v2g_studies._suite import suite
 from v2g_studies._tuning import tune_contracts
 
-__all__ = ["benchmark", "design_menu", "reproduce_paper", "suite", "tune_contracts"]
+__all__ = ["benchmark", "design_menu", "record", "reproduce_paper", "suite", "tune_contracts"]

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,8 @@ import v2g_agents
 import v2g_baselines
 import v2g_gym
 from v2g_agents import Snapshot
-from v2g_gym._errors import blamed, looks_ahead, with_defaults
-from v2g_studies._runs.users_code import digest_of, is_function, opened
+from v2g_gym._errors import looks_ahead, with_defaults
+from v2g_studies._runs.users_code import blaming, digest_of, is_function, opened, policy_of
 from v2g_studies._text import Progress, note
 
 _OWN_CODE = hashlib.sha256(
@@ -94,21 +93,18 @@ class Job:
         if self.agent in v2g_baselines.POLICIES:
             policy = v2g_baselines.make_policy(self.agent, env, solver=self.solver)
             return v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
-        make = v2g_agents.find_agent(self.agent) if isinstance(self.agent, str) else self.agent
-        is_found = isinstance(make, v2g_agents.Found)
-        blame = partial(blamed, f"The agent {self.name}", make.folder if is_found else Path.cwd())
         try:
-            with blame():
-                policy = (make.function if is_found else make)(env)
+            with blaming(self.name, self.agent):
+                policy = policy_of(self.agent, env)
         except ValueError as error:
             if not isinstance(error.__cause__, ValueError):
                 raise
             unfit = UnfitError(str(error), " ".join(str(error.__cause__).split()))
             unfit.__cause__ = error.__cause__
             return unfit
-        with blame():
+        with blaming(self.name, self.agent):
             result = v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
-        if looks_ahead(make) and "policy" not in result.look_ahead:
+        if looks_ahead(self.agent) and "policy" not in result.look_ahead:
             return replace(result, look_ahead=("policy", *result.look_ahead))
         return result
 

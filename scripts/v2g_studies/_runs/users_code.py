@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 import v2g_agents
 from v2g_agents import Snapshot
 from v2g_gym import ContractMenu, Dataset
+from v2g_gym._errors import blamed
 from v2g_gym._storage import PathLike
 
 Agent = PathLike | Callable[[Any], Any]
@@ -26,6 +28,17 @@ def agent_of(agent: Agent) -> Any:
             f"{agent!r}."
         )
     return v2g_agents.find_agent(agent)
+
+
+def policy_of(agent: Any, env: Any) -> Any:
+    """Make the policy of what `agent_of` returned."""
+    make = v2g_agents.find_agent(agent) if isinstance(agent, str) else agent
+    return (make.function if isinstance(make, v2g_agents.Found) else make)(env)
+
+
+def blaming(name: str, agent: Any) -> AbstractContextManager[None]:
+    folder = agent.folder if isinstance(agent, v2g_agents.Found) else Path.cwd()
+    return blamed(f"The agent {name}", folder)
 
 
 def digest_of(part: Any) -> Any:
