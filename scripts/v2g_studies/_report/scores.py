@@ -36,7 +36,7 @@ def draw_scores(scores: Scores, *, title: str = "", for_phone: bool = False) -> 
     low = max(np.min(ends, initial=0), _LOWEST)
     for place, (panel, (name, own)) in enumerate(zip(axes, scores.items(), strict=False)):
         _draw_bars(panel, list(own.values()), low, inches=(width - 1.5) / columns)
-        heading = textwrap.fill(printable(name), 110 // columns if columns > 1 else 24)
+        heading = textwrap.fill(printable(name), 88 // columns if columns > 1 else 24)
         panel.set_title(heading, loc="left", size=10, weight="bold", parse_math=False)
         labels = [_fitted(agent) if place % columns == 0 else "" for agent in agents]
         panel.set_yticks(range(len(agents)), labels, parse_math=False)

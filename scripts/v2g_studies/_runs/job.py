@@ -54,7 +54,7 @@ def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(dataset := checked.dataset, str):
         dataset = v2g_gym.load_dataset(dataset)
         for line in dataset.notes:
-            note(line)
+            note(f"{dataset.name}: {line}")
     return settings | {"dataset": dataset, "menu": checked.menu}
 
 
