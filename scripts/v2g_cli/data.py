@@ -23,7 +23,7 @@ def data() -> None:
     Examples:
       v2g-gym data fetch nl-2019
       v2g-gym data check sessions.csv
-      v2g-gym data record --agent mpc
+      v2g-gym data record --agent smpc
     """
 
 
@@ -83,7 +83,7 @@ def record(as_json: bool, **flags: Any) -> None:
 
     \b
     Example:
-      v2g-gym data record --agent mpc --env V2GVPP-Home-v0 --episodes 100 --id v2g/home-mpc-v0
+      v2g-gym data record --agent smpc --env V2GVPP-Home-v0 --episodes 100 --id v2g/home-smpc-v0
     """
     settings = options.environment_settings(flags)
     with working("Recording") as progress:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import v2g_gym
-from v2g_agents import make_policy
+from v2g_agents import POLICIES, make_policy
 from v2g_cli.main import cli
 
 AGENT = """
@@ -76,9 +76,9 @@ def test_the_json_holds_what_evaluate_gives(command):
 
 def test_the_table_ranks_every_built_in_agent_and_flags_look_ahead(command):
     lines = command("benchmark --days 7").out.splitlines()
-    ranking = [line.split()[0] for line in lines[6:18]]
+    ranking = [line.split()[0] for line in lines[6 : 6 + len(POLICIES)]]
     assert lines[6].startswith("oracle *")
-    assert {"no-v2g", "least-laxity", "paper", "mpc", "ppo", "sac"} < set(ranking)
+    assert set(ranking) == set(POLICIES)
 
 
 def test_a_users_module_is_found_in_the_current_folder_and_may_print(command, own_module):
