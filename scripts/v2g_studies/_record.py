@@ -17,7 +17,6 @@ import numpy as np
 import v2g_gym
 from v2g_gym._errors import check_whole, looks_ahead, name_of, require_extra, with_defaults
 from v2g_gym._views import checked_action
-from v2g_gym.wrappers import Recordable
 from v2g_studies._runs.job import resolved
 from v2g_studies._runs.users_code import Agent, agent_of, blaming, opened, policy_of
 from v2g_studies._text import Progress, Shown, joined, note, number
@@ -82,7 +81,7 @@ def record(
     dataset_id = dataset_id or f"v2g/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-v0"
     with _new_folder(dataset_id) as (scratch, path), opened(agent):
         plant = gym.make(env, **_storable(env, settings))
-        tape = _Tape(Recordable(plant))
+        tape = _Tape(v2g_gym.wrappers.Recordable(plant))
         with blaming(name, agent):
             policy = policy_of(agent, plant)
         spec = tape.env.spec
