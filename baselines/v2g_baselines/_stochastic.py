@@ -5,8 +5,9 @@ import numpy as np
 from v2g_baselines._expectations import Expectations
 from v2g_gym import Model, Observation
 
-# Chosen on training and validation days.
-_TRUST = 0.65  # A plan knows its surprises beforehand and a car does not, so they count for less.
+# A plan knows its surprises beforehand and a car does not, so they count for less, and the less
+# the fewer steps a stay has. By minutes in a step; chosen on training and validation days.
+_TRUST = {15: 0.65, 30: 0.45, 60: 0.3}
 
 
 class StochasticPlanner:
@@ -18,7 +19,8 @@ class StochasticPlanner:
     def __call__(self, observation: Observation) -> np.ndarray:
         model, expected = self._model, self._expected
         # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
-        price = expected.prices(observation) + _TRUST * expected.surprises(observation)
+        trust = _TRUST[model.settings["step_minutes"]]
+        price = expected.prices(observation) + trust * expected.surprises(observation)
         price += expected.crowding(observation)
         if "peak" in observation:
             observation = observation | {"peak": expected.room_kw(observation)}
