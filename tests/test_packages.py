@@ -14,7 +14,7 @@ PUBLIC = {
     "v2g_gym": "BidView ContractMenu DataError DataWarning Dataset ForecastView Result "
     "design_contracts design_variable_term_contracts evaluate generate_dataset load_dataset "
     "paired_gain read_prices read_sessions DATASETS Model Observation Settings "
-    "battery_ageing check_file fetch_dataset look_ahead model_of read_bids score",
+    "battery_ageing borrow_prices check_file fetch_dataset look_ahead model_of read_bids score",
     "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation Recordable "
     "VectorAggregateAction VectorControllableReward VectorPerCar VectorScaledObservation",
     "v2g_gym.multiagent": "parallel_env",

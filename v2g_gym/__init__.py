@@ -10,6 +10,7 @@ from v2g_gym._access import look_ahead, model_of
 from v2g_gym._arrays import Observation
 from v2g_gym._contracts.design import design_contracts, design_variable_term_contracts
 from v2g_gym._contracts.menu import ContractMenu
+from v2g_gym._data.borrowed import borrow_prices
 from v2g_gym._data.builtin import DATASETS, load_dataset
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.fetch import fetch_dataset
@@ -41,6 +42,7 @@ __all__ = [
     "Result",
     "Settings",
     "battery_ageing",
+    "borrow_prices",
     "check_file",
     "design_contracts",
     "design_variable_term_contracts",

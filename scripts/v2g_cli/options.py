@@ -163,6 +163,11 @@ _data_options = together(
     click.option(
         "--prices", type=FILE, multiple=True, help="Your own prices. Repeat for each file."
     ),
+    click.option(
+        "--market",
+        type=click.Choice(list(v2g_gym.DATASETS)),
+        help="In place of --prices: move your sessions onto this data set's prices.",
+    ),
     click.option("--test-from", metavar="DATE", help="The first test day. By default halfway."),
     click.option(
         "--shift-weeks",
@@ -183,20 +188,28 @@ def environment_options(*, without: tuple[str, ...] = ()) -> Decorator:
 def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Take the arguments of `gym.make` out of `flags`, with a user's own files read."""
     settings = given(flags, "dataset", *SETTINGS)
-    own = given(flags, "sessions", "prices", "test_from", "shift_weeks", *READING)
+    own = given(flags, "sessions", "prices", "market", "test_from", "shift_weeks", *READING)
     if not own:
         return settings
     if "dataset" in settings:
         raise click.UsageError(f"{flag(next(iter(own)))} is for your own files, not for --dataset.")
-    if missing := [flag(name) for name in ("sessions", "prices") if name not in own]:
+    if "prices" in own and "market" in own:
+        raise click.UsageError("Give --prices or --market, not both.")
+    if "market" in own and (unused := own.keys() & {"exchange_rate", "label"}):
+        raise click.UsageError(f"{flag(min(unused))} is for --prices, not for --market.")
+    needs = {"--sessions": {"sessions"}, "--prices (or --market)": {"prices", "market"}}
+    if missing := [flags for flags, names in needs.items() if not names & own.keys()]:
         raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
     # A wrong number should not have to wait for the files.
     v2g_gym.Settings(
         **{name: value for name, value in settings.items() if not isinstance(value, str)}
     )
-    own["sessions"], *own["prices"] = with_own_options([own["sessions"], *own["prices"]], own)
+    sessions, *prices = with_own_options([own.pop("sessions"), *own.pop("prices", ())], own)
     with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
-        dataset = v2g_gym.Dataset.from_files(**own)
+        if prices:
+            dataset = v2g_gym.Dataset.from_files(sessions, prices, **own)
+        else:
+            dataset = v2g_gym.borrow_prices(sessions, **own)
     for line in dataset.notes:
         note(f"Note: {line}")
     return settings | {"dataset": dataset}

@@ -14,7 +14,7 @@ import pandas as pd
 from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._errors import DataError, DataWarning, check_step
-from v2g_gym._reading import ReadOptions, Source, load_site
+from v2g_gym._reading import ReadOptions, Site, Source, load_site
 
 SPLITS = ("train", "val", "test")
 _SERIES = ["day_ahead", "shortage", "surplus"]
@@ -88,19 +88,7 @@ class Dataset:
                 f"Prices are by {minutes} minutes. They are averaged to hours only where "
                 "step_minutes (--step-minutes) is left at 60."
             )
-        dataset = assemble(
-            Path(site.readings[0].name).name if site.readings[0].sha256 else "your data",
-            site.sessions,
-            site.prices,
-            timezone or "UTC",
-            test_from=test_from,
-            notes=notes,
-            checksums={read.name: read.sha256 for read in site.readings if read.sha256},
-            metered=True,
-        )
-        if dataset.notes:
-            warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=2)
-        return dataset
+        return from_site(site._replace(notes=notes), timezone or "UTC", test_from)
 
     @property
     def sessions(self) -> pd.DataFrame:
@@ -116,6 +104,27 @@ class Dataset:
         """`prices` by steps of 15, 30 or 60 minutes. Finer ones are averaged, coarser ones held."""
         check_step(step_minutes)
         return _resampled(self._prices if step_minutes == 60 else self._finest_prices, step_minutes)
+
+    @property
+    def price_minutes(self) -> int:
+        """The finest step that the prices have: 15, 30 or 60."""
+        return 60 * len(self._prices) // len(self._finest_prices)
+
+    def day_ahead_only(self) -> "Dataset":
+        """The same sessions and days, with everything settled at the day-ahead price."""
+        hourly, finest = (
+            table.assign(shortage=table["day_ahead"], surplus=table["day_ahead"])
+            for table in (self._prices, self._finest_prices)
+        )
+        return replace(self, _prices=hourly, _finest_prices=finest)
+
+    def with_two_way_power(self) -> "Dataset":
+        """The same, but a session that has only a charging power also discharges at that."""
+        if "max_charge_kw" not in self._sessions:
+            return self
+        power = self._sessions["max_charge_kw"]
+        back = self._sessions.get("max_discharge_kw", power).fillna(power)
+        return replace(self, _sessions=self._sessions.assign(max_discharge_kw=back))
 
     @property
     def splits(self) -> dict[str, tuple[str, str]]:
@@ -186,6 +195,23 @@ class Dataset:
         if self._metered and {"soc_arrival", "soc_target"} <= set(numbers):
             digest.update(b"metered")
         return digest.hexdigest()
+
+
+def from_site(site: Site, timezone: str, test_from: str | None, suffix: str = "") -> Dataset:
+    """The data set of a user's files, named after that of the sessions. It warns of its notes."""
+    dataset = assemble(
+        (Path(site.readings[0].name).name if site.readings[0].sha256 else "your data") + suffix,
+        site.sessions,
+        site.prices,
+        timezone,
+        test_from=test_from,
+        notes=site.notes,
+        checksums={read.name: read.sha256 for read in site.readings if read.sha256},
+        metered=True,
+    )
+    if dataset.notes:
+        warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=3)
+    return dataset
 
 
 def assemble(

@@ -8,6 +8,15 @@ assumed on the way ends up in the file's `Reading`.
 
 from v2g_gym._reading.api import read_prices, read_sessions
 from v2g_gym._reading.options import ReadOptions, Source
-from v2g_gym._reading.site import load_site, shift_by_weeks
+from v2g_gym._reading.site import Site, load_abroad, load_site, shift_by_weeks
 
-__all__ = ["ReadOptions", "Source", "load_site", "read_prices", "read_sessions", "shift_by_weeks"]
+__all__ = [
+    "ReadOptions",
+    "Site",
+    "Source",
+    "load_abroad",
+    "load_site",
+    "read_prices",
+    "read_sessions",
+    "shift_by_weeks",
+]

@@ -157,8 +157,7 @@ def build_timeline(settings: Settings) -> Timeline:
 
 
 def _held_prices(dataset: Dataset, settings: Settings) -> list[str]:
-    minutes = 60 * len(dataset._prices) // len(dataset._finest_prices)
-    if minutes <= settings.step_minutes:
+    if (minutes := dataset.price_minutes) <= settings.step_minutes:
         return []
     note = (
         f"The prices of {dataset.name} are for {minutes} minutes, so each is held over "
