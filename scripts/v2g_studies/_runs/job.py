@@ -69,6 +69,7 @@ class Job:
     settings: dict[str, Any]
     start: str | None = None
     solver: Any = "auto"
+    by_car: bool = False
 
     def run(self, progress: Progress = None) -> Outcome:
         with ExitStack() as stack:
@@ -90,9 +91,10 @@ class Job:
 
     def _run(self, progress: Progress) -> Outcome:
         env = gym.make("V2GVPP-v0", **self.settings)  # The other ids only have other defaults.
+        how: dict[str, Any] = {"start": self.start, "progress": progress, "by_car": self.by_car}
         if self.agent in v2g_baselines.POLICIES:
             policy = v2g_baselines.make_policy(self.agent, env, solver=self.solver)
-            return v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
+            return v2g_gym.evaluate(policy, env, self.seed, **how)
         try:
             with blaming(self.name, self.agent):
                 policy = policy_of(self.agent, env)
@@ -103,7 +105,7 @@ class Job:
             unfit.__cause__ = error.__cause__
             return unfit
         with blaming(self.name, self.agent):
-            result = v2g_gym.evaluate(policy, env, self.seed, start=self.start, progress=progress)
+            result = v2g_gym.evaluate(policy, env, self.seed, **how)
         if looks_ahead(self.agent) and "policy" not in result.look_ahead:
             return replace(result, look_ahead=("policy", *result.look_ahead))
         return result
@@ -113,7 +115,7 @@ class Job:
         held = {name: part for name, part in self.settings.items() if isinstance(part, Snapshot)}
         plain = {name: value for name, value in self.settings.items() if name not in held}
         settings = vars(v2g_gym.Settings(**plain)) | held
-        facts = [release(), settings, self.agent, self.seed, self.start, self.solver]
+        facts = [release(), settings, self.agent, self.seed, self.start, self.solver, self.by_car]
         return hashlib.sha256(json.dumps(facts, default=digest_of).encode()).hexdigest()[:20]
 
 
