@@ -1,11 +1,15 @@
-"""The menus that a search tries."""
+"""The menus that a search tries, and how it tries them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from v2g_gym import ContractMenu, Settings, design_contracts, design_variable_term_contracts
+from v2g_studies._runs.job import Job
+from v2g_studies._runs.workers import Finished
 
+DAYS_A_YEAR = 365.25
+DAYS_FOR_A_VERDICT = 28
 _VARIABLE_TERMS = (4, 8, 12)  # About what the middle type of owner would sign for, in hours.
 
 
@@ -43,3 +47,45 @@ def candidates_for(
             )
             candidates.append(Candidate(kappa, None, kappa_time, menu))
     return candidates
+
+
+class Trial(NamedTuple):
+    """Each candidate is run in each of the episodes, and so is having no contracts."""
+
+    episodes: list[Job]
+    candidates: list[Candidate]
+
+
+def offering(candidate: Candidate | None, episode: Job) -> Job:
+    offer = {"menu": candidate.menu} if candidate else {"contract_hours": 0}
+    return replace(episode, settings=episode.settings | offer)
+
+
+def menu_of(candidate: Candidate | None) -> ContractMenu:
+    return candidate.menu if candidate else ContractMenu([0], [0], [1])
+
+
+def try_menus(
+    trials: list[Trial], run: Callable[[list[Job]], Finished]
+) -> list[dict[Candidate, float]]:
+    """For each trial, each candidate's euros a year over no contracts."""
+    plans = [
+        {each: [offering(each, job) for job in episodes] for each in [None, *candidates]}
+        for episodes, candidates in trials
+    ]
+    flat = [job for plan in plans for jobs in plan.values() for job in jobs]
+    done = {job: (result.profit, result.hours) for job, result in run(flat)}
+
+    def a_year(jobs: list[Job]) -> float:
+        profits, hours = zip(*(done[job] for job in jobs), strict=True)
+        return float(sum(profits) / sum(hours) * 24 * DAYS_A_YEAR)
+
+    return [
+        {each: a_year(plan[each]) - a_year(plan[None]) for each in plan if each} for plan in plans
+    ]
+
+
+def best_of(gains: dict[Candidate, float]) -> Candidate | None:
+    """None if no menu gained anything."""
+    best = max(gains, key=lambda each: gains[each])
+    return best if gains[best] > 0.005 else None

@@ -10,16 +10,21 @@ import pandas as pd
 from v2g_gym import ContractMenu, Result, Settings, paired_gain
 from v2g_gym._errors import name_of
 from v2g_gym._storage import PathLike
-from v2g_studies._candidates import Candidate, candidates_for
+from v2g_studies._candidates import (
+    DAYS_FOR_A_VERDICT,
+    Candidate,
+    Trial,
+    best_of,
+    candidates_for,
+    menu_of,
+    offering,
+    try_menus,
+)
 from v2g_studies._design import menu_table
 from v2g_studies._runs.job import Job, resolved
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
 from v2g_studies._text import Progress, Shown, Table, note, number, span
-
-_HOURS_A_YEAR = 8766
-_DAYS_FOR_A_VERDICT = 28
-_NO_CONTRACTS = {"contract_hours": 0}
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +41,7 @@ class Search(Shown):
     @property
     def menu(self) -> ContractMenu:
         """The chosen menu. It is empty if none pays."""
-        return self._chosen.menu if self._chosen else ContractMenu([0], [0], [1])
+        return menu_of(self._chosen)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -52,7 +57,7 @@ class Search(Shown):
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         gain, interval = paired_gain(self.test, self.test_without)
-        is_long = round(self.test.hours / 24) >= _DAYS_FOR_A_VERDICT
+        is_long = round(self.test.hours / 24) >= DAYS_FOR_A_VERDICT
         return {
             "chosen": self._chosen and self._chosen.as_dict(),
             "menu": self.menu.as_dict(),
@@ -95,7 +100,7 @@ class Search(Shown):
         ]
         if test["pays"] is None:
             lines.append(
-                f"No verdict: that takes at least {_DAYS_FOR_A_VERDICT} test days. Give more data, "
+                f"No verdict: that takes at least {DAYS_FOR_A_VERDICT} test days. Give more data, "
                 "or an earlier --test-from."
             )
         elif test["gain"] <= 0:
@@ -144,25 +149,16 @@ def tune_contracts(
     if not splits:
         raise ValueError(f"{dataset.name} has no training days to search on. Move --test-from.")
 
-    def job(candidate: Candidate | None, split: str) -> Job:
-        offer = {"menu": candidate.menu} if candidate else _NO_CONTRACTS
-        return Job(name_of(agent), agent, seed, settings | offer | {"split": split, "days": None})
+    def episode(split: str) -> Job:
+        return Job(name_of(agent), agent, seed, settings | {"split": split, "days": None})
 
     candidates = candidates_for(Settings(**settings), kappas, terms, time_cost)
     if not candidates:
         raise ValueError("kappas and terms leave no menu to try.")
-    jobs = {each: [job(each, split) for split in splits] for each in [None, *candidates]}
-    flat = [each for group in jobs.values() for each in group]
-    profits, hours = {}, {}
-    for done, result in run_jobs(flat, workers, scheduler, out, progress):
-        profits[done], hours[done.settings["split"]] = result.profit, result.hours
-    totals = {each: sum(profits[done] for done in group) for each, group in jobs.items()}
-    years = sum(hours.values()) / _HOURS_A_YEAR
-    gains = {each: (totals[each] - totals[None]) / years for each in candidates}
-
-    best = max(candidates, key=lambda each: gains[each])
-    chosen = best if gains[best] > 0.005 else None
-    final = {each: job(each, "test") for each in (chosen, None)}
+    trial = Trial(list(map(episode, splits)), candidates)
+    (gains,) = try_menus([trial], lambda jobs: run_jobs(jobs, workers, scheduler, out, progress))
+    chosen = best_of(gains)
+    final = {each: offering(each, episode("test")) for each in (chosen, None)}
     kept = Path(out, "test") if out else None
     results = dict(run_jobs(list(final.values()), workers, scheduler, kept, None))
     return Search(gains, chosen, results[final[chosen]], results[final[None]])
