@@ -21,7 +21,7 @@ PUBLIC = {
     "v2g_baselines": "POLICIES Expectations make_policy",
     "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train "
     "POLICIES Found Snapshot find_agent",
-    "v2g_studies": "benchmark design_menu record reproduce_paper suite tune_contracts",
+    "v2g_studies": "assess benchmark design_menu record reproduce_paper suite tune_contracts",
 }
 # A copy of the package compiles the kernel anew, and then takes only a few steps.
 QUICK_COMPILER = {"NUMBA_OPT": "0"}

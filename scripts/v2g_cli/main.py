@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
-SUBCOMMANDS = ("benchmark", "paper", "contracts", "train", "data")
+SUBCOMMANDS = ("assess", "benchmark", "paper", "contracts", "train", "data")
 
 
 class _Subcommands(click.Group):

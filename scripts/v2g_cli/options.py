@@ -49,15 +49,15 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def option_for(field: dataclasses.Field[Any], **more: Any) -> Decorator:
-    """The flag for a field of `Settings` or `TrainSettings`."""
+def option_for(field: dataclasses.Field[Any], usual: str = "", **more: Any) -> Decorator:
+    """The flag for a field of `Settings` or `TrainSettings`. `usual` words another default."""
     kind, meaning = field.metadata["kind"], field.metadata["help"]
     kind = click.Choice(kind) if isinstance(kind, tuple) else FILE if kind is Path else kind
-    default = more.get("default", field.default)
+    default = usual or more.get("default", field.default)
     meaning += "" if default is None else f" By default {default}."
     if kind is bool:
         both = f"{flag(field.name)}/{flag(f'no_{field.name}')}"
-        return click.option(both, default=None, help=field.metadata["help"])
+        return click.option(both, default=None, help=meaning if usual else field.metadata["help"])
     return click.option(flag(field.name), type=kind, help=meaning, **more)
 
 
@@ -158,7 +158,6 @@ _data_options = together(
         default="V2GVPP-v0",
         help="Whose defaults to start from. Those shown here are V2GVPP-v0's.",
     ),
-    option_for(FIELDS["dataset"]),
     click.option("--sessions", type=FILE, help="Your own charging sessions."),
     click.option(
         "--prices", type=FILE, multiple=True, help="Your own prices. Repeat for each file."
@@ -179,10 +178,11 @@ _data_options = together(
 )
 
 
-def environment_options(*, without: tuple[str, ...] = ()) -> Decorator:
+def environment_options(*, without: tuple[str, ...] = (), **usual: str) -> Decorator:
     """The flags for the data and the environment, which `environment_settings` reads."""
-    chosen = (option_for(FIELDS[name]) for name in SETTINGS if name not in without)
-    return together(_data_options, *chosen)
+    names = ["dataset", *(name for name in SETTINGS if name not in without)]
+    dataset, *rest = (option_for(FIELDS[name], usual.get(name, "")) for name in names)
+    return together(dataset, _data_options, *rest)
 
 
 def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
