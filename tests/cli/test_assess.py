@@ -177,6 +177,7 @@ def test_the_defaults_follow_the_data_and_a_gain_from_one_week_is_too_close_to_c
     assert (flat["settings"], flat["chosen"]) == ({"day_ahead_only": True}, None)
     assert (flat["verdict"], flat["v2g"]["eur_per_year"]) == ("does not pay", 0)
     assert "fee of zero" not in str(assessment)
+    assert "You set import_fee 0.01." in str(assessment)
 
 
 @pytest.mark.parametrize(

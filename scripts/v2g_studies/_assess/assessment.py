@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from v2g_gym import ContractMenu, Dataset, DataWarning, Result
+from v2g_gym._errors import name_of
 from v2g_gym._storage import PathLike
 from v2g_studies._assess import wording
 from v2g_studies._assess.assumptions import assumptions, cautions, method
@@ -123,6 +125,7 @@ def _with_verdict(question: Question, outcomes: list[Outcome], warned: list[str]
         "menu": menu.as_dict(),
         "assumptions": assumptions(question, figures)
         + [{"text": text, "flags": []} for text in warned],
+        "given": {name: _in_json(value) for name, value in question.given.items()},
         "method": method(question, asked),
         "cautions": cautions(question, figures, asked),
         "run": asked.v2g.run,
@@ -139,6 +142,10 @@ def _without_verdict(question: Question, lacking: str) -> Assessment:
         "cautions": [],
     }
     return Assessment(figures | _data(question), menu_of(None), {})
+
+
+def _in_json(value: Any) -> Any:
+    return name_of(value) if callable(value) else np.asarray(value).item()
 
 
 def _data(question: Question) -> Figures:

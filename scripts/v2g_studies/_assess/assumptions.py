@@ -70,8 +70,8 @@ def cautions(question: Question, figures: Figures, asked: Outcome) -> list[str]:
                 f"Every car is given {plant.max_charge_kw:g} kW, but 99 in 100 sessions averaged "
                 f"no more than {fast:.1f} kW. Slower chargers earn less: set --max-charge-kw."
             )
-    for name in sorted(question.given & {"capacity_kwh", "max_charge_kw", "max_discharge_kw"}):
-        if has(dataset, name).all():
+    for name in ("capacity_kwh", "max_charge_kw", "max_discharge_kw"):
+        if name in question.given and has(dataset, name).all():
             lines.append(f"{_flag(name)} has no effect, since every session has its own.")
     lines += cut_by_defaults(asked.at_once)
     if turned_away := int(asked.at_once.ledger["turned_away"].sum()):

@@ -29,8 +29,8 @@ class Question:
     """Those of `battery_ageing`."""
     payback_years: float
     seed: int
-    given: frozenset[str]
-    """The names of all that the user set."""
+    given: dict[str, Any]
+    """All that the user set, but for the data."""
     tuning: Period
     test: Period
 
@@ -79,7 +79,8 @@ def question_of(env: str, asked: Mapping[str, Any]) -> Question:
         defaults["max_discharge_kw"] = Settings(**own).max_charge_kw
     settings = defaults | own | {"dataset": dataset}
     years, seed = study["payback_years"], study["seed"]
-    return Question(settings, battery, years, seed, frozenset(given), *periods(dataset))
+    given.pop("dataset", None)
+    return Question(settings, battery, years, seed, given, *periods(dataset))
 
 
 def has(dataset: Dataset, column: str) -> "pd.Series[bool]":

@@ -14,13 +14,13 @@ _VERDICTS = {
     "too close to call": "Whether V2G pays is too close to call.",
 }
 _PARTS = {
-    "trading": "Selling dear, buying cheap",
-    "payoffs": "Payoffs to drivers",
-    "losses": "Round-trip losses",
-    "fees": "Import fees",
-    "shortfalls": "Shortfalls",
-    "peaks": "Peak charges",
-    "retail": "Energy sold to drivers",
+    "trading": "V2G's trading",
+    "payoffs": "Its payoffs to drivers",
+    "losses": "Its round-trip losses",
+    "fees": "Its import fees",
+    "shortfalls": "Its shortfalls",
+    "peaks": "Its peak charges",
+    "retail": "Its change in sales",
 }
 
 
@@ -144,7 +144,7 @@ def sections(figures: Figures) -> list[Section]:
         Section("For the operator", [_averages(figures), *_groups(figures)]),
         Section("For the drivers", _drivers(figures)),
         Section("What would change the answer", _sensitivities(figures)),
-        Section("What was assumed", [assumed]),
+        Section("What was assumed", [*_set_by_user(figures["given"]), assumed]),
         Section("How this was worked out", [list(map(plain, figures["method"]))]),
         *notes,
     ]
@@ -152,8 +152,9 @@ def sections(figures: Figures) -> list[Section]:
 
 def _groups(figures: Figures) -> list[Table]:
     """A table for each of sites, chargers and drivers, where the data names more than one."""
-    keys = ["stays", "smart_charging", "v2g", "drivers_earn", "stays_short"]
-    headers = ["Stays", "Smart charging €", "V2G adds €", "Drivers earn €", "Stays short"]
+    keys = {"smart_charging": "Smart charging", "v2g": "V2G adds", "drivers_earn": "Drivers earn"}
+    if figures["drivers"]["leave_short"]["v2g"]["share_of_stays"]:
+        keys |= {"stays_short": "Times left short"}
     tables = []
     for kind in ("site", "charger", "driver"):
         entries = figures[f"by_{kind}"]
@@ -163,7 +164,7 @@ def _groups(figures: Figures) -> list[Table]:
             shown = [*shown, sums | {"name": f"({len(rest):,} others)"}]
         rows = [[_name(entry["name"]), *(number(entry[key]) for key in keys)] for entry in shown]
         if len(rows) > 1:
-            tables.append(Table(f"A year, by {kind}", [kind.title(), *headers], rows))
+            tables.append(Table(f"Euros a year, by {kind}", ["", *keys.values()], rows))
     return tables
 
 
@@ -181,7 +182,7 @@ def _averages(figures: Figures) -> Table:
         [label, *(number(figures[key][f"eur_per_{unit}"]) for key in ("smart_charging", "v2g"))]
         for unit, label in labels.items()
     ]
-    return Table("Euros a year", ["For", "Smart charging", "V2G adds"], rows)
+    return Table("Euros a year", ["", "Smart charging", "V2G adds"], rows)
 
 
 def _drivers(figures: Figures) -> list[str | Table | list[str]]:
@@ -233,16 +234,21 @@ def _sensitivities(figures: Figures) -> list[str | Table | list[str]]:
             each["name"],
             number(each["v2g"]["eur_per_year"]),
             span(each["v2g"]["interval"]) if each["chosen"] else "no menu pays",
-            each["verdict"],
             number(each["smart_charging"]["eur_per_year"]),
+            each["verdict"],
         ]
         for each in figures["sensitivities"]
     ]
-    headers = ["", "V2G adds", "95% interval", "Verdict", "Smart charging"]
+    headers = ["", "V2G adds", "95% interval", "Smart charging", "Verdict"]
     return [
         Table("Euros a year for the fleet", headers, rows),
         "Each row changes one thing, and has its own menu, chosen from fewer before the test days.",
     ]
+
+
+def _set_by_user(given: Figures) -> list[str]:
+    pairs = ", ".join(f"{name} {value}" for name, value in given.items())
+    return [plain(f"You set {pairs}. Defaults filled in the rest:")] if given else []
 
 
 def _name(name: str | None) -> str:
