@@ -129,6 +129,7 @@ def _zone_named_in(file: Columns) -> str | None:
     """The one place, such as America/Denver, that a file's column of zones names."""
     column = file.get("arrival_zone")
     zones = {zone_of_label(label) for label in clean(column.cells).unique()} if column else set()
+    zones.discard(None)  # Blank cells, and a row of totals or units.
     return name if len(zones) == 1 and "/" in (name := str(zones.pop())) else None
 
 

@@ -30,7 +30,7 @@ def borrow(sessions, *arguments, **options):
     ("sessions", "timezone"),
     [
         (evenings("2018-02-05", 90), "America/Denver"),
-        (evenings("2018-02-05", 90).assign(timezone="America/Denver"), None),
+        (evenings("2018-02-05", 90).assign(timezone=["America/Denver"] * 89 + [""]), None),
         (evenings("2018-02-05", 90, None), None),
     ],
     ids=["given", "in a column", "local times"],
