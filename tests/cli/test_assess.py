@@ -168,7 +168,8 @@ def test_the_defaults_follow_the_data_and_a_gain_from_one_week_is_too_close_to_c
     assert assessment.results["v2g"].cars["flow_kwh"].min() == pytest.approx(-5.5)
     short = found["drivers"]["leave_short"]
     assert short["at_once"] == pytest.approx({"share_of_stays": 1 / 56, "mean_kwh": 5.5})
-    assert short["smart"]["mean_kwh"] == pytest.approx(11)
+    for way, result in assessment.results.items():
+        assert short[way]["mean_kwh"] == pytest.approx(result.ledger["shortfall_kwh"].sum())
     assert [row["name"] for row in found["by_driver"] if row["stays_short"]] == ["Ann"]
     parts = [part["eur_per_year"] for part in found["v2g_parts"].values()]
     assert sum(parts) == pytest.approx(found["v2g"]["eur_per_year"])
@@ -176,6 +177,7 @@ def test_the_defaults_follow_the_data_and_a_gain_from_one_week_is_too_close_to_c
     flat = found["sensitivities"][-1]
     assert (flat["settings"], flat["chosen"]) == ({"day_ahead_only": True}, None)
     assert (flat["verdict"], flat["v2g"]["eur_per_year"]) == ("does not pay", 0)
+    assert any("too thin to fit" in each["text"] for each in found["assumptions"])
     assert "fee of zero" not in str(assessment)
     assert "You set import_fee 0.01." in str(assessment)
 

@@ -3,8 +3,8 @@
 from v2g_gym import DATASETS
 from v2g_studies._assess.figures import Figures
 from v2g_studies._assess.period import LONGEST_LULL, most_at_once
-from v2g_studies._assess.question import Question, has
-from v2g_studies._assess.runs import PLANNER, Outcome, tuning_planner
+from v2g_studies._assess.question import PLANNER, Question, has
+from v2g_studies._assess.runs import Outcome
 from v2g_studies._cuts import cut_by_defaults
 
 _NOTABLE_LULL_DAYS = 7
@@ -23,7 +23,7 @@ def assumptions(question: Question, figures: Figures) -> list[Figures]:
 
 def method(question: Question, asked: Outcome) -> list[str]:
     """How the figures came about, whatever the flags."""
-    tuning, test, planner = question.tuning, question.test, tuning_planner(question.plant)
+    tuning, test, planner = question.tuning, question.test, question.tuner
     stand_in = "" if planner == PLANNER else f" by the quicker planner {planner}"
     lines = [
         f"The planner {PLANNER} runs the chargers on a forecast. Prices are taken as given, and no "

@@ -10,7 +10,6 @@ from v2g_gym import Dataset, Result
 from v2g_studies._candidates import DAYS_A_YEAR, DAYS_FOR_A_VERDICT
 
 LONGEST_LULL = 28  # More days than this from one arrival to the next are a hole in the export.
-_MOST_TUNING_DAYS = 182
 _LEAST_TUNING_DAYS = 14
 _LEAST_SESSIONS = 10
 
@@ -87,11 +86,11 @@ def most_at_once(sessions: pd.DataFrame) -> int:
     return int(cars_at(sessions["arrival"], sessions).max(initial=1))
 
 
-def periods(dataset: Dataset) -> tuple[Period, Period]:
+def periods(dataset: Dataset, most_tuning_days: int) -> tuple[Period, Period]:
     """The days to choose the menu on, and the later ones to test it on."""
     covered, splits = Period.of(dataset), dataset.splits
     before = covered.within(*(splits[name] for name in ("train", "val") if name in splits))
-    return Period(before.arrivals.tail(_MOST_TUNING_DAYS)), covered.within(splits["test"])
+    return Period(before.arrivals.tail(most_tuning_days)), covered.within(splits["test"])
 
 
 def what_is_lacking(tuning: Period, test: Period) -> str | None:

@@ -12,6 +12,8 @@ from v2g_gym._errors import check_number, check_whole, with_defaults
 from v2g_studies._assess.period import Period, periods
 from v2g_studies._runs.job import resolved
 
+PLANNER = "smpc"
+_TUNING_DAYS = {"mpc": 182, PLANNER: 91}  # At most, by who runs them.
 _AS_IN_THE_REAL_WORLD = ("charge_efficiency", "discharge_efficiency", "bidder")
 _OF_THE_STUDY: dict[str, Any] = {"payback_years": 5.0, "day_ahead_only": False, "seed": 0}
 _OF_THE_BATTERY = {
@@ -31,6 +33,8 @@ class Question:
     seed: int
     given: dict[str, Any]
     """All that the user set, but for the data."""
+    tuner: str
+    """The planner that tries the menus."""
     tuning: Period
     test: Period
 
@@ -77,10 +81,14 @@ def question_of(env: str, asked: Mapping[str, Any]) -> Question:
     if "max_discharge_kw" not in own:
         dataset = dataset.with_two_way_power()
         defaults["max_discharge_kw"] = Settings(**own).max_charge_kw
-    settings = defaults | own | {"dataset": dataset}
+    settings: dict[str, Any] = defaults | own | {"dataset": dataset}
     years, seed = study["payback_years"], study["seed"]
     given.pop("dataset", None)
-    return Question(settings, battery, years, seed, given, *periods(dataset))
+    # `mpc` is quicker, but ranks menus badly where cars leave early or crowd each other out.
+    plant = Settings(**settings)
+    tuner = PLANNER if plant.early_departures or plant.grid_limit_kw or plant.peak_price else "mpc"
+    days = periods(dataset, _TUNING_DAYS[tuner])
+    return Question(settings, battery, years, seed, given, tuner, *days)
 
 
 def has(dataset: Dataset, column: str) -> "pd.Series[bool]":

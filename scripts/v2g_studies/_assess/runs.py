@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 from v2g_gym import DataWarning, Result, Settings, battery_ageing
 from v2g_studies._assess.period import Period
-from v2g_studies._assess.question import Question
+from v2g_studies._assess.question import PLANNER, Question
 from v2g_studies._candidates import Candidate, Trial, best_of, candidates_for, offering, try_menus
 from v2g_studies._runs.job import Job
 from v2g_studies._runs.workers import Finished
 
-PLANNER = "mpc"
-STAGES = {"menus": 0.2, "other-menus": 0.25, "test": 0.55}  # Their shares of the time, about.
+STAGES = {"menus": 0.2, "other-menus": 0.3, "test": 0.5}  # Their shares of the time, about.
 _KAPPAS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _TERMS = (2, 4, 6, 8, 12)
 _FEW_TERMS = (4, 8)
@@ -42,11 +41,6 @@ class Outcome:
     @property
     def chosen(self) -> Candidate | None:
         return best_of(self.gains)
-
-
-def tuning_planner(plant: Settings) -> str:
-    """`mpc` is quicker, but ranks menus badly where cars leave early or crowd each other out."""
-    return PLANNER if plant.early_departures or plant.grid_limit_kw or plant.peak_price else "mpc"
 
 
 def rehearse(question: Question) -> list[str]:
@@ -105,7 +99,7 @@ def _trial(question: Question, case: Case, terms: tuple[int, ...]) -> Trial:
     plant, splits = Settings(**question.settings | case.changes), question.dataset.splits
     parts = {name: question.tuning.within(days) for name, days in splits.items()}
     episodes = [
-        _episode(question, tuning_planner(plant), case.changes, split, days)
+        _episode(question, question.tuner, case.changes, split, days)
         for split, days in parts.items()
         if days.days
     ]
