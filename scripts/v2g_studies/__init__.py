@@ -12,4 +12,12 @@ from v2g_studies._record import record
 from v2g_studies._suite import suite
 from v2g_studies._tuning import tune_contracts
 
-__all__ = ["assess", "benchmark", "design_menu", "record", "reproduce_paper", "suite", "tune_contracts"]
+__all__ = [
+    "assess",
+    "benchmark",
+    "design_menu",
+    "record",
+    "reproduce_paper",
+    "suite",
+    "tune_contracts",
+]

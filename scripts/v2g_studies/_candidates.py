@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from v2g_gym import ContractMenu, Settings, design_contracts, design_variable_term_contracts
+from v2g_gym import ContractMenu, Result, Settings, design_contracts, design_variable_term_contracts
 from v2g_studies._runs.job import Job
-from v2g_studies._runs.workers import Finished
+
+Finished = Iterable[tuple[Job, Result]]
 
 DAYS_A_YEAR = 365.25
 DAYS_FOR_A_VERDICT = 28

@@ -17,10 +17,10 @@ from v2g_studies._assess.assumptions import assumptions, cautions, method
 from v2g_studies._assess.figures import WAYS, Figures, figures_of
 from v2g_studies._assess.period import what_is_lacking
 from v2g_studies._assess.question import Question, question_of
-from v2g_studies._assess.runs import STAGES, Outcome, outcomes_of, rehearse
-from v2g_studies._candidates import menu_of
+from v2g_studies._assess.runs import STAGES, Finding, findings_of, rehearse
+from v2g_studies._candidates import Finished, menu_of
 from v2g_studies._runs.job import Job
-from v2g_studies._runs.workers import Finished, run_jobs
+from v2g_studies._runs.workers import run_jobs
 from v2g_studies._text import Progress, Shown, Table
 
 
@@ -115,11 +115,11 @@ def assess(
 
     warned = rehearse(question)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # `warned` has them.
-        return _with_verdict(question, outcomes_of(question, run), warned)
+        return _with_verdict(question, findings_of(question, run), warned)
 
 
-def _with_verdict(question: Question, outcomes: list[Outcome], warned: list[str]) -> Assessment:
-    asked, figures = outcomes[0], figures_of(question, outcomes)
+def _with_verdict(question: Question, findings: list[Finding], warned: list[str]) -> Assessment:
+    asked, figures = findings[0], figures_of(question, findings)
     menu = menu_of(asked.chosen)
     figures |= _data(question) | {
         "menu": menu.as_dict(),

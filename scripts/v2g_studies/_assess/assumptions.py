@@ -4,7 +4,7 @@ from v2g_gym import DATASETS
 from v2g_studies._assess.figures import Figures
 from v2g_studies._assess.period import LONGEST_LULL, most_at_once
 from v2g_studies._assess.question import PLANNER, Question, has
-from v2g_studies._assess.runs import Outcome
+from v2g_studies._assess.runs import Finding
 from v2g_studies._cuts import cut_by_defaults
 
 _NOTABLE_LULL_DAYS = 7
@@ -21,7 +21,7 @@ def assumptions(question: Question, figures: Figures) -> list[Figures]:
     ]
 
 
-def method(question: Question, asked: Outcome) -> list[str]:
+def method(question: Question, asked: Finding) -> list[str]:
     """How the figures came about, whatever the flags."""
     tuning, test, planner = question.tuning, question.test, question.tuner
     stand_in = "" if planner == PLANNER else f" by the quicker planner {planner}"
@@ -55,7 +55,7 @@ def method(question: Question, asked: Outcome) -> list[str]:
     return lines
 
 
-def cautions(question: Question, figures: Figures, asked: Outcome) -> list[str]:
+def cautions(question: Question, figures: Figures, asked: Finding) -> list[str]:
     """What may well make the answer wrong, and so stands beside it."""
     dataset, plant = question.dataset, question.plant
     lines = [note for note in dataset.notes if "(--timezone)" in note]

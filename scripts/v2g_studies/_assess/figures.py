@@ -9,7 +9,7 @@ import pandas as pd
 from v2g_gym import Dataset, Result, battery_ageing, paired_gain
 from v2g_studies._assess.period import most_at_once
 from v2g_studies._assess.question import Question
-from v2g_studies._assess.runs import Outcome
+from v2g_studies._assess.runs import Finding
 
 WAYS = {"at_once": "Charging at once", "smart": "Smart charging", "v2g": "With V2G"}
 STAYS = 100  # Ageing is shown for so many.
@@ -19,8 +19,8 @@ _ALWAYS_SHOWN = ("trading", "payoffs", "losses", "fees", "shortfalls")
 Figures = dict[str, Any]
 
 
-def figures_of(question: Question, outcomes: list[Outcome]) -> Figures:
-    asked, scale = outcomes[0], question.test.in_a_year
+def figures_of(question: Question, findings: list[Finding]) -> Figures:
+    asked, scale = findings[0], question.test.in_a_year
     gains, groups = _gains(asked, scale), _groups(asked, scale)
     chargers = _chargers(question, asked.at_once.sessions, groups["charger"])
     for key in ("smart_charging", "v2g"):
@@ -43,18 +43,18 @@ def figures_of(question: Question, outcomes: list[Outcome]) -> Figures:
         **{f"by_{kind}": rows for kind, rows in groups.items()},
         "drivers": _drivers(asked, scale, groups["driver"]),
         "ageing": {way: _ageing(getattr(asked, way), question.battery) for way in WAYS},
-        "sensitivities": [_sensitivity(each, scale) for each in outcomes],
+        "sensitivities": [_sensitivity(each, scale) for each in findings],
     }
 
 
-def _gains(outcome: Outcome, scale: float) -> Figures:
-    v2g = _gain(outcome.v2g, outcome.smart, scale)
+def _gains(finding: Finding, scale: float) -> Figures:
+    v2g = _gain(finding.v2g, finding.smart, scale)
     low, high = v2g["interval"]
     return {
         "verdict": "pays" if low > 0 else "does not pay" if high <= 0 else "too close to call",
-        "smart_charging": _gain(outcome.smart, outcome.at_once, scale),
+        "smart_charging": _gain(finding.smart, finding.at_once, scale),
         "v2g": v2g,
-        "chosen": outcome.chosen and outcome.chosen.as_dict(),
+        "chosen": finding.chosen and finding.chosen.as_dict(),
     }
 
 
@@ -64,16 +64,16 @@ def _gain(result: Result, baseline: Result, scale: float) -> Figures:
     return {"eur_per_year": gain * scale, "interval": [end * scale for end in interval]}
 
 
-def _sensitivity(outcome: Outcome, scale: float) -> Figures:
-    name, changes = outcome.case
+def _sensitivity(finding: Finding, scale: float) -> Figures:
+    name, changes = finding.case
     if isinstance(changes.get("dataset"), Dataset):
         changes = {"day_ahead_only": True}
-    return {"name": name, "settings": changes} | _gains(outcome, scale)
+    return {"name": name, "settings": changes} | _gains(finding, scale)
 
 
-def _parts(outcome: Outcome, scale: float) -> Figures:
+def _parts(finding: Finding, scale: float) -> Figures:
     """What V2G adds, in parts that add up to it."""
-    v2g, smart = (_accounts(result) for result in (outcome.v2g, outcome.smart))
+    v2g, smart = (_accounts(result) for result in (finding.v2g, finding.smart))
     parts = {name: _gain(v2g[name], smart[name], scale) for name in v2g}
     return {
         name: part
@@ -121,17 +121,17 @@ def _lacking_kwh(result: Result) -> "pd.Series[float]":
     return result.sessions.filter(["shortfall_kwh", "unserved_kwh"]).sum(axis=1)
 
 
-def _groups(outcome: Outcome, scale: float) -> dict[str, list[Figures]]:
+def _groups(finding: Finding, scale: float) -> dict[str, list[Figures]]:
     """For each site, charger and driver that the data names: its figures a year, largest first."""
-    at_once, smart, v2g = (_profit_by_session(getattr(outcome, way)) for way in WAYS)
-    stays = outcome.v2g.sessions
+    at_once, smart, v2g = (_profit_by_session(getattr(finding, way)) for way in WAYS)
+    stays = finding.v2g.sessions
     yearly = scale * pd.DataFrame(
         {
             "stays": 1,
             "smart_charging": smart - at_once,
             "v2g": v2g - smart,
             "drivers_earn": stays["payoff"],
-            "stays_short": _lacking_kwh(outcome.v2g) > _SHORT_KWH,
+            "stays_short": _lacking_kwh(finding.v2g) > _SHORT_KWH,
         }
     )
     kinds = ("site", "charger", "driver")
@@ -161,14 +161,14 @@ def _chargers(question: Question, stays: pd.DataFrame, rows: list[Figures]) -> F
     return {"count": max(named, busiest), "from": "names" if named >= busiest else "occupancy"}
 
 
-def _drivers(outcome: Outcome, scale: float, rows: list[Figures]) -> Figures:
-    stays = outcome.v2g.sessions
+def _drivers(finding: Finding, scale: float, rows: list[Figures]) -> Figures:
+    stays = finding.v2g.sessions
     signed = stays[stays["contract"] >= 0]
     payoffs = signed["payoff"]
     named = [row["drivers_earn"] for row in rows if row["name"] is not None]
     short = {}
     for way in WAYS:
-        lacking = _lacking_kwh(getattr(outcome, way))
+        lacking = _lacking_kwh(getattr(finding, way))
         lacking = lacking[lacking > _SHORT_KWH]
         short[way] = {
             "share_of_stays": len(lacking) / len(stays),

@@ -8,9 +8,17 @@ from typing import Any, NamedTuple
 from v2g_gym import DataWarning, Result, Settings, battery_ageing
 from v2g_studies._assess.period import Period
 from v2g_studies._assess.question import PLANNER, Question
-from v2g_studies._candidates import Candidate, Trial, best_of, candidates_for, offering, try_menus
+from v2g_studies._candidates import (
+    Candidate,
+    Finished,
+    Trial,
+    best_of,
+    candidates_for,
+    offering,
+    try_menus,
+)
 from v2g_studies._runs.job import Job
-from v2g_studies._runs.workers import Finished
+from v2g_studies._runs.workers import run_jobs
 
 STAGES = {"menus": 0.2, "other-menus": 0.3, "test": 0.5}  # Their shares of the time, about.
 _KAPPAS = (0.05, 0.1, 0.2, 0.4, 0.8)
@@ -28,7 +36,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Finding:
     """A case's test days under each way of running the chargers."""
 
     case: Case
@@ -48,11 +56,12 @@ def rehearse(question: Question) -> list[str]:
     job = _episode(question, PLANNER, {"days": 1}, "test", question.test)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        battery_ageing(replace(job, by_car=True).run(), **question.battery)
+        ((_, result),) = run_jobs([replace(job, by_car=True)], None, None, None, None)
+    battery_ageing(result, **question.battery)
     return list(dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning))
 
 
-def outcomes_of(question: Question, run: Run) -> list[Outcome]:
+def findings_of(question: Question, run: Run) -> list[Finding]:
     """The question as it was asked, and then each other case."""
     asked, *others = cases = _cases(question)
     gains = try_menus([_trial(question, asked, _TERMS)], lambda jobs: run("menus", jobs))
@@ -76,7 +85,7 @@ def outcomes_of(question: Question, run: Run) -> list[Outcome]:
     jobs = list(dict.fromkeys(job for plan in plans for job in plan))
     results = {job: question.test.without_holes(result) for job, result in run("test", jobs)}
     return [
-        Outcome(case, tried, *(results[job] for job in plan))
+        Finding(case, tried, *(results[job] for job in plan))
         for case, tried, plan in zip(cases, gains, plans, strict=True)
     ]
 
