@@ -102,6 +102,12 @@ def test_the_parts_are_what_the_discharged_energy_earns_and_add_up(assessed):
         assert sum(row["v2g"] for row in found[f"by_{kind}"]) == pytest.approx(v2g)
 
 
+def test_what_may_make_the_answer_wrong_stands_beside_it(assessed):
+    (caution,) = assessed[0].as_dict()["cautions"]
+    assert "no more than 0.7 kW" in caution  # 11 kWh in 15 hours
+    assert f"Beware: {caution}" in str(assessed[0]).split("\n\n")[0]
+
+
 def test_each_sensitivity_moves_the_answer_its_own_way(assessed):
     found = assessed[0].as_dict()
     v2g = {each["name"]: each["v2g"]["eur_per_year"] for each in found["sensitivities"]}

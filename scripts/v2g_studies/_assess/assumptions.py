@@ -9,6 +9,7 @@ from v2g_studies._cuts import cut_by_defaults
 
 _NOTABLE_LULL_DAYS = 7
 _NOTABLE_SHARE = 0.02
+_NOTABLE_GROWTH = 1.4
 
 
 def assumptions(question: Question, figures: Figures) -> list[Figures]:
@@ -76,12 +77,18 @@ def cautions(question: Question, figures: Figures, asked: Finding) -> list[str]:
     lines += cut_by_defaults(asked.at_once)
     if turned_away := int(asked.at_once.ledger["turned_away"].sum()):
         lines.append(f"{turned_away:,} car(s) find no free charger, and are left out (--chargers).")
+    mean, lately = question.test.arrivals.mean(), question.test.arrivals.tail(28).mean()
+    if max(mean, lately) > max(1, _NOTABLE_GROWTH * min(mean, lately)):
+        lines.append(
+            f"Use is not steady: the figures are for the test days' {mean:.1f} sessions a day, "
+            f"and the last four weeks had {lately:.1f}."
+        )
     drivers = figures["drivers"]["named"]
     if drivers and 2 * drivers < (
         cars := most_at_once(asked.v2g.sessions.dropna(subset="driver_id"))
     ):
         lines.append(
-            f"The data names {drivers} driver(s) for up to {cars} cars at once, so the figures for "
+            f"Up to {cars} cars at once share {drivers} driver name(s), so the figures for "
             "a driver are not those of one person."
         )
     if seen := asked.v2g.look_ahead:

@@ -72,6 +72,7 @@ def summary(figures: Figures) -> list[str]:
         )
     if figures["verdict"] == "pays":
         lines += _concentration(figures)
+    lines += _leaving_short(figures)
     if "--import-fee" in (flag for each in figures["assumptions"] for flag in each["flags"]):
         fee = [each for each in figures["sensitivities"] if "import_fee" in each["settings"]][-1]
         lines.append(
@@ -103,6 +104,18 @@ def _concentration(figures: Figures) -> list[str]:
     return [
         f"The chargers differ much: {_euros(sum(best))} of it comes from the best "
         f"{_counted(len(best), 'charger')}."
+    ]
+
+
+def _leaving_short(figures: Figures) -> list[str]:
+    short = figures["drivers"]["leave_short"]
+    at_once, smart, v2g = (short[way]["share_of_stays"] for way in WAYS)
+    if max(smart, v2g) <= at_once:
+        return []
+    with_v2g = f" and {v2g:.1%} with V2G" if figures["chosen"] else ""
+    return [
+        f"Drivers would leave short in {smart:.1%} of stays with smart charging{with_v2g}, "
+        f"against {at_once:.1%} when charging at once."
     ]
 
 
