@@ -102,8 +102,8 @@ def _concentration(figures: Figures) -> list[str]:
     if sum(best) <= total / 2:
         return []
     return [
-        f"The chargers differ much: {_euros(sum(best))} of it comes from the best "
-        f"{_counted(len(best), 'charger')}."
+        f"The chargers differ much: V2G adds {_euros(sum(best))} a year on the best {len(best):,}, "
+        f"and {_euros(total - sum(best))} on the rest."
     ]
 
 
@@ -167,7 +167,7 @@ def _groups(figures: Figures) -> list[Table]:
     """A table for each of sites, chargers and drivers, where the data names more than one."""
     keys = {"smart_charging": "Smart charging", "v2g": "V2G adds", "drivers_earn": "Drivers earn"}
     if figures["drivers"]["leave_short"]["v2g"]["share_of_stays"]:
-        keys |= {"stays_short": "Times left short"}
+        keys |= {"stays_short": "Stays short"}
     tables = []
     for kind in ("site", "charger", "driver"):
         entries = figures[f"by_{kind}"]
@@ -255,7 +255,8 @@ def _sensitivities(figures: Figures) -> list[str | Table | list[str]]:
     headers = ["", "V2G adds", "95% interval", "Smart charging", "Verdict"]
     return [
         Table("Euros a year for the fleet", headers, rows),
-        "Each row changes one thing, and has its own menu, chosen from fewer before the test days.",
+        "Each row changes one thing, and has its own menu, chosen from fewer before the test days. "
+        "A difference well within the intervals may come from that choice alone.",
     ]
 
 
