@@ -18,6 +18,8 @@ class StochasticPlanner:
 
     def __call__(self, observation: Observation) -> np.ndarray:
         model, expected = self._model, self._expected
+        if not observation["connected"].any():
+            return np.zeros_like(observation["connected"])
         # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
         trust = _TRUST[model.settings["step_minutes"]]
         price = expected.prices(observation) + trust * expected.surprises(observation)
