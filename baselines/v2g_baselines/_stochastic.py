@@ -29,7 +29,11 @@ class StochasticPlanner:
         buy, sell = price + model.import_fee, price
         if model.early_departures:
             buy, sell = self._at_risk(observation, buy, sell)
-        return model.action_for(model.plan_together(observation, buy, sell).first_kwh, observation)
+        # With two prices, the cars to come will take their part of what was bought day-ahead.
+        has_spread = observation["spread_forecast"].any(axis=-1, keepdims=True)
+        others_kwh = expected.load_to_come(observation) * has_spread
+        plan = model.plan_together(observation, buy, sell, others_kwh)
+        return model.action_for(plan.first_kwh, observation)
 
     def _at_risk(
         self, observation: Observation, buy: np.ndarray, sell: np.ndarray

@@ -88,4 +88,5 @@ def _fan(forecasts: np.ndarray, unrest: np.ndarray) -> np.ndarray:
         level = int(f"{lead:b}"[::-1], 2) / 2 ** lead.bit_length()
         moves = (forecasts[lead:, 0] - forecasts[: rows - lead, lead]) / unrest[: rows - lead, 0]
         revisions[lead] = np.quantile(moves, level)
+    revisions[1:] -= revisions[1:8].mean()  # Skewed moves would tilt a short stay's few.
     return revisions
