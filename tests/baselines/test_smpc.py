@@ -63,7 +63,7 @@ def test_it_lets_a_fair_price_pass_while_a_bargain_may_still_come():
     cars = [car(24 * day + 1, 24 * day + 23, 11) for day in range(-PAST, 28) for _ in range(2)]
     data = site(cars, rising, rising + drift, past=PAST, days=28)
     plain, stochastic = ledgers(data, forecaster="regression")
-    assert stochastic["energy_cost"].sum() < plain["energy_cost"].sum() - 5
+    assert stochastic["energy_cost"].sum() < 0.8 * plain["energy_cost"].sum()
 
 
 def test_it_learns_what_the_forecast_misses():
