@@ -13,7 +13,7 @@ from v2g_gym._fleet.batch import checked_action
 from v2g_gym._spaces import Shape, action_space, observation_space
 from v2g_gym._views import per_car, plant
 from v2g_gym._views.normalised import is_normalised, trained_normalised
-from v2g_gym._views.per_car import SITE_FEATURES, car_rewards, has_left
+from v2g_gym._views.per_car import SITE_FEATURES, car_costs, car_rewards, has_left
 from v2g_gym._views.plant import controllable_reward
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "VIEWS",
     "Shape",
     "acted_as",
+    "car_costs",
     "car_rewards",
     "checked_action",
     "controllable_reward",

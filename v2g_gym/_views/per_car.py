@@ -63,13 +63,20 @@ def car_rewards(
     Over a stay it adds a constant, but it shows at once whether a step was a good one.
     `at_forecast` values the step at its forecast, without the noise that no action can foresee.
     """
+    price = np.asarray(info["imbalance_price"])[..., None]
+    price = before["imbalance_forecast"][..., :1] if at_forecast else price
+    cost = car_costs(before, info, settings, price)
+    return np.asarray(_owed(before) - _owed(after) * ~has_left(before, info) - cost)
+
+
+def car_costs(
+    before: Observation, info: dict[str, Any], settings: Mapping[str, Any], price: Array
+) -> Array:
+    """By charger: its flow at `price`, its own charges, and its share of what the cars caused."""
     flow = info["charge_kwh"]
-    price, load, sold, unserved = (
-        np.asarray(info[key])[..., None]
-        for key in ("imbalance_price", "load_kwh", "commitment_kwh", "unserved_kwh")
+    load, sold, unserved = (
+        np.asarray(info[key])[..., None] for key in ("load_kwh", "commitment_kwh", "unserved_kwh")
     )
-    if at_forecast:
-        price = before["imbalance_forecast"][..., :1]
     added_imbalance = np.abs(sold + load) - np.abs(sold + load - flow)
     cost = flow * price + added_imbalance * before["spread_forecast"][..., :1] / 2
     # What a car still needs can crowd out a newcomer under the grid limit.
@@ -82,7 +89,7 @@ def car_rewards(
         cost -= (
             np.asarray(info["peak"])[..., None] * taken / taken.sum(-1, keepdims=True).clip(1e-9)
         )
-    return np.asarray(_owed(before) - _owed(after) * ~has_left(before, info) - cost)
+    return np.asarray(cost)
 
 
 def own_charges(info: dict[str, Any], settings: Mapping[str, Any]) -> Array:
