@@ -28,7 +28,10 @@ _FILES = (".npz", ".zip")
 
 
 def load_policy(path: PathLike) -> NumpyPolicy:
-    """Load "ppo", "sac" or a `.npz` from `v2g-gym train`. It runs no code and needs no torch."""
+    """Load a shipped policy or a `.npz` from `v2g-gym train`. It runs no code and needs no torch.
+
+    One with the fleet view, such as "ppo-fleet", acts only through `make_policy`.
+    """
     if path in SHIPPED:
         with as_file(files("v2g_agents") / "policies" / f"{path}.npz") as shipped:
             return read_policy(shipped)
@@ -38,7 +41,7 @@ def load_policy(path: PathLike) -> NumpyPolicy:
 def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
     """Return any agent that `v2g-gym benchmark --agents` takes.
 
-    `name` is a baseline, "ppo" or "sac", a `.npz` policy, a Stable-Baselines3 `.zip`, or
+    `name` is a baseline, a shipped policy, a `.npz` policy, a Stable-Baselines3 `.zip`, or
     "module:function" for a function that takes `env` and returns a policy. The module is looked
     for in the current folder too. Loading a `.zip` or a module runs its code.
     """
@@ -138,10 +141,10 @@ def _load(name: str, folder: Path) -> Callable[[Any], Any]:
     raise ValueError(unknown_name("agent", name, known))
 
 
-def _fitted(policy: NumpyPolicy, env: gym.Env[Any, Any]) -> NumpyPolicy:
-    policy._check(Shape.of(model_of(env).settings))
+def _fitted(policy: NumpyPolicy, env: gym.Env[Any, Any]) -> Any:
+    fitted = policy._for(model_of(env))
     check_own_spaces(env)
-    return policy
+    return fitted
 
 
 def _from_zip(path: Path, env: gym.Env[Any, Any]) -> Any:

@@ -10,7 +10,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from v2g_gym import Observation
+from v2g_agents._fleet.view import FEATURES, FleetView
+from v2g_agents._settings import BY_CAR
+from v2g_gym import Model, Observation
 from v2g_gym._errors import DataError
 from v2g_gym._storage import Format, PathLike, atomic_path
 from v2g_gym._views import VIEWS, Shape, acted_as, seen_as, view_spaces
@@ -29,6 +31,11 @@ class NumpyPolicy:
 
     def __call__(self, observation: Observation) -> np.ndarray:
         view, connected = self.about["view"], observation["connected"] > 0
+        if view == "fleet":
+            raise ValueError(
+                "A policy with the fleet view draws on its environment's training split. Get it "
+                "from v2g_agents.make_policy(name, env)."
+            )
         self._check(Shape.seen(observation))
         seen = seen_as(view, observation)
         if view == "per-car":
@@ -40,12 +47,22 @@ class NumpyPolicy:
             choice = self._choose(seen)
         return acted_as(view, choice, observation)
 
-    def _choose(self, x: np.ndarray) -> np.ndarray:
-        is_ppo = self.about["algorithm"] == "ppo"
+    def _for(self, model: Model) -> "NumpyPolicy | FleetPolicy":
+        """The policy that acts in this plant, or an error that says why none can."""
+        if self.about["view"] == "fleet":
+            return FleetPolicy(self, FleetView(model))
+        self._check(Shape.of(model.settings))
+        return self
+
+    def _outputs(self, x: np.ndarray) -> np.ndarray:
+        has_tanh = self.about["algorithm"] == "ppo" and self.about["view"] not in BY_CAR
         for weight, bias in self._layers[:-1]:
             x = x @ weight + bias
-            x = np.tanh(x) if is_ppo and self.about["view"] != "per-car" else np.maximum(x, 0)
-        x = x @ self._layers[-1][0] + self._layers[-1][1]
+            x = np.tanh(x) if has_tanh else np.maximum(x, 0)
+        return np.asarray(x @ self._layers[-1][0] + self._layers[-1][1])
+
+    def _choose(self, x: np.ndarray) -> np.ndarray:
+        x, is_ppo = self._outputs(x), self.about["algorithm"] == "ppo"
         if is_ppo and self.about["view"] == "per-car":
             return np.asarray(POSITIONS[x.argmax(axis=-1, keepdims=True)])
         return np.asarray(np.clip(x, -1, 1) if is_ppo else np.tanh(x), np.float32)
@@ -67,6 +84,29 @@ class NumpyPolicy:
                 f"This policy was trained for {self.about['chargers']} chargers, and the "
                 f"environment has {chargers}. Only a per-car policy fits any number."
             )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FleetPolicy:
+    """A network with the fleet view of one plant. It follows the cars from step to step."""
+
+    _network: NumpyPolicy
+    _view: FleetView
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return self._network.about
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        if not observation["connected"].any():
+            return np.zeros_like(observation["connected"])
+        lanes = {key: values.reshape(-1, values.shape[-1]) for key, values in observation.items()}
+        sight = self._view.see(lanes)
+        logits = self._network._outputs(sight.rows)
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        # The median choice, since two of the three are the same for a car that cannot discharge.
+        positions = (2 * odds > odds.sum(axis=1, keepdims=True)) @ POSITIONS
+        return self._view.act(lanes, sight, positions)[0].reshape(observation["lower"].shape)
 
 
 def save_policy(policy: NumpyPolicy, path: PathLike) -> None:
@@ -100,6 +140,8 @@ def read_policy(path: PathLike) -> NumpyPolicy:
 def _sizes(about: dict[str, Any]) -> tuple[int, int]:
     """How many inputs and outputs the network must have."""
     view, algorithm = about["view"], about["algorithm"]
+    if (view, algorithm) == ("fleet", "ppo"):
+        return FEATURES, len(POSITIONS)
     if view not in VIEWS or algorithm not in ("ppo", "sac"):
         raise ValueError(f"it names the unknown view or algorithm {view!r}, {algorithm!r}")
     inputs, outputs = map(gym.spaces.flatdim, view_spaces(view, _shape(about)))

@@ -14,8 +14,11 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.logger import configure
 
 import v2g_gym
+from v2g_agents._fleet.imitation import imitate
+from v2g_agents._fleet.mix import VALIDATED, Plant, plants_of
+from v2g_agents._fleet.ppo import FleetPPO
 from v2g_agents._lookup import find_agent
-from v2g_agents._models import Model, build_env, build_model, to_numpy
+from v2g_agents._models import Model, build_env, build_fleet_model, build_model, to_numpy
 from v2g_agents._policy import NumpyPolicy, save_policy
 from v2g_agents._settings import Reward, TrainSettings
 from v2g_agents._vec_env import open_lanes
@@ -24,6 +27,7 @@ from v2g_gym._errors import DataError, name_of
 from v2g_gym._storage import Format, atomic_path
 
 _FORMAT = Format("checkpoint", 1)
+_IMITATED = 0.004  # Steps of the teacher for each step of learning.
 
 
 def run_training(
@@ -33,45 +37,68 @@ def run_training(
     progress: Callable[[float], object] | None,
     reward: Reward | None,
 ) -> Path:
-    if "split" in env_settings:
-        raise ValueError("Training takes no split: it learns on train and selects on val.")
-    for role in ("forecaster", "bidder"):
-        if isinstance(name := env_settings.get(role), str) and ":" in name:
-            env_settings[role] = find_agent(name)
-    dataset = v2g_gym.Settings.from_dict(env_settings).dataset
-    dataset = v2g_gym.load_dataset(dataset) if isinstance(dataset, str) else dataset
-    envs = open_lanes(settings.lanes, env_settings | {"split": "train"})
+    plants = _plants(settings, env_settings)
+    teacher = find_agent(settings.imitate) if settings.imitate else None
     whole_val: dict[str, Any] = {"split": "val", "days": None}
-    validation = gym.make("V2GVPP-v0", **env_settings | whole_val)
-    plant = model_of(envs)
-    if plant.training.sessions.empty:
+    validations = [gym.make("V2GVPP-v0", **own | whole_val) for own, _ in plants[:VALIDATED]]
+    if model_of(validations[0]).training.sessions.empty:
         raise DataError("No car arrives in the training split. Set a later test_from.")
+    model: Model
+    rewarded = None
+    if settings.view == "fleet":
+        if reward is not None:
+            raise ValueError("The fleet view takes no reward of your own. Use the per-car view.")
+        model = build_fleet_model(settings, plants)
+        plant = model.worlds[0].view.model
+    else:
+        envs = open_lanes(settings.lanes, env_settings | {"split": "train"})
+        model, plant = build_model(settings, envs, reward), model_of(envs)
     about = {
         "algorithm": settings.algorithm,
         "view": settings.view,
-        "chargers": plant.chargers,
+        "chargers": None if settings.mix else plant.chargers,
         "training": dataclasses.asdict(settings),
-        "environment": plant.settings,
-        "data_fingerprint": dataset.fingerprint(
-            plant.settings["step_minutes"], plant.early_departures
-        ),
+        "environment": {} if settings.mix else plant.settings,
+        "data_fingerprint": " ".join(_fingerprint(own) for own, _ in plants[:VALIDATED]),
     }
-    rewarded = None
     if reward is not None:
         rewarded = build_env(settings, open_lanes(1, env_settings | whole_val), reward)
         about["reward"] = name_of(reward)
 
     def validate(policy: NumpyPolicy) -> tuple[float, float]:
-        profit = v2g_gym.evaluate(policy, validation).profit
+        profit = sum(v2g_gym.evaluate(policy._for(model_of(e)), e).profit for e in validations)
         return profit, rewarded.total_reward(policy) if rewarded else profit
 
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
     try:
-        _run_rounds(out, settings, build_model(settings, envs, reward), validate, about, progress)
+        state = _resume(out / "checkpoint.pt", model, about)
+        if isinstance(model, FleetPPO) and teacher and not state["validation_profits"]:
+            imitate(model, teacher, math.ceil(settings.steps * _IMITATED))
+        _run_rounds(out, settings, model, validate, state, progress)
     finally:
         torch.set_num_threads(threads)
     return out / "policy.npz"
+
+
+def _plants(settings: TrainSettings, env_settings: dict[str, Any]) -> list[Plant]:
+    if "split" in env_settings:
+        raise ValueError("Training takes no split: it learns on train and selects on val.")
+    if settings.mix and env_settings:
+        raise ValueError(
+            "A mix (--mix) brings its own environments, so it takes no env and no settings. "
+            f"These were set: {', '.join(env_settings)}."
+        )
+    for role in ("forecaster", "bidder"):
+        if isinstance(name := env_settings.get(role), str) and ":" in name:
+            env_settings[role] = find_agent(name)
+    return plants_of(settings.mix) if settings.mix else [(env_settings, 1.0)]
+
+
+def _fingerprint(env_settings: dict[str, Any]) -> str:
+    own = v2g_gym.Settings.from_dict(env_settings)
+    dataset = v2g_gym.load_dataset(own.dataset) if isinstance(own.dataset, str) else own.dataset
+    return dataset.fingerprint(own.step_minutes, own.early_departures)
 
 
 def _run_rounds(
@@ -79,11 +106,10 @@ def _run_rounds(
     settings: TrainSettings,
     model: Model,
     validate: Callable[[NumpyPolicy], tuple[float, float]],
-    about: dict[str, Any],
+    state: dict[str, Any],
     progress: Callable[[float], object] | None,
 ) -> None:
     """`validate` returns a policy's profit, and the score by which the best is kept."""
-    state = _resume(out / "checkpoint.pt", model, about)
     profits: list[float] = state["validation_profits"]
     scores: list[float] = state.setdefault("validation_scores", list(profits))
     model.set_logger(configure(str(out / "tensorboard"), ["tensorboard"]))
@@ -92,7 +118,7 @@ def _run_rounds(
     try:
         while len(profits) < settings.rounds:
             _learn(model, settings, len(profits), progress)
-            policy = to_numpy(model, about)
+            policy = to_numpy(model, state["about"])
             profit, score = validate(policy)
             profits.append(profit)
             scores.append(score)
@@ -116,6 +142,8 @@ def _learn(
     steps = math.ceil(settings.steps / settings.rounds / settings.lanes)
     rate, first = settings.learning_rate * (1 - done / settings.rounds), model.num_timesteps
     model.lr_schedule = lambda _: rate
+    if isinstance(model, FleetPPO):
+        model.ent_coef = settings.entropy * (1 - done / settings.rounds)
     model.set_random_seed(
         int(np.random.SeedSequence([settings.seed, done]).generate_state(1)[0] // 2)
     )

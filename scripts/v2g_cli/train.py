@@ -34,9 +34,11 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
     Examples:
       v2g-gym train --out runs/ppo
       v2g-gym train --algorithm sac --dataset nl-2024 --out runs/sac-2024
+      v2g-gym train --view fleet --mix generated --imitate smpc --out runs/fleet
     """
     settings = v2g_agents.TrainSettings(**{field.name: flags[field.name] for field in _FIELDS})
-    out = out or Path("runs", f"{settings.algorithm}-{settings.seed}")
+    agent = "ppo-fleet" if settings.view == "fleet" else settings.algorithm
+    out = out or Path("runs", f"{agent}-{settings.seed}")
     environment = options.environment_settings(flags)
     environment |= {} if days is None else {"days": days}
     if isinstance(name := with_defaults(flags["env"], environment).get("dataset"), str):
@@ -51,7 +53,9 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
         profits = about["validation_profits"]
         say(f"Validation profit by round, in euros: {'; '.join(map('{:,.0f}'.format, profits))}")
         say(f"Kept round {profits.index(max(profits)) + 1}: {path}")
-        say(f"Compare it:  {_comparison(path, flags['env'], environment)}")
+        suite = f"v2g-gym benchmark --suite {settings.mix} --agents {shlex.quote(f'smpc,{path}')}"
+        compared = suite if settings.mix else _comparison(path, flags["env"], environment)
+        say(f"Compare it:  {compared}")
         say(f"See curves:  tensorboard --logdir {out / 'tensorboard'}")
 
 
