@@ -27,7 +27,8 @@ class World:
     def start(self, seed: int) -> None:
         """Begin the lanes one after another over a day, so that a rollout meets every hour."""
         group = np.arange(self.lanes) // TWINS
-        observation, _ = self._envs.reset(seed=(seed + group).tolist())
+        seeds: Any = (seed + group).tolist()
+        observation, _ = self._envs.reset(seed=seeds)
         day = observation["commitment"].shape[1]
         for step in range(day):
             self._envs.step(observation["connected"])
