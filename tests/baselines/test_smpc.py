@@ -98,12 +98,13 @@ def test_a_car_is_followed_from_its_arrival_and_the_next_is_not_taken_for_it():
 
 
 def test_on_thin_data_it_says_so_and_charges_early():
-    env = open_env(site([car(8, 13, 11, stated_departure=18)], FALLING), early_departures=True)
+    cars = [*[car(-90, -80, 1)] * 150, car(8, 13, 11, stated_departure=18)]
+    env = open_env(site(cars, FALLING), early_departures=True)
     with pytest.warns(v2g_gym.DataWarning) as warned:
         policy = make_policy("smpc", env)
     prices, habits = (str(each.message) for each in warned)
     assert "fewer than 21 days of prices" in prices
-    assert "fewer than 100 sessions" in habits
+    assert "fewer than 100 sessions with a stated departure" in habits
     assert v2g_gym.evaluate(policy, env).ledger["load_kwh"].iloc[8] == pytest.approx(11)
 
 

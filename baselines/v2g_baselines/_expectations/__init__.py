@@ -26,24 +26,26 @@ class Expectations:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._peak_kw = model, 0.0
+        self._model, self._peak_kw, sessions = model, 0.0, model.training.sessions
         self._prices = self._arrivals = self._departures = None
-        hazard = Hazard.level(_FEARED_RATE, model.step_hours)
         try:
             self._prices = PriceModel.fit(model)
         except (ValueError, LookupError) as error:  # A user's forecaster may not reach so far back.
             _warn(model, "the forecast's errors", str(error), "The forecast is taken as certain")
-        if len(model.training.sessions) >= _LEAST_SESSIONS:
+        few = f"It has fewer than {_LEAST_SESSIONS} sessions"
+        if len(sessions) >= _LEAST_SESSIONS:
             stays = Stays.of(model)
             self._arrivals = Arrivals.fit(stays, model.step_hours)
-            hazard = Hazard.fit(stays, model.step_hours) if model.early_departures else hazard
             self._peak_kw = worthwhile_peak_kw(stays, model) if model.peak_price else 0.0
-        elif model.early_departures or model.grid_limit_kw or model.peak_price:
-            feared = f", and {_FEARED_RATE:.0%} of the cars to leave early in any hour"
-            instead = "No further car is expected to come" + feared * bool(model.early_departures)
-            cause = f"It has fewer than {_LEAST_SESSIONS} sessions."
-            _warn(model, "the drivers' habits", cause, instead)
+        elif model.grid_limit_kw or model.peak_price:
+            _warn(model, "the arrivals", f"{few}.", "No further car is expected to come")
         if model.early_departures:
+            if sessions["stated_departure"].count() >= _LEAST_SESSIONS:
+                hazard = Hazard.fit(stays, model.step_hours)
+            else:
+                hazard = Hazard.level(_FEARED_RATE, model.step_hours)
+                feared = f"{_FEARED_RATE:.0%} of the cars are taken to leave in any hour"
+                _warn(model, "early departures", f"{few} with a stated departure.", feared)
             self._departures = Departures(hazard, model)
 
     def prices(self, observation: Observation) -> np.ndarray:
