@@ -60,11 +60,14 @@ def check_step(minutes: object) -> None:
         raise ValueError(f"step_minutes (--step-minutes) must be 15, 30 or 60, not {minutes!r}.")
 
 
+def env_ids() -> list[str]:
+    return [name for name in gymnasium.registry if name.startswith("V2GVPP-")]
+
+
 def with_defaults(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """`settings` over the defaults of one of our ids, which differ in nothing else."""
-    ids = [name for name in gymnasium.registry if name.startswith("V2GVPP-")]
-    if env not in ids:
-        raise ValueError(unknown_name("env", env, ids))
+    if env not in env_ids():
+        raise ValueError(unknown_name("env", env, env_ids()))
     return gymnasium.spec(env).kwargs | dict(settings)
 
 

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import click
-import gymnasium
 
 import v2g_gym
 from v2g_cli.terminal import note
-from v2g_gym._errors import unknown_name
+from v2g_gym._errors import env_ids, unknown_name
 
 Decorator = Callable[[Any], Any]
 
@@ -154,7 +153,7 @@ def with_own_options(files: Sequence[Path], reading: dict[str, Any]) -> list[dic
 _data_options = together(
     click.option(
         "--env",
-        type=click.Choice([name for name in gymnasium.registry if name.startswith("V2GVPP-")]),
+        type=click.Choice(env_ids()),
         default="V2GVPP-v0",
         help="Whose defaults to start from. Those shown here are V2GVPP-v0's.",
     ),

@@ -32,6 +32,12 @@ class Candidate:
         return {"kappa": self.kappa, "hours": self.hours, "kappa_time": self.kappa_time}
 
 
+def check_left_open(study: str, given: Iterable[str]) -> None:
+    """Refuse the settings that a search for a menu sets."""
+    if taken := {"contract_hours", "kappa", "menu", "split", "days"} & set(given):
+        raise ValueError(f"{study} chooses {min(taken)} itself.")
+
+
 def candidates_for(
     settings: Settings, kappas: Iterable[float], terms: Sequence[int], time_cost: float
 ) -> list[Candidate]:

@@ -25,9 +25,8 @@ _REAL_DATA = {
     "V2GVPP-Work-v0": "work-2025",
     "V2GVPP-Site-v0": "work-2025",
 }
-_GENERATED_DAYS = (
-    17 * 7
-)  # As long as work-2025's test. The oracle needs minutes for a year of Site.
+# As long as work-2025's test. The oracle needs minutes for a year of Site.
+_GENERATED_DAYS = 17 * 7
 _MEAN = "mean"
 
 

@@ -16,6 +16,7 @@ from v2g_studies._candidates import (
     Trial,
     best_of,
     candidates_for,
+    check_left_open,
     menu_of,
     offering,
     try_menus,
@@ -138,8 +139,7 @@ def tune_contracts(
 
     The other arguments are those of `benchmark`.
     """
-    if taken := {"contract_hours", "kappa", "menu", "split", "days"} & set(settings):
-        raise ValueError(f"tune_contracts chooses {min(taken)} itself.")
+    check_left_open("tune_contracts", settings)
     agent, settings = agent_of(agent), resolved(env, settings)
     dataset = settings["dataset"]
     if settings.get("bidder") is None and not dataset.has_two_prices:

@@ -10,6 +10,7 @@ import pandas as pd
 from v2g_gym import Dataset, Settings, battery_ageing
 from v2g_gym._errors import check_number, check_whole, with_defaults
 from v2g_studies._assess.period import Period, periods
+from v2g_studies._candidates import check_left_open
 from v2g_studies._runs.job import resolved
 
 PLANNER = "smpc"
@@ -56,8 +57,7 @@ class Question:
 def question_of(env: str, asked: Mapping[str, Any]) -> Question:
     """`asked` holds the arguments of `assess` that describe the case. None leaves one open."""
     given = {name: value for name, value in asked.items() if value is not None}
-    if taken := {"contract_hours", "kappa", "menu", "split", "days"} & set(given):
-        raise ValueError(f"assess chooses {min(taken)} itself.")
+    check_left_open("assess", given)
     own = dict(given)
     study, battery = (
         {name: own.pop(name, default) for name, default in defaults.items()}
