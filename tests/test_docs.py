@@ -54,3 +54,12 @@ def test_the_files_and_functions_that_a_page_names_exist(name):
         assert re.search(
             rf"(def|class) {function}\b", (PAGES[name].parent / file).read_text(encoding="utf-8")
         )
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_headings_that_a_page_links_to_exist(name):
+    page = PAGES[name]
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / (file or name)).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.+)", text.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], file

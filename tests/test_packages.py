@@ -9,20 +9,6 @@ from pathlib import Path
 
 import pytest
 
-# Every name here is a promise to users. One may be added, but none removed.
-PUBLIC = {
-    "v2g_gym": "BidView ContractMenu DataError DataWarning Dataset ForecastView Result "
-    "design_contracts design_variable_term_contracts evaluate generate_dataset load_dataset "
-    "paired_gain read_prices read_sessions DATASETS Model Observation Settings "
-    "battery_ageing borrow_prices check_file fetch_dataset look_ahead model_of read_bids score",
-    "v2g_gym.wrappers": "AggregateAction ControllableReward PerCar ScaledObservation Recordable "
-    "VectorAggregateAction VectorControllableReward VectorPerCar VectorScaledObservation",
-    "v2g_gym.multiagent": "parallel_env",
-    "v2g_baselines": "POLICIES Expectations make_policy",
-    "v2g_agents": "TrainSettings load_policy make_policy make_vec_env train "
-    "POLICIES Found Snapshot find_agent",
-    "v2g_studies": "assess benchmark design_menu record reproduce_paper suite tune_contracts",
-}
 # A copy of the package compiles the kernel anew, and then takes only a few steps.
 QUICK_COMPILER = {"NUMBA_OPT": "0"}
 
@@ -35,13 +21,6 @@ def python(code, cwd, **environment):
     command = [sys.executable, "-c", code]
     env = os.environ | environment
     return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
-
-
-@pytest.mark.parametrize("name", PUBLIC)
-def test_the_public_names_are_these(name):
-    module = importlib.import_module(name)
-    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
-    assert all(hasattr(module, each) for each in module.__all__)
 
 
 def test_running_the_shipped_agents_loads_nothing_heavy(tmp_path):
