@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 import pytest
 
+import v2g_gym
 from v2g_cli.main import cli
 
 ROOT = Path(__file__).parents[1]
@@ -63,3 +64,8 @@ def test_the_headings_that_a_page_links_to_exist(name):
         text = (page.parent / (file or name)).read_text(encoding="utf-8")
         headings = re.findall(r"^#+ (.+)", text.lower(), re.MULTILINE)
         assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], file
+
+
+def test_the_citation_names_this_version():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {v2g_gym.__version__}" in lines
