@@ -139,7 +139,8 @@ def _learn(
     model: Model, settings: TrainSettings, done: int, progress: Callable[[float], object] | None
 ) -> None:
     """Run one round. It depends on earlier ones only through what the checkpoint holds."""
-    steps = math.ceil(settings.steps / settings.rounds / settings.lanes)
+    lanes = model.n_envs if isinstance(model, FleetPPO) else settings.lanes
+    steps = math.ceil(settings.steps / settings.rounds / lanes)
     rate, first = settings.learning_rate * (1 - done / settings.rounds), model.num_timesteps
     model.lr_schedule = lambda _: rate
     if isinstance(model, FleetPPO):
