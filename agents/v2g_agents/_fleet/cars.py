@@ -17,8 +17,11 @@ class Cars(NamedTuple):
     left: np.ndarray
     term: np.ndarray
     allowance: np.ndarray
+    """With `term`, what is left of its contract."""
     stored: np.ndarray
+    """Above the least SoC."""
     flows: np.ndarray
+    """`lower`, `upper`, and the most that it can discharge."""
 
     @classmethod
     def of(cls, observation: Observation, chosen: np.ndarray, model: Model) -> "Cars":

@@ -11,7 +11,7 @@ def site_features(
     observation: Observation,
     to_come_kwh: np.ndarray,
     room_kwh: np.ndarray,
-    swing: np.ndarray,
+    spread: np.ndarray,
     step_hours: float,
 ) -> np.ndarray:
     """How the fleet stands to its commitment, to its room and to the peak."""
@@ -21,7 +21,6 @@ def site_features(
         own.sum(axis=1, keepdims=True, dtype=np.float64)
         for own in (observation["lower"].clip(0), most, need * step_hours, pace)
     )
-    spread = observation["spread_forecast"][:, :1] / swing
     bought = -observation["commitment"][:, :1] - must
     coming = [to_come_kwh[:, : round(own / step_hours)].mean(1)[:, None] for own in (2, 5, 10)]
     strain = np.hstack([must, can / 2, need / 4, pace, *coming]) / room_kwh

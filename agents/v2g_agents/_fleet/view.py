@@ -47,56 +47,48 @@ class FleetView:
 
     def see(self, observation: Observation) -> Sight:
         model, expected, hours = self.model, self._expected, self.model.step_hours
+        here = observation["connected"] > 0
+        is_busy = (observation["energy_needed"] > 1e-6) | (observation["contract_energy"] > 1e-6)
+        places, lane = np.flatnonzero(is_busy), np.nonzero(is_busy)[0]
+        car, room_kwh = Cars.of(observation, is_busy, model), expected.room_kw(observation) * hours
+
+        # By lane: the later prices without and with their surprises.
         price, surprises = expected.prices(observation), expected.surprises(observation)
         now, noise = price[:, :1], abs(surprises).mean(axis=1, keepdims=True)
         swing = 0.002 + noise + abs(price - price.mean(axis=1, keepdims=True)).mean(1)[:, None] / 2
         usual = (price + expected.crowding(observation) - now) / swing
-        later = np.array([usual, usual + _TRUST * surprises / swing], np.float32).clip(-40, 40)
+        later = _bounded(np.array([usual, usual + _TRUST * surprises / swing]))
 
-        here = observation["connected"] > 0
-        is_busy = (observation["energy_needed"] > 1e-6) | (observation["contract_energy"] > 1e-6)
-        places, lane = np.flatnonzero(is_busy), np.nonzero(is_busy)[0]
-        car = Cars.of(observation, is_busy, model)
+        # By car: a step that it may not reach costs the shortfall's price instead.
         staying = expected.staying(observation, price.shape[1])[is_busy[here]]
-        round_trip = model.charge_efficiency * model.discharge_efficiency
-        paid = now + model.import_fee
-        stakes = [model.shortfall_price - paid, model.shortfall_price / round_trip - now]
-        stakes = [(each / swing).clip(-40, 40).astype(np.float32) for each in stakes]
-        room_kwh = expected.room_kw(observation) * hours
-        rents = later_rents(car, lane, staying, later[1], stakes[0], room_kwh)
+        paid, trip = now + model.import_fee, model.charge_efficiency * model.discharge_efficiency
+        unbought = _bounded((model.shortfall_price - paid) / swing)
+        unrefilled = _bounded((model.shortfall_price / trip - now) / swing)
+        rents = later_rents(car, lane, staying, later[1], unbought, room_kwh)
         buy = (later + rents)[..., 1:].take(lane, axis=1)
-        sell, stakes = buy[1], [each[lane] for each in stakes]
+        sell = buy[1]
         if model.early_departures:
             gone = 1 - staying[:, 1:]
-            buy, sell = buy + gone * (stakes[0] - buy), sell + gone * (stakes[1] - sell)
+            buy, sell = buy + gone * (unbought[lane] - buy), sell + gone * (unrefilled[lane] - sell)
         buying, gain, owed = buying_features(car, buy)
         marks = [1, *(round(own / hours) for own in (1, 3, 6))]
         risks = (1 - staying[:, marks]) * (car.left[:, None] > marks)
 
-        site = site_features(
-            observation, expected.load_to_come(observation), room_kwh, swing, hours
-        )
-        market = _market_features(
-            observation, price, swing, surprises, paid / round_trip - now, hours
-        )
-        rows = np.concatenate(
-            [
-                car.features(hours),
-                buying,
-                selling_features(car, sell),
-                risks * stakes[0] * [1 / hours, 1, 1 / 2, 1 / 3],
-                queue_features(
-                    observation,
-                    places,
-                    gain,
-                    room_kwh,
-                    observation["spread_forecast"][:, :1] / swing,
-                ),
-                np.hstack([market, site, rents[:, :1], rents.max(axis=1, keepdims=True)])[lane],
-            ],
-            axis=1,
-            dtype=np.float32,
-        ).clip(-BOUND, BOUND)
+        spread = observation["spread_forecast"][:, :1] / swing
+        shared = [
+            _market_features(observation, price, swing, surprises, paid / trip - now, hours),
+            site_features(observation, expected.load_to_come(observation), room_kwh, spread, hours),
+            rents[:, :1],
+            rents.max(axis=1, keepdims=True),
+        ]
+        own = [
+            car.features(hours),
+            buying,
+            selling_features(car, sell),
+            risks * unbought[lane] * [1 / hours, 1, 1 / 2, 1 / 3],
+            queue_features(observation, places, gain, room_kwh, spread),
+        ]
+        rows = np.hstack([*own, np.hstack(shared)[lane]], dtype=np.float32).clip(-BOUND, BOUND)
         swing = swing[lane, 0]
         owed = car.step_kwh * (car.need * paid[lane, 0] + swing * owed)
         unit = swing * car.step_kwh
@@ -120,6 +112,11 @@ class FleetView:
             granted = (free - kwh_ahead(wished, gain)).clip(0, wished)
         rent = (gain * (granted < wished)).max(axis=1, keepdims=True).clip(0)
         return self.model.action_for(flow + granted, observation), rent
+
+
+def _bounded(prices: np.ndarray) -> np.ndarray:
+    """So that no spike passes for a step that a car does not have."""
+    return prices.clip(-40, 40).astype(np.float32)
 
 
 def _market_features(
