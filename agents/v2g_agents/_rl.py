@@ -52,7 +52,7 @@ def train(
     The folder `out` gets `policy.npz`, a checkpoint and TensorBoard's logs. A second call with the
     same settings carries on from the checkpoint. `progress` is called with the share that is done,
     and the id `env` and `env_settings` are those of `gym.make`. `reward` is as in `make_vec_env`,
-    and then also decides, in place of profit, which policy did best.
+    and then also decides, in place of profit, which policy did best. The fleet view keeps the last.
     """
     require_extra("stable_baselines3", "rl", "Training")
     require_extra("tensorboard", "rl", "Training")

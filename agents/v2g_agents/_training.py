@@ -67,6 +67,8 @@ def run_training(
 
     def validate(policy: NumpyPolicy) -> tuple[float, float]:
         profit = sum(v2g_gym.evaluate(policy._for(model_of(e)), e).profit for e in validations)
+        if settings.view == "fleet":  # Its rounds differ by less than a few weeks' luck.
+            return profit, model.num_timesteps
         return profit, rewarded.total_reward(policy) if rewarded else profit
 
     threads = torch.get_num_threads()
@@ -190,7 +192,9 @@ def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
 
 def _save_best(state: dict[str, Any], path: Path) -> None:
     layers = tuple((weight.numpy(), bias.numpy()) for weight, bias in state["best"])
+    scores = state["validation_scores"]
     about = state["about"] | {"validation_profits": state["validation_profits"]}
+    about["kept_round"] = len(scores) - scores[::-1].index(max(scores))
     if "reward" in about:
-        about["validation_rewards"] = state["validation_scores"]
+        about["validation_rewards"] = scores
     save_policy(NumpyPolicy(layers, about), path)

@@ -27,8 +27,8 @@ _FIELDS = dataclasses.fields(v2g_agents.TrainSettings)
 def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> None:
     """Train a policy with PPO or SAC. Needs the 'rl' extra.
 
-    The policy that does best on the validation split is kept. After an interruption, the same
-    command carries on from the last checkpoint.
+    The policy that does best on the validation split is kept, or with the fleet view the last.
+    After an interruption, the same command carries on from the last checkpoint.
 
     \b
     Examples:
@@ -52,7 +52,7 @@ def train(out: Path | None, days: int | None, as_json: bool, **flags: Any) -> No
     else:
         profits = about["validation_profits"]
         say(f"Validation profit by round, in euros: {'; '.join(map('{:,.0f}'.format, profits))}")
-        say(f"Kept round {profits.index(max(profits)) + 1}: {path}")
+        say(f"Kept round {about['kept_round']}: {path}")
         suite = f"v2g-gym benchmark --suite {settings.mix} --agents {shlex.quote(f'smpc,{path}')}"
         compared = suite if settings.mix else _comparison(path, flags["env"], environment)
         say(f"Compare it:  {compared}")
