@@ -17,7 +17,8 @@ def worthwhile_peak_kw(stays: Stays, model: Model) -> float:
     the connected cars allow. A day begins at the hour with the fewest cars.
     """
     prices, day = model.training.prices, round(24 / model.step_hours)
-    arrival = pd.DatetimeIndex(prices.index).searchsorted(model.training.sessions["arrival"])
+    since = model.training.sessions["arrival"] - prices.index[0]
+    arrival = np.ceil(since.to_numpy() / pd.Timedelta(hours=model.step_hours)).astype(int)
     stay, age = each_step(stays.real)
     step, step_kwh = arrival[stay] + age, stays.step_kwh[stay]
     first = arrival[0] // day * day + np.bincount(step % day, step_kwh, day).argmin()
