@@ -27,7 +27,7 @@ def test_running_the_shipped_agents_loads_nothing_heavy(tmp_path):
     done = python(
         "import sys, gymnasium as gym, v2g_gym, v2g_agents\n"
         "env = gym.make('V2GVPP-v0')\n"
-        "for name in ('paper', 'oracle', 'ppo'):\n"
+        "for name in ('paper', 'oracle', 'smpc', 'ppo', 'ppo-fleet'):\n"
         "    v2g_gym.evaluate(v2g_agents.make_policy(name, env), env)\n"
         "print({'cvxpy', 'torch', 'matplotlib', 'distributed'} & set(sys.modules))",
         tmp_path,
@@ -97,5 +97,5 @@ def test_the_multi_agent_module_says_what_to_install(monkeypatch):
 
 def test_the_shipped_policies_weigh_under_a_megabyte():
     sizes = [path.stat().st_size for path in folder_of("v2g_agents").glob("policies/*.npz")]
-    assert len(sizes) == 2
+    assert len(sizes) == 3
     assert sum(sizes) < 1_000_000

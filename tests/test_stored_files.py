@@ -9,7 +9,8 @@ import pytest
 
 import v2g_agents
 import v2g_gym
-from support import car, open_env, play, site
+from release import workplace
+from support import car, open_env, play, site, uniform
 from v2g_gym import ContractMenu, DataError, Result
 
 READERS = {
@@ -28,6 +29,13 @@ def small_site():
 def actions(policy):
     env = open_env(small_site(), chargers=4, grid_limit_kw=25)
     return np.array([step[1] for step in play(env, policy)])
+
+
+def fleet_actions(path):
+    """What it would do in each step of an episode of random actions."""
+    env = workplace(past=30)
+    policy = v2g_agents.make_policy(path, env)
+    return np.array([policy(step[0]) for step in play(env, uniform(0))])
 
 
 def test_a_version_1_menu_opens(samples):
@@ -57,6 +65,11 @@ def test_a_version_1_policy_acts_as_it_did_when_it_was_saved(samples, name):
     assert actions(v2g_agents.load_policy(samples / f"{name}.npz")) == pytest.approx(
         expected, abs=1e-3
     )
+
+
+def test_a_version_1_policy_with_the_fleet_view_acts_as_it_did(samples):
+    expected = np.load(samples / "policy-v1-fleet-actions.npy")
+    assert fleet_actions(samples / "policy-v1-fleet.npz") == pytest.approx(expected, abs=1e-3)
 
 
 def test_version_1_settings_open(samples, command):

@@ -22,7 +22,7 @@ from v2g_gym._errors import DataError, blamed, check_own_spaces, require_extra, 
 from v2g_gym._storage import PathLike
 from v2g_gym._views import Shape
 
-SHIPPED = ("ppo", "sac")
+SHIPPED = ("ppo", "sac", "ppo-fleet")
 POLICIES = (*v2g_baselines.POLICIES, *SHIPPED)
 _FILES = (".npz", ".zip")
 

@@ -5,7 +5,7 @@ import pytest
 
 import v2g_agents
 import v2g_gym
-from support import car, open_env, site
+from support import car, open_env, play, site
 from v2g_agents import TrainSettings
 from v2g_agents._fleet.mix import plants_of
 from v2g_agents._fleet.view import FleetView
@@ -96,8 +96,8 @@ def test_twin_lanes_meet_the_same_cars_and_prices_and_other_lanes_do_not(month):
     world.start(0)
     for _ in range(100):  # Through two restarts.
         world.step(np.ones(len(world.sight.places)))
-    first, second, _ = world.sight.price.reshape(3, TWINS)
-    assert len(set(first)) == len(set(second)) == 1 < len({first[0], second[0]})
+    groups = world.sight.price.reshape(3, TWINS)
+    assert np.ptp(groups, axis=1).max() == 0 < np.ptp(groups)
 
 
 def test_scarce_room_goes_to_the_car_that_gains_most_and_costs_what_the_next_would_gain():
@@ -108,3 +108,43 @@ def test_scarce_room_goes_to_the_car_that_gains_most_and_costs_what_the_next_wou
     action, rent = view.act(seen, view.see(seen), np.ones(2))
     assert action[0, :2] == pytest.approx([0, 1], abs=1e-5)
     assert rent.item() == pytest.approx(0.06 - 0.02, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["Public", "Home", "Work", "Site"])
+def test_the_shipped_policy_takes_nearly_what_smpc_does_without_a_planner(kind, monkeypatch):
+    days = 28 if kind == "Public" else 7  # With its few cars, one spike can decide a week.
+    env = gym.make(f"V2GVPP-{kind}-v0", split="val", days=days)
+    floor, ceiling = profits(env, "asap", "smpc")
+    for planner in ("plan", "plan_together"):
+        monkeypatch.delattr(v2g_gym.Model, planner)
+    assert profits(env, "ppo-fleet")[0] - floor > 0.85 * (ceiling - floor)
+
+
+def test_the_shipped_policy_fits_another_site_market_step_and_number_of_chargers():
+    cars = v2g_gym.generate_dataset(3, train_years=1, sessions_per_day=300, power_kw=[3.7, 22])
+    dear = v2g_gym.Dataset.from_files(cars.sessions, 4 * cars.prices, cars.timezone, "2021-01-01")
+    with pytest.warns(v2g_gym.DataWarning, match="held over"):
+        env = gym.make(
+            "V2GVPP-v0", dataset=dear, split="val", days=4, step_minutes=30, bidder="none"
+        )
+    floor, own, ceiling = profits(env, "asap", "ppo-fleet", "smpc")
+    assert own - floor > 0.85 * (ceiling - floor) > 0
+
+
+def test_the_shipped_policy_gives_each_lane_what_it_gives_that_lane_alone():
+    envs, env = (
+        gym.make_vec("V2GVPP-Site-v0", 3, split="val", days=1),
+        gym.make("V2GVPP-Site-v0", split="val", days=1),
+    )
+    together, (seen, _) = v2g_agents.make_policy("ppo-fleet", envs), envs.reset(seed=0)
+    for _, action, *_ in play(env, v2g_agents.make_policy("ppo-fleet", env), seed=2):
+        actions = together(seen)
+        assert actions[2] == pytest.approx(action, abs=1e-4)
+        seen = envs.step(actions)[0]
+
+
+def test_without_its_environment_it_says_how_to_get_one():
+    with pytest.raises(ValueError, match=r"make_policy\(name, env\)"):
+        v2g_gym.evaluate(
+            v2g_agents.load_policy("ppo-fleet"), gym.make("V2GVPP-Home-v0", split="val")
+        )
