@@ -39,8 +39,14 @@ def show(outcome: Any, as_json: bool, **more: str) -> None:
 
 
 class _Notes(logging.Handler):
+    """Says each thing once, since the runs of a study share their notes and warnings."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.once = cache(lambda text: note(f"Note: {text}"))
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(f"Note: {record.getMessage()}")
+        self.once(record.getMessage())
 
 
 @contextmanager
@@ -55,8 +61,7 @@ def working(label: str) -> Iterator[Callable[[float], None]]:
     logger.addHandler(notes)
     try:
         with redirect_stdout(sys.stderr), shown, warnings.catch_warnings():
-            note_once = cache(note)  # Each run of a study gives the same warnings.
-            warnings.showwarning = lambda message, *_, **__: note_once(f"Note: {message}")
+            warnings.showwarning = lambda message, *_, **__: notes.once(str(message))
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
     finally:

@@ -85,7 +85,8 @@ def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Outcome]
     left, tries = list(jobs), 0
     while left:
         size = min(workers, len(left))
-        pool = loky.ProcessPoolExecutor(size, initializer=_follow_parent)
+        calm = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # It would take a loaded data set for a leak.
+        pool = loky.ProcessPoolExecutor(size, initializer=_follow_parent, env=calm)
         try:
             futures = {pool.submit(_run_quietly, cloudpickle.dumps(job)): job for job in left}
             for future in as_completed(futures):
