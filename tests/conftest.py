@@ -34,9 +34,9 @@ def samples():
 
 
 @pytest.fixture(scope="session")
-def released(samples):
-    """The names, settings, flags and JSON keys of release 1.0.0."""
-    return json.loads((samples / "release-1.0.0.json").read_text())
+def releases(samples):
+    """The names, settings, flags and JSON keys of each release, the oldest first."""
+    return [json.loads(path.read_text()) for path in sorted(samples.glob("release-*.json"))]
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ from support import car, open_env, play, site, uniform
 from v2g_cli.main import cli, main
 
 MODULES = ["v2g_gym", "v2g_gym.wrappers", "v2g_gym.multiagent", "v2g_baselines", "v2g_agents"]
+MODULES += ["v2g_studies"]
 FILES = "--sessions s.csv --prices p.csv --timezone UTC"
 COMMANDS = [
     "benchmark --days 2 --agents paper,oracle --sweep kappa=0.2,0.1",
@@ -27,6 +28,7 @@ COMMANDS = [
     f"contracts tune --kappas 0.4 --terms 6 {FILES}",
     "data check s.csv p.csv",
     f"train --steps 48 --lanes 2 --batch-size 48 --rounds 1 --days 1 {FILES}",
+    "benchmark --suite generated --days 1 --agents asap",
 ]
 
 
@@ -38,10 +40,35 @@ def two_prices():
     return site(cars, day_ahead, shortage, shortage - rng.exponential(0.03, 312), days=3, past=10)
 
 
+def workplace(past=10):
+    """Quarter-hours, two prices, and drivers who leave before they said."""
+    rng, steps = np.random.default_rng(1), 96 * (past + 2)
+    arrivals = rng.uniform(-24 * past, 48, 30 * past)
+    cars = [
+        car(t, t + rng.exponential(8), rng.exponential(15), stated_departure=t + rng.uniform(2, 9))
+        for t in arrivals
+    ]
+    day_ahead = rng.normal(0.08, 0.03, steps // 4).repeat(4)
+    shortage = day_ahead + np.convolve(rng.standard_t(3, steps), [0.04, 0.03, 0.01])[:steps]
+    data = site(
+        cars, day_ahead, shortage, shortage - rng.exponential(0.02, steps), past=past, per_hour=4
+    )
+    return gym.make(
+        "V2GVPP-Site-v0",
+        dataset=data,
+        split="test",
+        days=1,
+        chargers=8,
+        grid_limit_kw=30,
+        import_fee=0.05,
+    )
+
+
 WORLDS = {
     "plain": lambda: gym.make("V2GVPP-v0", days=3),
     "two prices": lambda: open_env(two_prices()),
     "grid limit": lambda: gym.make("V2GVPP-v0", days=3, grid_limit_kw=20),
+    "workplace": workplace,
 }
 
 
@@ -66,7 +93,7 @@ def signatures():
                 for member in [*vars(thing), *inspect.get_annotations(thing)]:
                     if not member.startswith("_"):
                         found[f"{path}.{member}"] = _parameters(getattr(thing, member, None))
-    for name in ("Dataset", "BidView", "ForecastView"):  # Users get these, and never make them.
+    for name in ("Dataset", "BidView", "ForecastView", "Model"):  # Users never make these.
         found[f"v2g_gym.{name}"] = []
     return found
 
@@ -85,6 +112,11 @@ def settings():
     """The defaults of `gym.make`, as a result records them."""
     env = gym.make("V2GVPP-v0")
     return v2g_gym.evaluate(v2g_agents.make_policy("asap", env), env).run["settings"]
+
+
+def ids():
+    """The defaults that make each id."""
+    return {name: spec.kwargs for name, spec in gym.registry.items() if name.startswith("V2GVPP")}
 
 
 def flags(node=cli, path="v2g-gym"):
@@ -122,6 +154,7 @@ def keys(content):
 if __name__ == "__main__":
     stem = Path(__file__).parent / "samples" / f"release-{v2g_gym.__version__}"
     promises = {"signatures": signatures(), "settings": settings(), "flags": flags()}
+    promises["ids"] = ids()
     promises["json"] = {command: json_keys(command) for command in [*COMMANDS, "paper"]}
     with Path(f"{stem}.json").open("x") as file:
         file.write(json.dumps(promises) + "\n")

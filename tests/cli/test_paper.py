@@ -11,10 +11,10 @@ HOURS = pd.date_range("2019-01-01", periods=2, freq="h", tz="UTC")
 
 
 def test_the_study_lands_on_the_published_and_the_independent_figures(
-    command, real_data, released, tmp_path
+    command, real_data, releases, tmp_path
 ):
     found = command("paper --json --out paper --bids", real_data / "published_bids_2019.csv").json
-    assert set(released["json"]["paper"]) <= set(keys(found))
+    assert {key for each in releases for key in each["json"]["paper"]} <= set(keys(found))
     terms = list(found["terms"].values())
     assert (found["sessions"], [term["accepted"] for term in terms]) == (9249, [7120, 6115, 4962])
     assert [term["payoffs"] for term in terms] == pytest.approx([669.0, 665.2, 592.2], rel=0.02)
