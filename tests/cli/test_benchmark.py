@@ -223,4 +223,4 @@ def test_every_help_has_an_example_and_every_command_takes_json(command):
         names = node.list_commands(None)
         return sum(walk(node.get_command(None, name), f"{path} {name}".strip()) for name in names)
 
-    assert walk(cli, "") == 8
+    assert walk(cli, "") == 9

@@ -30,7 +30,7 @@ def test_every_baseline_runs_on_an_id_and_its_parts_add_up(name, command):
         f"benchmark --env {name} --split val --days 2 --start 2024-12-10 --import-fee 0.01 --json"
     )
     agents = done.json["agents"]
-    assert (tuple(agents), done.json["hours"]) == (POLICIES, 48)
+    assert (tuple(agents), done.json["hours"]) == ((*POLICIES, "ppo-fleet"), 48)
     assert "ppo and sac are left out" in done.err
     for row in agents.values():
         parts = ("retail", "day_ahead", "imbalance", "payoff", "shortfall", "fees", "peak")
