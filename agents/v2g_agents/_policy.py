@@ -72,7 +72,7 @@ class NumpyPolicy:
         if shape.per_hour != trained.per_hour:
             raise ValueError(
                 f"This policy was trained on steps of {60 // trained.per_hour} minutes, and the "
-                f"environment's last {60 // shape.per_hour}. Train one with that step_minutes."
+                f"environment has {60 // shape.per_hour}. Train one with that step_minutes."
             )
         if shape.peak != trained.peak:
             raise ValueError(

@@ -180,9 +180,11 @@ class Standings:
                 lines.append(
                     f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}."
                 )
-        if self.reference.hours < _FEW_WEEKS * WEEK:
-            lines.append("Intervals compare whole weeks. With so few, they are wide or missing.")
-        return lines
+        return lines + self.caveats()
+
+    def caveats(self) -> list[str]:
+        few = "Intervals compare whole weeks. With so few, they are wide or missing."
+        return [few] if self.reference.hours < _FEW_WEEKS * WEEK else []
 
     def _table(self, title: str, cells: dict[str, Callable[[Row], str]]) -> Table:
         rows = [

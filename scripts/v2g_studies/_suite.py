@@ -160,6 +160,7 @@ class Suite(Shown):
             "The score is the share of the oracle's gain over asap. The mean's interval averages "
             "the five intervals' ends, which allows for the data that the ids share."
         )
+        lines += {line: None for each in self._standings.values() for line in each.caveats()}
         if any(label != name for name, label in self._ranked().items()):
             lines.append("An agent marked * saw the future.")
         missed: dict[tuple[str, str], list[str]] = {}

@@ -113,7 +113,7 @@ def test_a_forecaster_that_knows_only_the_test_days_is_taken_as_it_is():
         return {"2024-01": view.day_ahead}[f"{view.hours[0]:%Y-%m}"]
 
     env = open_env(site(every_day(8, 16, 15), FALLING, past=PAST), **PLAIN | {"forecaster": vendor})
-    with pytest.warns(v2g_gym.DataWarning, match="taken as certain"):
+    with pytest.warns(v2g_gym.DataWarning, match="the forecast is certain"):
         policy = make_policy("smpc", env)
     assert v2g_gym.evaluate(policy, env).ledger["load_kwh"].iloc[15] == pytest.approx(33)
 

@@ -31,20 +31,20 @@ class Expectations:
         try:
             self._prices = PriceModel.fit(model)
         except (ValueError, LookupError) as error:  # A user's forecaster may not reach so far back.
-            _warn(model, "the forecast's errors", str(error), "The forecast is taken as certain")
+            _warn(model, "the forecast's errors", str(error), "the forecast is certain")
         few = f"It has fewer than {_LEAST_SESSIONS} sessions"
         if len(sessions) >= _LEAST_SESSIONS:
             stays = Stays.of(model)
             self._arrivals = Arrivals.fit(stays, model.step_hours)
             self._peak_kw = worthwhile_peak_kw(stays, model) if model.peak_price else 0.0
         elif model.grid_limit_kw or model.peak_price:
-            _warn(model, "the arrivals", f"{few}.", "No further car is expected to come")
+            _warn(model, "the arrivals", f"{few}.", "no further car will come")
         if model.early_departures:
             if sessions["stated_departure"].count() >= _LEAST_SESSIONS:
                 hazard = Hazard.fit(stays, model.step_hours)
             else:
                 hazard = Hazard.level(_FEARED_RATE, model.step_hours)
-                feared = f"{_FEARED_RATE:.0%} of the cars are taken to leave in any hour"
+                feared = f"{_FEARED_RATE:.0%} of the cars leave in any hour"
                 _warn(model, "early departures", f"{few} with a stated departure.", feared)
             self._departures = Departures(hazard, model)
 
@@ -95,7 +95,8 @@ class Expectations:
 def _warn(model: Model, what: str, cause: str, instead: str) -> None:
     warnings.warn(
         f"The training split of {model.settings['dataset']} is too thin to fit {what} on. {cause} "
-        f"{instead}. A later test_from (--test-from) leaves more to fit on.",
+        f"So smpc and ppo-fleet assume that {instead}. A later test_from (--test-from) leaves "
+        "more to fit on.",
         DataWarning,
         stacklevel=3,
     )

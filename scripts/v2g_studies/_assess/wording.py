@@ -53,6 +53,8 @@ def summary(figures: Figures) -> list[str]:
         f"Smart charging alone is worth {_euros(smart['eur_per_year'])} a year over charging at "
         f"once, for all {chargers} (95% interval {_between(smart['interval'])}).",
     ]
+    if smart["eur_per_year"] > figures["cost_at_once_eur_per_year"] > 0:
+        lines[-1] += " That is more than the whole bill, since some prices are below zero."
     if figures["chosen"] is None:
         lines.append(
             "V2G adds nothing to that: on the days before the test, no menu of contracts earned "
