@@ -30,7 +30,7 @@ import pandas as pd
 import v2g_baselines
 import v2g_gym
 from v2g_gym._fleet.joint import project_jointly
-from v2g_gym._fleet.records import State
+from v2g_gym._fleet.records import BatchState
 from v2g_studies._text import Table
 
 LANES = 1024
@@ -188,7 +188,7 @@ def projector(cars: int) -> Callable[[], float]:
 
 
 @numba.njit
-def project_lanes(fleets: Any, actions: Any, rules: Any, state: State) -> None:
+def project_lanes(fleets: Any, actions: Any, rules: Any, state: BatchState) -> None:
     """The projection alone, since a step's other costs would flatter its growth."""
     for lane in range(len(actions)):
         project_jointly(fleets[lane], actions[lane], rules[0], state.claims, state.room)

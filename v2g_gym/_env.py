@@ -11,9 +11,9 @@ import pandas as pd
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import unknown_name
 from v2g_gym._fleet.batch import checked_action
-from v2g_gym._fleet.records import BOOKS
+from v2g_gym._fleet.records import STEP_LEDGER
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import Names, action_space, early_leavers, observation_space
+from v2g_gym._spaces import ObservationKeys, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import Timeline, build_timeline
 from v2g_gym._toolkit.future import Future, build_future
 from v2g_gym._toolkit.model import Model, build_model
@@ -69,9 +69,9 @@ class V2GEnv(gym.Env[Observation, Array]):
         self._copies, self._looked_ahead = 0, False  # How a policy can come by the future.
         self.action_space = action_space(self._timeline.chargers)
         self.observation_space: gym.Space[Any] = observation_space(self._timeline.shape)
-        self._name = Names(self._timeline.shape).first_lane
+        self._name = ObservationKeys(self._timeline.shape).first_lane
         self._info_keys = self._timeline.info_keys
-        self._entries = itemgetter(*map((BOOKS.names or ()).index, self._info_keys))
+        self._entries = itemgetter(*map((STEP_LEDGER.names or ()).index, self._info_keys))
 
     def _run_on(self, timeline: Timeline) -> None:
         self._timeline, self._batch = timeline, timeline.batch(1)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Floats, Observation
-from v2g_gym._fleet.records import PerCharger, Sight, outlook_columns
+from v2g_gym._fleet.records import ObservationBuffers, PerCharger, outlook_columns
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_HOURS, MAX_POWER_KW, MAX_PRICE_EUR_KWH
 
 CHARGER_KEYS = tuple(key.name.lower() for key in PerCharger)
@@ -81,7 +81,7 @@ def observation_space(shape: Shape) -> spaces.Dict:
     )
 
 
-class Names:
+class ObservationKeys:
     """Gives the parts of the kernel's sight their keys."""
 
     def __init__(self, shape: Shape) -> None:
@@ -89,11 +89,11 @@ class Names:
         self._keys = (*CHARGER_KEYS, *self._columns)
         self._by_step: Callable[[Array], Any] = itemgetter(*self._columns.values())
 
-    def first_lane(self, sight: Sight) -> Observation:
+    def first_lane(self, sight: ObservationBuffers) -> Observation:
         parts = _BY_CHARGER(sight.chargers[0]) + self._by_step(sight.outlook[0])
         return dict(zip(self._keys, parts))  # noqa: B905
 
-    def all_lanes(self, sight: Sight) -> Observation:
+    def all_lanes(self, sight: ObservationBuffers) -> Observation:
         observation = dict(zip(CHARGER_KEYS, sight.chargers.swapaxes(0, 1), strict=True))
         return observation | {key: sight.outlook[:, part] for key, part in self._columns.items()}
 

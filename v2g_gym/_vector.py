@@ -14,7 +14,7 @@ from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._limits import MAX_LANE_CHARGERS, MAX_LANES
 from v2g_gym._settings import Settings
-from v2g_gym._spaces import Names, action_space, early_leavers, observation_space
+from v2g_gym._spaces import ObservationKeys, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import build_timeline
 from v2g_gym._toolkit.model import Model, build_model
 
@@ -56,7 +56,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         self.single_action_space = action_space(self._timeline.chargers)
         self.single_observation_space = observation_space(self._timeline.shape)
         self._name, self._info_keys = (
-            Names(self._timeline.shape).all_lanes,
+            ObservationKeys(self._timeline.shape).all_lanes,
             self._timeline.info_keys,
         )
         self.action_space = batch_space(self.single_action_space, num_envs)

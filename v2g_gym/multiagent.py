@@ -132,9 +132,9 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
 
     def _arrivals_worth(self) -> Floats:
         """By charger: the retail less the payoff of the car that has just arrived there."""
-        site, state = self._plant._timeline.site, self._plant._batch.state
+        site, state = self._plant._timeline.stay_tables, self._plant._batch.state
         step = state.lanes["step"][0]
-        visits = state.visits[site.first_stay[step] : site.first_stay[step + 1]]
+        visits = state.stay_outcomes[site.first_stay[step] : site.first_stay[step + 1]]
         visits = visits[visits["charger"] >= 0]
         worth = np.zeros(len(self.possible_agents))
         retail = visits["billed_kwh"] * site.rules["retail_price"]

@@ -89,7 +89,7 @@ def _run(
         )
 
     end = first + steps
-    sessions = session_table(timeline, plant._batch.state.visits, first, end)
+    sessions = session_table(timeline, plant._batch.state.stay_outcomes, first, end)
     parts = {
         "policy": policy,
         "forecaster": timeline.settings.forecaster,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.records import BOOKS, Refusal
+from v2g_gym._fleet.records import STEP_LEDGER, Refusal
 from v2g_gym._reading.vocabulary import ID_KEYS
 from v2g_gym._timeline.stays import signed_terms, stay_steps
 from v2g_gym._timeline.timeline import Timeline
@@ -15,7 +15,7 @@ _OUTCOMES = ["turned away", "signed", *(why.name.lower().replace("_", " ") for w
 
 
 def step_table(timeline: Timeline, rows: list[Any], first: int) -> pd.DataFrame:
-    end, kinds = first + len(rows), [(key, BOOKS[key]) for key in timeline.info_keys]
+    end, kinds = first + len(rows), [(key, STEP_LEDGER[key]) for key in timeline.info_keys]
     ledger = pd.DataFrame(np.array(rows, kinds), timeline.times(first, end))
     for name in ("day_ahead", "shortage", "surplus"):
         ledger[f"{name}_price"] = timeline.settlement(first, end)[name]
@@ -23,7 +23,7 @@ def step_table(timeline: Timeline, rows: list[Any], first: int) -> pd.DataFrame:
 
 
 def session_table(timeline: Timeline, visits: Array, first: int, end: int) -> pd.DataFrame:
-    site = timeline.site
+    site = timeline.stay_tables
     rows = slice(site.first_stay[first], site.first_stay[end])
     stays, visits = site.stays[rows], visits[rows]
     terms, times = signed_terms(site, visits), timeline.calendar.local
@@ -62,7 +62,7 @@ def car_table(
     step = np.repeat(np.arange(len(log)), [len(present) for present, _ in log])
     order = np.argsort(cars["stay"], kind="stable")
     cars, step = cars[order], step[order]
-    session = cars["stay"] - timeline.site.first_stay[first]
+    session = cars["stay"] - timeline.stay_tables.first_stay[first]
     at_start = (cars["target_kwh"] - cars["need_kwh"]) / cars["capacity_kwh"]
     is_last = np.diff(session, append=-1) != 0
     soc = np.where(is_last, sessions["soc_departure"].to_numpy()[session], np.roll(at_start, -1))

@@ -7,25 +7,25 @@ from v2g_gym._fleet.car import battery_change, grid_flow
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.limit import servable_kwh
 from v2g_gym._fleet.offers import choose_contract, draw_type, uniform
-from v2g_gym._fleet.records import CAR, TOLERANCE, VISIT, Refusal, Site, State
+from v2g_gym._fleet.records import CAR, STAY_OUTCOME, TOLERANCE, BatchState, Refusal, StayTables
 
 FREE_CHARGER = np.zeros(1, CAR)
-_NO_VISIT = np.zeros(1, VISIT)
+_NO_VISIT = np.zeros(1, STAY_OUTCOME)
 _MISSED_KWH = 1e-6
 
 
 @inlined
-def admit(site: Site, state: State, i: int) -> None:
+def admit(site: StayTables, state: BatchState, i: int) -> None:
     """Give each of this step's arrivals in lane `i` the first free charger, if there is one."""
     lane, cars = state.lanes[i], state.cars[i]
     charger = 0
     for index in range(site.first_stay[lane.step], site.first_stay[lane.step + 1]):
         while charger < len(cars) and cars[charger].steps_left > 0:
             charger += 1
-        if len(state.visits):
-            state.visits[index] = _NO_VISIT[0]
-            state.visits[index].charger = charger if charger < len(cars) else -1
-            state.visits[index].contract = Refusal.NOT_OFFERED.value
+        if len(state.stay_outcomes):
+            state.stay_outcomes[index] = _NO_VISIT[0]
+            state.stay_outcomes[index].charger = charger if charger < len(cars) else -1
+            state.stay_outcomes[index].contract = Refusal.NOT_OFFERED.value
         if charger < len(cars):
             lane.used = max(lane.used, charger + 1)
             _promise(site, state, i, charger, index)
@@ -35,7 +35,7 @@ def admit(site: Site, state: State, i: int) -> None:
 
 
 @inlined
-def _promise(site: Site, state: State, i: int, charger: int, index: int) -> None:
+def _promise(site: StayTables, state: BatchState, i: int, charger: int, index: int) -> None:
     """Connect the car, and bill it for as much of its request as can be guaranteed."""
     rules, stay = site.rules[0], site.stays[index]
     lane, books, car = state.lanes[i], state.books[i], state.cars[i, charger]
@@ -57,14 +57,14 @@ def _promise(site: Site, state: State, i: int, charger: int, index: int) -> None
     books.cut_kwh += cut
     books.cut_requests += cut > TOLERANCE
     books.unserved_kwh += fitting - billed
-    if len(state.visits):
-        visit = state.visits[index]
+    if len(state.stay_outcomes):
+        visit = state.stay_outcomes[index]
         visit.steps, visit.billed_kwh = steps, billed
         visit.cut_kwh, visit.unserved_kwh = cut, fitting - billed
 
 
 @inlined
-def _offer(site: Site, state: State, i: int, charger: int, index: int) -> None:
+def _offer(site: StayTables, state: BatchState, i: int, charger: int, index: int) -> None:
     """Offer the menu. It sees the request before any grid limit, so no policy can sway it."""
     lane, books, car = state.lanes[i], state.books[i], state.cars[i, charger]
     # Draws 0 and 1 of a key give the next key and the episode's start.
@@ -75,12 +75,12 @@ def _offer(site: Site, state: State, i: int, charger: int, index: int) -> None:
         car.signed, car.contract_kwh, car.contract_steps = 1, contract.energy_kwh, contract.steps
         books.payoff -= contract.payoff
         books.contracts += 1
-    if len(state.visits):
-        state.visits[index].contract = place
+    if len(state.stay_outcomes):
+        state.stay_outcomes[index].contract = place
 
 
 @inlined
-def depart(site: Site, state: State, i: int, short_kwh: Array) -> None:
+def depart(site: StayTables, state: BatchState, i: int, short_kwh: Array) -> None:
     """Free the chargers of the cars whose time is up, and of those that leave early."""
     lane, cars, books = state.lanes[i], state.cars[i], state.books[i]
     used = 0
@@ -94,8 +94,8 @@ def depart(site: Site, state: State, i: int, short_kwh: Array) -> None:
             books.missed_deadlines += car.need_kwh > _MISSED_KWH and not car.early
             if car.early and len(short_kwh):
                 short_kwh[i, charger] = lacking
-            if len(state.visits):
-                visit = state.visits[car.stay]
+            if len(state.stay_outcomes):
+                visit = state.stay_outcomes[car.stay]
                 visit.soc_departure = (car.target_kwh - car.need_kwh) / car.capacity_kwh
                 visit.shortfall_kwh = lacking
             cars[charger] = FREE_CHARGER[0]
@@ -103,8 +103,8 @@ def depart(site: Site, state: State, i: int, short_kwh: Array) -> None:
 
 
 @compiled
-def rehearse(site: Site, state: State, short_kwh: Array) -> None:
-    """Run lane 0's arrivals and departures without charging, to fill in `state.visits`."""
+def rehearse(site: StayTables, state: BatchState, short_kwh: Array) -> None:
+    """Run lane 0's arrivals and departures without charging, to fill in `state.stay_outcomes`."""
     lane = state.lanes[0]
     while lane.step < lane.end:
         admit(site, state, 0)

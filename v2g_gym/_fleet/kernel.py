@@ -10,31 +10,31 @@ from v2g_gym._fleet.joint import project_jointly
 from v2g_gym._fleet.offers import scramble, uniform
 from v2g_gym._fleet.prefetch import prefetch
 from v2g_gym._fleet.records import (
-    BOOKS,
     SERIES,
+    STEP_LEDGER,
+    BatchState,
     Clock,
-    Market,
-    Outcome,
+    MarketTables,
+    ObservationBuffers,
     PerCharger,
     Record,
-    Sight,
-    Site,
-    State,
+    StayTables,
+    StepOutput,
 )
 
-_BLANK_BOOKS = np.zeros(1, BOOKS)
+_BLANK_BOOKS = np.zeros(1, STEP_LEDGER)
 _SERIES = len(SERIES)
 ANY_EPISODE = -1
 
 
 @compiled
 def step(
-    site: Site,
-    market: Market,
-    state: State,
+    site: StayTables,
+    market: MarketTables,
+    state: BatchState,
     actions: Array,
-    outcome: Outcome,
-    sight: Sight,
+    outcome: StepOutput,
+    sight: ObservationBuffers,
     first: int,
     last: int,
 ) -> None:
@@ -65,7 +65,12 @@ def step(
 
 @compiled
 def reset(
-    site: Site, market: Market, state: State, mask: Array, episode: int, sight: Sight
+    site: StayTables,
+    market: MarketTables,
+    state: BatchState,
+    mask: Array,
+    episode: int,
+    sight: ObservationBuffers,
 ) -> None:
     """Start an episode in the lanes of `mask`, and observe all lanes."""
     for i in range(len(mask)):
@@ -83,7 +88,7 @@ def all_finite(values: Array) -> bool:
 
 
 @inlined
-def warm_cache(site: Site, market: Market, state: State, i: int) -> None:
+def warm_cache(site: StayTables, market: MarketTables, state: BatchState, i: int) -> None:
     """Lanes are at unrelated steps, so each would otherwise wait for memory several times."""
     lane = state.lanes[i]
     row = lane.step - market.episodes[0, 0]
@@ -95,7 +100,7 @@ def warm_cache(site: Site, market: Market, state: State, i: int) -> None:
 
 
 @inlined
-def begin(site: Site, market: Market, state: State, i: int, episode: int) -> None:
+def begin(site: StayTables, market: MarketTables, state: BatchState, i: int, episode: int) -> None:
     lane = state.lanes[i]
     lane.key = scramble(lane.key + np.uint64(1), 0)
     if episode == ANY_EPISODE:
@@ -110,7 +115,7 @@ def begin(site: Site, market: Market, state: State, i: int, episode: int) -> Non
 
 
 @inlined
-def open_step(site: Site, state: State, i: int) -> None:
+def open_step(site: StayTables, state: BatchState, i: int) -> None:
     lane = state.lanes[i]
     state.books[i] = _BLANK_BOOKS[0]
     if lane.step < lane.end:
@@ -120,7 +125,7 @@ def open_step(site: Site, state: State, i: int) -> None:
 
 
 @inlined
-def charge(site: Site, state: State, i: int, action: Array, charge_kwh: Array) -> None:
+def charge(site: StayTables, state: BatchState, i: int, action: Array, charge_kwh: Array) -> None:
     """Grant the safe flows. Free chargers pass too, as zeros: skipping them costs more."""
     rules, books = site.rules[0], state.books[i]
     load = fees = discharged = corrected = 0.0
@@ -133,9 +138,9 @@ def charge(site: Site, state: State, i: int, action: Array, charge_kwh: Array) -
         fees -= rules.import_fee * max(0.0, flow)
         discharged += max(0.0, -flow)
         corrected += abs(flow - wanted)
-        if len(state.visits) and car.steps_left > 0:
-            state.visits[car.stay].charged_kwh += max(0.0, flow)
-            state.visits[car.stay].discharged_kwh += max(0.0, -flow)
+        if len(state.stay_outcomes) and car.steps_left > 0:
+            state.stay_outcomes[car.stay].charged_kwh += max(0.0, flow)
+            state.stay_outcomes[car.stay].discharged_kwh += max(0.0, -flow)
         pass_step(car, flow, rules)
     books.load_kwh, books.fees = load, fees
     books.discharged_kwh, books.corrected_kwh = discharged, corrected
@@ -167,7 +172,9 @@ def month_share(month_start: int, month_end: int, start: int, end: int) -> float
 
 
 @inlined
-def observe(site: Site, market: Market, state: State, i: int, sight: Sight) -> None:
+def observe(
+    site: StayTables, market: MarketTables, state: BatchState, i: int, sight: ObservationBuffers
+) -> None:
     lane, seen, rules = state.lanes[i], sight.chargers[i], site.rules[0]
     hours, per_hour = rules.step_hours, 1 / rules.step_hours
     for place in range(seen.size):

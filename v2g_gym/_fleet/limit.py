@@ -7,7 +7,7 @@ next k steps is at most k steps of the limit.
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.car import grid_flow
 from v2g_gym._fleet.jit import inlined
-from v2g_gym._fleet.records import Record, State
+from v2g_gym._fleet.records import BatchState, Record
 
 
 @inlined
@@ -48,7 +48,12 @@ def fill_room(claims: Array, limit_kwh: float, last: int, room: Array) -> None:
 
 @inlined
 def servable_kwh(
-    cars: Array, asked_kwh: float, max_charge_kwh: float, steps: int, rules: Record, state: State
+    cars: Array,
+    asked_kwh: float,
+    max_charge_kwh: float,
+    steps: int,
+    rules: Record,
+    state: BatchState,
 ) -> float:
     """How much of a request can be promised to a new car without breaking a promise to `cars`."""
     count, last, total = 0, steps, asked_kwh

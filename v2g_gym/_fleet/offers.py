@@ -5,7 +5,7 @@ import numpy as np
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.car import laxity
 from v2g_gym._fleet.jit import inlined
-from v2g_gym._fleet.records import TOLERANCE, Record, Refusal, Site
+from v2g_gym._fleet.records import TOLERANCE, Record, Refusal, StayTables
 
 
 @inlined
@@ -44,7 +44,7 @@ def most_discharge_kwh(stay: Record, steps: int, rules: Record) -> float:
 
 
 @inlined
-def choose_contract(site: Site, stay: Record, steps: int, owner_type: int) -> int:
+def choose_contract(site: StayTables, stay: Record, steps: int, owner_type: int) -> int:
     """Return the place in the menu of the contract that the owner signs, or a `Refusal`."""
     owner = site.owners[owner_type]
     most_kwh = most_discharge_kwh(stay, steps, site.rules[0])

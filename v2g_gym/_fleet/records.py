@@ -83,7 +83,7 @@ CLAIM = record(
 )
 
 # What became of a stay in the current episode.
-VISIT = record(
+STAY_OUTCOME = record(
     charger=np.int32,  # -1: turned away.
     contract=np.int32,  # A place in the menu, or a `Refusal`.
     steps=np.int32,  # Up to its departure, or to the end of the episode.
@@ -107,7 +107,7 @@ LANE = record(
 )
 
 # The accounts of one step, which become `info` and a row of the ledger.
-BOOKS = record(
+STEP_LEDGER = record(
     profit=np.float64,
     retail=np.float64,
     day_ahead=np.float64,
@@ -152,7 +152,7 @@ class Refusal(IntEnum):
 
 
 class PerCharger(IntEnum):
-    """Rows of `Sight.chargers`. In lower case, these are keys of the observation."""
+    """Rows of `ObservationBuffers.chargers`. In lower case, these are keys of the observation."""
 
     CONNECTED = 0
     SOC = 1
@@ -197,7 +197,7 @@ def outlook_columns(horizon: int, peak: bool) -> dict[str, slice]:
     return {key: slice(end - lengths[key], end) for key, end in zip(lengths, ends, strict=True)}
 
 
-class Site(NamedTuple):
+class StayTables(NamedTuple):
     """Who comes to charge, and on what terms. Read-only."""
 
     rules: Array  # RULES, one element
@@ -207,7 +207,7 @@ class Site(NamedTuple):
     first_stay: Array  # For each step, the first stay that arrives then or later.
 
 
-class Market(NamedTuple):
+class MarketTables(NamedTuple):
     """The split's steps. Read-only; row 0 of the tables is the step `episodes[0, 0]`."""
 
     episodes: Array  # (start, end) of every episode that the split allows
@@ -215,42 +215,42 @@ class Market(NamedTuple):
     outlook: Array  # float32, (steps + 1, columns)
 
 
-class State(NamedTuple):
+class BatchState(NamedTuple):
     """All that changes as episodes run."""
 
     lanes: Array  # LANE, (lanes,)
     cars: Array  # CAR, (lanes, chargers)
-    books: Array  # BOOKS, (lanes,): the step that is open
-    visits: Array  # VISIT, one for each stay; empty where several lanes run
+    books: Array  # STEP_LEDGER, (lanes,): the step that is open
+    stay_outcomes: Array  # STAY_OUTCOME, one for each stay; empty where several lanes run
     # Scratch for the grid limit. It means nothing between lanes, and each thread needs its own.
     claims: Array  # CLAIM, (chargers,)
     room: Array  # Three more numbers than the longest stay has steps.
 
     @classmethod
-    def empty(cls, lanes: int, chargers: int, visits: int, longest_stay: int = 0) -> "State":
+    def empty(cls, lanes: int, chargers: int, visits: int, longest_stay: int = 0) -> "BatchState":
         return cls(
             np.zeros(lanes, LANE),
             np.zeros((lanes, chargers), CAR),
-            np.zeros(lanes, BOOKS),
-            np.zeros(visits, VISIT),
+            np.zeros(lanes, STEP_LEDGER),
+            np.zeros(visits, STAY_OUTCOME),
             np.zeros(chargers, CLAIM),
             np.zeros(longest_stay + 3),
         )
 
-    def with_own_scratch(self) -> "State":
+    def with_own_scratch(self) -> "BatchState":
         return self._replace(claims=np.empty_like(self.claims), room=np.empty_like(self.room))
 
 
-class Sight(NamedTuple):
+class ObservationBuffers(NamedTuple):
     """The observations of all lanes."""
 
     chargers: Array  # float32, (lanes, PerCharger, chargers)
     outlook: Array  # float32, (lanes, columns)
 
 
-class Outcome(NamedTuple):
+class StepOutput(NamedTuple):
     """What one step did in all lanes."""
 
-    books: Array  # BOOKS, (lanes,)
+    books: Array  # STEP_LEDGER, (lanes,)
     charge_kwh: Array  # (lanes, chargers)
     short_kwh: Array  # The same, or empty: what a car that left early lacked, and -1 elsewhere.

@@ -14,7 +14,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Crew:
+class ThreadPool:
     """The calling thread and its helpers. A copy or a forked child starts helpers of its own."""
 
     def __init__(self, threads: int) -> None:
@@ -22,7 +22,7 @@ class Crew:
         self._process: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Crew, (self._threads,)
+        return ThreadPool, (self._threads,)
 
     def share(self, work: Callable[[int, int], object], lanes: int) -> None:
         """Call `work(first, last)` on each thread's own part of the lanes, and wait for all."""

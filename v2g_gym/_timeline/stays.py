@@ -10,7 +10,7 @@ from v2g_gym._errors import DataError
 from v2g_gym._fleet.arrivals import rehearse
 from v2g_gym._fleet.batch import NO_SHORTFALLS
 from v2g_gym._fleet.jobs import JOB
-from v2g_gym._fleet.records import CONTRACT, OWNER, RULES, STAY, Site, State
+from v2g_gym._fleet.records import CONTRACT, OWNER, RULES, STAY, BatchState, StayTables
 from v2g_gym._settings import Settings
 
 
@@ -37,7 +37,7 @@ def most_cars(dataset: Dataset, per_hour: int) -> int:
     return int(np.cumsum(come - go).max())
 
 
-def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Site:
+def build_stay_tables(dataset: Dataset, settings: Settings, first: int, end: int) -> StayTables:
     """The site with the sessions that arrive from step `first` until `end`."""
     rules, per_hour = np.zeros(1, RULES), settings._per_hour
     for name in set(RULES.names or ()) & set(vars(settings)):
@@ -51,7 +51,7 @@ def build_site(dataset: Dataset, settings: Settings, first: int, end: int) -> Si
     stays["arrival"], stays["departure"], stays["leaves"] = (steps[rows] for steps in times)
     first_stay = np.searchsorted(stays["arrival"], np.arange(end + 1))
     contracts, owners = _menu_records(settings._offered_menu(), per_hour)
-    return Site(*map(read_only, (rules, contracts, owners, stays, first_stay)))
+    return StayTables(*map(read_only, (rules, contracts, owners, stays, first_stay)))
 
 
 def _stays(sessions: pd.DataFrame, settings: Settings, by_meter: bool) -> Array:
@@ -97,14 +97,14 @@ def _menu_records(menu: ContractMenu | None, per_hour: int) -> tuple[Array, Arra
     return contracts, owners
 
 
-def signed_terms(site: Site, visits: Array) -> Array:
+def signed_terms(site: StayTables, visits: Array) -> Array:
     """The contract of each visit, all zero where none was signed."""
     with_none = np.concatenate([site.contracts, np.zeros(1, CONTRACT)])
     return np.asarray(with_none[np.maximum(visits["contract"], -1)])
 
 
 def rehearsed_jobs(
-    site: Site, chargers: int, start: int, end: int, key: int
+    site: StayTables, chargers: int, start: int, end: int, key: int
 ) -> tuple[Array, Array, Array]:
     """The cars that get a charger in an episode: planner jobs, visits, and when they leave.
 
@@ -112,14 +112,14 @@ def rehearsed_jobs(
     """
     rules = site.rules.copy()
     rules["limit_kwh"] = 0.0
-    state = State.empty(1, chargers, len(site.stays))
+    state = BatchState.empty(1, chargers, len(site.stays))
     state.lanes["key"], state.lanes["end"] = key, end
     state.lanes["start"] = state.lanes["step"] = start
     rehearse(site._replace(rules=read_only(rules)), state, NO_SHORTFALLS)
 
     rows = slice(site.first_stay[start], site.first_stay[end])
-    seated = state.visits[rows]["charger"] >= 0
-    stays, visits = site.stays[rows][seated], state.visits[rows][seated]
+    seated = state.stay_outcomes[rows]["charger"] >= 0
+    stays, visits = site.stays[rows][seated], state.stay_outcomes[rows][seated]
     terms = signed_terms(site, visits)
     jobs = np.zeros(len(stays), JOB)
     for name in ("stored_kwh", "capacity_kwh", "max_charge_kwh", "max_discharge_kwh"):

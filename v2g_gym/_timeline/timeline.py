@@ -18,14 +18,20 @@ from v2g_gym._fleet.batch import Batch
 from v2g_gym._fleet.jobs import slots
 from v2g_gym._fleet.kernel import ANY_EPISODE
 from v2g_gym._fleet.planner import plan_cars
-from v2g_gym._fleet.records import BOOKS, SETTLEMENT, Market, Site, outlook_columns
+from v2g_gym._fleet.records import (
+    SETTLEMENT,
+    STEP_LEDGER,
+    MarketTables,
+    StayTables,
+    outlook_columns,
+)
 from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._market.bids import SCENARIOS, Bidder, Fleet, bidder_for, place_bids
 from v2g_gym._market.forecast import forecast
 from v2g_gym._market.prices import Prices
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import Shape
-from v2g_gym._timeline.stays import build_site, most_cars, rehearsed_jobs
+from v2g_gym._timeline.stays import build_stay_tables, most_cars, rehearsed_jobs
 
 _LEAST_CHARGERS = 32
 _JOBS_AT_ONCE = _STEPS_AT_ONCE = 5_000  # Working in pieces keeps the peak of memory low.
@@ -44,21 +50,21 @@ class Timeline:
     calendar: Calendar
     chargers: int
     bidder: str | Bidder
-    site: Site
-    market: Market
+    stay_tables: StayTables
+    market: MarketTables
     notes: tuple[str, ...]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Timeline":
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for array in (*state["site"], *state["market"]):
+        for array in (*state["stay_tables"], *state["market"]):
             read_only(array)
         self.__dict__.update(state)
 
     @cached_property
     def without_contracts(self) -> "Timeline":
-        if not len(self.site.contracts):
+        if not len(self.stay_tables.contracts):
             return self
         return build_timeline(replace(self.settings, contract_hours=0))
 
@@ -68,7 +74,7 @@ class Timeline:
 
     @property
     def info_keys(self) -> list[str]:
-        names = BOOKS.names or ()
+        names = STEP_LEDGER.names or ()
         return [key for key in names if key not in _NEEDS or getattr(self.settings, _NEEDS[key])]
 
     def times(self, start: int, end: int) -> pd.DatetimeIndex:
@@ -85,7 +91,7 @@ class Timeline:
 
     def batch(self, lanes: int, threads: int = 1) -> Batch:
         early = bool(self.settings.early_departures)
-        return Batch(self.site, self.market, self.chargers, lanes, threads, early=early)
+        return Batch(self.stay_tables, self.market, self.chargers, lanes, threads, early=early)
 
     def episode_for(self, options: dict[str, Any] | None) -> int:
         """Check the options of `reset`, and find the episode that they ask for."""
@@ -123,7 +129,7 @@ def build_timeline(settings: Settings) -> Timeline:
     first = (
         start if bidder == "none" else int(calendar.day_start[max(0, days.start - SCENARIOS - 1)])
     )
-    site = build_site(dataset, settings, first, end)
+    site = build_stay_tables(dataset, settings, first, end)
     forecasts = forecast(prices, settings.forecaster, slice(first, end + 1))
     limit_kw = min(settings.grid_limit_kw or 0.0, chargers * MAX_POWER_KW)
     bids = np.zeros(calendar.steps)
@@ -151,7 +157,7 @@ def build_timeline(settings: Settings) -> Timeline:
         shown = {"commitment": np.where(placed, prices.next_day(bids, now), 0.0)}
         for key, values in (shown | market_outlook(prices, now)).items():
             outlook[row : row + _STEPS_AT_ONCE, columns[key]] = values
-    market = Market(*map(read_only, (episodes, settlement, outlook)))
+    market = MarketTables(*map(read_only, (episodes, settlement, outlook)))
     notes = (*dataset.notes, *_held_prices(dataset, settings))
     return Timeline(settings, dataset, calendar, chargers, bidder, site, market, notes)
 

@@ -25,13 +25,13 @@ class Future:
 
 
 def build_future(timeline: Timeline, key: int, start: int, end: int) -> Future:
-    jobs, visits, leaves = rehearsed_jobs(timeline.site, timeline.chargers, start, end, key)
+    jobs, visits, leaves = rehearsed_jobs(timeline.stay_tables, timeline.chargers, start, end, key)
     per_hour, market = timeline.calendar.per_hour, timeline.settlement(start, end)
     stays = {
         "step": jobs["first_step"] - start,
         "steps": leaves - jobs["first_step"],
         "charger": visits["charger"],
-        "payoff": signed_terms(timeline.site, visits)["payoff"],
+        "payoff": signed_terms(timeline.stay_tables, visits)["payoff"],
         "hours_left": jobs["steps"] / per_hour,
         "contract_hours": jobs["contract_steps"] / per_hour,
         "contract_energy": jobs["contract_kwh"],

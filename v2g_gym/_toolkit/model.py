@@ -155,5 +155,5 @@ def build_model(timeline: Timeline) -> Model:
         bid_hour=BID_HOUR,
         training=build_training(timeline),
         settings=timeline.described_settings(),
-        _rules=timeline.site.rules,
+        _rules=timeline.stay_tables.rules,
     )
