@@ -13,13 +13,20 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
+from v2g_gym._data.resampling import nearest_step, price_period, resample_prices
+from v2g_gym._data.splits import (
+    EMPTY_TEST_NOTE,
+    count_arrivals,
+    day_among,
+    days_with_sessions,
+    empty_test_notes,
+    split_days,
+)
 from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._reading import ReadOptions, Site, Source, load_site
 
 SPLITS = ("train", "val", "test")
-_SERIES = ["day_ahead", "shortage", "surplus"]
-_HOUR = pd.Timedelta(hours=1)
-_MOST_VALIDATION_DAYS = 56
+_PRICE_COLUMNS = ["day_ahead", "shortage", "surplus"]
 _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are in UTC."
 
 
@@ -27,22 +34,31 @@ _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are
 class Dataset:
     """Charging sessions and prices, divided into training, validation and test days.
 
-    Get one from `Dataset.from_files`, `load_dataset` or `generate_dataset`; the constructor is
-    private. A data set never changes: `sessions` and `prices` hand out copies.
+    Get one from `Dataset.from_files`, `load_dataset`, `generate_dataset` or `borrow_prices`, and
+    pass it to an environment as `gym.make("V2GVPP-v0", dataset=data, split="test")`. The
+    constructor is private.
+
+    `sessions` and `prices` are its tables, and `splits` has the dates of "train", "val" and
+    "test". A data set never changes: the tables are handed out as copies, and methods such as
+    `with_splits` return a new data set.
     """
 
     name: str
+    """What results and messages call it."""
     timezone: str
-    _sessions: pd.DataFrame  # By arrival.
-    _prices: pd.DataFrame  # By hour, with no gaps and all three prices.
-    _finest_prices: pd.DataFrame  # The same, by the shortest period that any of them has.
-    _calendar: Calendar
-    _days: Mapping[str, range]
+    """The zone whose midnights start the market days, such as "Europe/Amsterdam"."""
+    _sessions: pd.DataFrame  # The rows are sorted by arrival.
+    _prices: pd.DataFrame  # It has a row for every hour, and all three prices in each.
+    _finest_prices: pd.DataFrame  # These are the same prices, by the shortest period of any.
+    _calendar: Calendar  # Its steps are hours.
+    _days: Mapping[str, range]  # It gives the calendar's numbers of the days in each split.
     notes: tuple[str, ...] = ()
     """What was set aside, filled in or assumed."""
     checksums: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each file that the data came from."""
-    _metered: bool = False  # Whether `energy_kwh` counts, even where both SoCs say otherwise.
+    # If true, a car needs its metered `energy_kwh`, even where its states of charge on arrival and
+    # at the target imply another amount.
+    _metered: bool = False
 
     @classmethod
     def from_files(
@@ -82,53 +98,53 @@ class Dataset:
             timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
         )
         site = load_site(sessions, prices, options, shift_weeks)
-        notes = [*site.notes, *([] if timezone else [_NO_ZONE])]
-        if (minutes := _period(site.prices) // pd.Timedelta(minutes=1)) < 60:
+        notes = list(site.notes)
+        if not timezone:
+            notes.append(_NO_ZONE)
+        price_minutes = price_period(site.prices) // pd.Timedelta(minutes=1)
+        if price_minutes < 60:
             notes.append(
-                f"Prices are by {minutes} minutes. They are averaged to hours only where "
+                f"Prices are by {price_minutes} minutes. They are averaged to hours only where "
                 "step_minutes (--step-minutes) is left at 60."
             )
         return from_site(site._replace(notes=notes), timezone or "UTC", test_from)
 
     @property
     def sessions(self) -> pd.DataFrame:
-        """`arrival` and `departure` in UTC, `energy_kwh`, and any of the optional columns."""
+        """A table with a row for each charging session, in order of arrival.
+
+        It has `arrival` and `departure` in UTC, `energy_kwh`, and those optional columns of
+        `read_sessions` that the source had.
+        """
         return self._sessions.copy()
 
     @property
     def prices(self) -> pd.DataFrame:
-        """`day_ahead`, `shortage` and `surplus` in EUR/kWh, by UTC hour."""
+        """A table of the `day_ahead`, `shortage` and `surplus` prices in EUR/kWh, by UTC hour."""
         return self._prices.copy()
 
     def prices_at(self, step_minutes: int) -> pd.DataFrame:
-        """`prices` by steps of 15, 30 or 60 minutes. Finer ones are averaged, coarser ones held."""
+        """Return `prices` by steps of 15, 30 or 60 minutes.
+
+        Prices that are finer than a step are averaged over it, and coarser ones are repeated.
+        """
         check_step(step_minutes)
-        return _resampled(self._prices if step_minutes == 60 else self._finest_prices, step_minutes)
+        source = self._prices if step_minutes == 60 else self._finest_prices
+        return resample_prices(source, step_minutes)
 
     @property
     def price_minutes(self) -> int:
-        """The finest step that the prices have: 15, 30 or 60."""
+        """The length of the shortest period that the prices have: 15, 30 or 60 minutes."""
         return 60 * len(self._prices) // len(self._finest_prices)
 
-    def day_ahead_only(self) -> "Dataset":
-        """The same sessions and days, with everything settled at the day-ahead price."""
-        hourly, finest = (
-            table.assign(shortage=table["day_ahead"], surplus=table["day_ahead"])
-            for table in (self._prices, self._finest_prices)
-        )
-        return replace(self, _prices=hourly, _finest_prices=finest)
-
-    def with_two_way_power(self) -> "Dataset":
-        """The same, but a session that has only a charging power also discharges at that."""
-        if "max_charge_kw" not in self._sessions:
-            return self
-        power = self._sessions["max_charge_kw"]
-        back = self._sessions.get("max_discharge_kw", power).fillna(power)
-        return replace(self, _sessions=self._sessions.assign(max_discharge_kw=back))
+    @cached_property
+    def has_two_prices(self) -> bool:
+        """Whether the shortage and surplus prices ever differ."""
+        return bool((self._finest_prices["shortage"] != self._finest_prices["surplus"]).any())
 
     @property
     def splits(self) -> dict[str, tuple[str, str]]:
-        """The first and last local date of each split that has any days."""
+        """The first and last local date of each split that has any days, as "YYYY-MM-DD"."""
         dates = self._calendar.dates
         return {
             name: (str(dates[days[0]]), str(dates[days[-1]]))
@@ -136,77 +152,176 @@ class Dataset:
             if days
         }
 
+    def with_splits(
+        self, test_from: str, test_to: str | None = None, *, val_from: str | None = None
+    ) -> "Dataset":
+        """Return the same sessions and prices, divided at other dates.
+
+        The training split keeps its first day, and runs up to the validation split, which runs
+        up to the test split. Forecasts and agents are then fitted on the new training split.
+        Days after `test_to` belong to no split, so no episode covers them.
+
+        Args:
+            test_from: The first day of the test split, as a local date such as "2024-03-01".
+            test_to: Its last day. By default the test split ends where it does in this data set.
+            val_from: The first day of the validation split. By default validation takes the last
+                fifth of the days before the test split, and at most eight weeks. Give the same
+                date as `test_from` to train on all those days.
+
+        Raises:
+            DataError: The dates are out of order, or lie outside the days that have prices.
+
+        Example:
+            This trains on the first half of 2018, scores the second, and leaves 2019 unseen:
+
+                load_dataset("nl-2019").with_splits(
+                    "2018-07-01", "2018-12-31", val_from="2018-07-01"
+                )
+        """
+        calendar = self._calendar
+        first_day = self._days["train"].start
+
+        end_day = self._days["test"].stop
+        if test_to is not None:
+            priced_days = range(first_day, calendar.whole_days.stop)
+            why = f"those are the whole days that {self.name} covers"
+            end_day = day_among(calendar, test_to, "test_to", priced_days, why) + 1
+        days = range(first_day, end_day)
+
+        why = "it lies between the start of training and the end of the test split (test_to)"
+        first_test_day = day_among(calendar, test_from, "test_from", days, why)
+
+        first_val_day = None
+        if val_from is not None:
+            days_up_to_test = range(first_day, first_test_day + 1)
+            why = "validation lies between the start of training and test_from"
+            first_val_day = day_among(calendar, val_from, "val_from", days_up_to_test, why)
+        splits = split_days(days, first_test_day, first_val_day)
+
+        arrival_hours, _ = self._stay_steps(per_hour=1)
+        kept_notes = [note for note in self.notes if not note.startswith(EMPTY_TEST_NOTE)]
+        new_notes = empty_test_notes(calendar, arrival_hours, splits["test"])
+        for note in new_notes:
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return replace(self, _days=splits, notes=(*kept_notes, *new_notes))
+
+    def day_ahead_only(self) -> "Dataset":
+        """Return the same sessions and days, with everything settled at the day-ahead price."""
+
+        def without_imbalance(prices: pd.DataFrame) -> pd.DataFrame:
+            return prices.assign(shortage=prices["day_ahead"], surplus=prices["day_ahead"])
+
+        return replace(
+            self,
+            _prices=without_imbalance(self._prices),
+            _finest_prices=without_imbalance(self._finest_prices),
+        )
+
+    def with_two_way_power(self) -> "Dataset":
+        """Return a data set in which a session's charging power also limits its discharging.
+
+        A session that already has a `max_discharge_kw` keeps it.
+        """
+        if "max_charge_kw" not in self._sessions:
+            return self
+        charge_kw = self._sessions["max_charge_kw"]
+        discharge_kw = self._sessions.get("max_discharge_kw", charge_kw).fillna(charge_kw)
+        return replace(self, _sessions=self._sessions.assign(max_discharge_kw=discharge_kw))
+
+    def fingerprint(self, step_minutes: int = 60, early_departures: bool = False) -> str:
+        """Return a SHA-256, in hexadecimal, of all the data that a result depends on.
+
+        It covers the zone, the splits, the sessions and the prices, as an environment with these
+        two settings uses them. The name and the notes do not count.
+        """
+        prices = self.prices_at(step_minutes)
+        per_hour = 60 // step_minutes
+        session_numbers = self._sessions.select_dtypes("number")
+        steps = list(self._stay_steps(per_hour))
+        if early_departures and "stated_departure" in self._sessions:
+            steps += self._stay_steps(per_hour, "stated_departure")
+
+        digest = hashlib.sha256(f"{self.timezone} {self.splits} {prices.index[0]}".encode())
+        digest.update(" ".join(session_numbers.columns).encode())
+        for values in (*steps, session_numbers.to_numpy(), prices.to_numpy()):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        if self._metered and {"soc_arrival", "soc_target"} <= set(session_numbers):
+            digest.update(b"metered")
+        return digest.hexdigest()
+
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self._sessions):,} sessions, {self.splits}>"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Dataset":
+        """Return the data set itself. It never changes, so environments can share it."""
         return self
 
     def __getstate__(self) -> dict[str, Any]:
+        """Pickle the fields, and leave out what cached properties have stored."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def _calendar_at(self, per_hour: int) -> Calendar:
+        """Return the data set's calendar with `per_hour` steps in each hour."""
         if per_hour == 1:
             return self._calendar
         return Calendar(self._prices.index[0], len(self._prices), self.timezone, per_hour)
 
     def _steps_of(self, split: str, per_hour: int) -> range:
-        days, starts = self._days[split], self._calendar.day_start * per_hour
-        return range(starts[days.start], starts[days.stop])
+        """Return the steps of a split, counted from the first price at `per_hour` an hour."""
+        days = self._days[split]
+        first_step_of_day = self._calendar.day_start * per_hour
+        return range(first_step_of_day[days.start], first_step_of_day[days.stop])
+
+    def _stay_steps(self, per_hour: int, end: str = "departure") -> tuple[Array, Array]:
+        """Return the steps at which each session starts and ends, counted from the first price.
+
+        `end` names the column that has the end. Where that is empty, the real departure is used.
+        Every session lasts at least one step.
+        """
+        origin = self._prices.index[0]
+        end_times = self._sessions[end].fillna(self._sessions["departure"])
+        arrival_steps = nearest_step(self._sessions["arrival"], origin, per_hour)
+        end_steps = nearest_step(end_times, origin, per_hour)
+        return arrival_steps, np.maximum(end_steps, arrival_steps + 1)
 
     def _training_only(self, per_hour: int) -> "Dataset":
-        """The cars that arrive in the training split, and the prices up to its end."""
+        """Return the sessions that arrive in the training split, and the prices up to its end.
+
+        The tables are copies, so that what is fitted on them cannot reach any later data.
+        """
         steps = self._steps_of("train", per_hour)
-        first, end = np.searchsorted(self._stay_steps(per_hour)[0], [steps.start, steps.stop])
-        hours, periods = steps.stop // per_hour, len(self._finest_prices) // len(self._prices)
+        arrival_steps, _ = self._stay_steps(per_hour)
+        first_session, end_session = np.searchsorted(arrival_steps, [steps.start, steps.stop])
+        hours = steps.stop // per_hour
+        periods_per_hour = len(self._finest_prices) // len(self._prices)
         return replace(
             self,
-            _sessions=self._sessions.iloc[first:end].reset_index(drop=True).copy(),
+            _sessions=self._sessions.iloc[first_session:end_session].reset_index(drop=True).copy(),
             _prices=self._prices.iloc[:hours].copy(),
-            _finest_prices=self._finest_prices.iloc[: hours * periods].copy(),
+            _finest_prices=self._finest_prices.iloc[: hours * periods_per_hour].copy(),
             _calendar=Calendar(self._prices.index[0], hours, self.timezone),
             _days={"train": self._days["train"]},
             notes=(),
             checksums={},
         )
 
-    @cached_property
-    def has_two_prices(self) -> bool:
-        """Whether the shortage and surplus prices ever differ."""
-        return bool((self._finest_prices["shortage"] != self._finest_prices["surplus"]).any())
-
-    def _stay_steps(self, per_hour: int, end: str = "departure") -> tuple[Array, Array]:
-        """The steps of arrival and of `end`, or else of departure. A stay lasts at least one."""
-        arrival = _nearest_step(self._sessions["arrival"], self._prices, per_hour)
-        times = self._sessions[end].fillna(self._sessions["departure"])
-        return arrival, np.maximum(_nearest_step(times, self._prices, per_hour), arrival + 1)
-
-    def fingerprint(self, step_minutes: int = 60, early_departures: bool = False) -> str:
-        """A digest of all in the data that the figures under these settings depend on."""
-        prices, per_hour = self.prices_at(step_minutes), 60 // step_minutes
-        digest = hashlib.sha256(f"{self.timezone} {self.splits} {prices.index[0]}".encode())
-        numbers = self._sessions.select_dtypes("number")
-        digest.update(" ".join(numbers.columns).encode())
-        steps = [*self._stay_steps(per_hour)]
-        if early_departures and "stated_departure" in self._sessions:
-            steps += self._stay_steps(per_hour, "stated_departure")
-        for values in (*steps, numbers.to_numpy(), prices.to_numpy()):
-            digest.update(np.ascontiguousarray(values).tobytes())
-        if self._metered and {"soc_arrival", "soc_target"} <= set(numbers):
-            digest.update(b"metered")
-        return digest.hexdigest()
-
 
 def from_site(site: Site, timezone: str, test_from: str | None, suffix: str = "") -> Dataset:
-    """The data set of a user's files, named after that of the sessions. It warns of its notes."""
+    """Build a data set from a user's sessions and prices, and warn of all its notes at once.
+
+    It is named after the file of the sessions, followed by `suffix`.
+    """
+    sessions_reading = site.readings[0]
+    came_from_file = bool(sessions_reading.sha256)
+    name = Path(sessions_reading.name).name if came_from_file else "your data"
     dataset = assemble(
-        (Path(site.readings[0].name).name if site.readings[0].sha256 else "your data") + suffix,
+        name + suffix,
         site.sessions,
         site.prices,
         timezone,
         test_from=test_from,
         notes=site.notes,
-        checksums={read.name: read.sha256 for read in site.readings if read.sha256},
+        checksums={reading.name: reading.sha256 for reading in site.readings if reading.sha256},
         metered=True,
     )
     if dataset.notes:
@@ -227,80 +342,55 @@ def assemble(
     hourly: pd.DataFrame | None = None,
     metered: bool = False,
 ) -> Dataset:
-    """Split clean sessions and prices into a data set.
+    """Build a data set from clean sessions and prices, and divide its days into splits.
 
-    The prices cover whole hours, in periods of 15, 30 or 60 minutes. `hourly` are their means, for
-    a source whose own rounding of those is part of a released fingerprint.
+    Args:
+        prices: They cover whole hours without a gap, in periods of 15, 30 or 60 minutes.
+        test_from: The first day of the test split. Without it, the days that have both sessions
+            and prices are halved.
+        val_from: The first day of the validation split, if not the default one.
+        hourly: The hourly means of `prices`, for a source that averages them itself. The last
+            digits of such means are part of its released fingerprint.
+        metered: Whether `energy_kwh` counts even where the states of charge imply otherwise.
     """
-    finest = prices[_SERIES]
-    prices = _resampled(finest, 60) if hourly is None else hourly[_SERIES]
-    calendar = Calendar(prices.index[0], len(prices), timezone)
+    finest_prices = prices[_PRICE_COLUMNS]
+    hourly_prices = resample_prices(finest_prices, 60) if hourly is None else hourly[_PRICE_COLUMNS]
+    origin = hourly_prices.index[0]
+    calendar = Calendar(origin, len(hourly_prices), timezone)
     sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
-    arrival = _nearest_step(sessions["arrival"], prices, 1)
-    days = calendar.whole_days
-    if test_from is None and len(arrival):
-        first, last = calendar.day[arrival[[0, -1]].clip(0, len(prices))].tolist()
-        days = range(max(days.start, first), min(days.stop, last + 1))
+    arrival_hours = nearest_step(sessions["arrival"], origin, per_hour=1)
+
+    days = days_with_sessions(calendar, arrival_hours) if test_from is None else calendar.whole_days
     if not days:
         raise DataError(f"{name} has no whole local day with both sessions and prices.")
-    test = days.start + len(days) // 2
-    if test_from is not None:
-        test = calendar.day_of(test_from, "test_from")
-    if test not in days:
+    if test_from is None:
+        first_test_day = days.start + len(days) // 2
+    else:
+        first_test_day = calendar.day_of(test_from, "test_from")
+    if first_test_day not in days:
         raise DataError(
             f"test_from (--test-from) is {test_from}, but the prices cover the days from "
             f"{calendar.dates[days[0]]} to {calendar.dates[days[-1]]}."
         )
-    val = test - min(_MOST_VALIDATION_DAYS, (test - days.start) // 5)
-    if val_from is not None:
-        val = calendar.day_of(val_from, "val_from")
-    splits = dict(
-        zip(SPLITS, map(range, (days.start, val, test), (val, test, days.stop)), strict=True)
-    )
+    first_val_day = None if val_from is None else calendar.day_of(val_from, "val_from")
+    splits = split_days(days, first_test_day, first_val_day)
 
-    start, test_start, end = np.searchsorted(
-        arrival, calendar.day_start[[days.start, test, days.stop]]
-    )
     notes = list(notes)
-    if outside := len(arrival) - (end - start):
+    sessions_outside = len(sessions) - count_arrivals(calendar, arrival_hours, days)
+    if sessions_outside:
         notes.append(
-            f"{outside:,} session(s) arrive outside the whole local days that have prices."
+            f"{sessions_outside:,} session(s) arrive outside the whole local days that have prices."
         )
-    if test_start == end:
-        notes.append(f"No session arrives in the test split, from {calendar.dates[test]} on.")
+    notes += empty_test_notes(calendar, arrival_hours, splits["test"])
     return Dataset(
-        name,
-        timezone,
-        sessions,
-        prices,
-        finest,
-        calendar,
-        splits,
-        tuple(notes),
-        checksums or {},
-        metered,
+        name=name,
+        timezone=timezone,
+        _sessions=sessions,
+        _prices=hourly_prices,
+        _finest_prices=finest_prices,
+        _calendar=calendar,
+        _days=splits,
+        notes=tuple(notes),
+        checksums=checksums or {},
+        _metered=metered,
     )
-
-
-def _period(prices: pd.DataFrame) -> pd.Timedelta:
-    return pd.Timedelta(prices.index[1] - prices.index[0]) if len(prices) > 1 else _HOUR
-
-
-def _resampled(prices: pd.DataFrame, minutes: int) -> pd.DataFrame:
-    period, step = _period(prices), pd.Timedelta(minutes=minutes)
-    if step == period:
-        return prices.copy()
-    rows = np.arange(len(prices))
-    if step > period:
-        table = prices.groupby(rows // (step // period)).mean()
-    else:
-        table = prices.iloc[rows.repeat(period // step)]
-    return table.set_axis(
-        pd.date_range(prices.index[0], periods=len(table), freq=step, name="time")
-    )
-
-
-def _nearest_step(times: "pd.Series[pd.Timestamp]", prices: pd.DataFrame, per_hour: int) -> Array:
-    """Steps since the first price. Half a step rounds up."""
-    step = _HOUR / per_hour
-    return np.asarray((times - prices.index[0] + step / 2) // step, np.int64)
