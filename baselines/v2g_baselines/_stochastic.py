@@ -1,48 +1,79 @@
-"""The planner that a good operator would run. Each of its concerns is a change to the prices."""
+"""The `smpc` baseline: model predictive control that allows for what is uncertain.
+
+A full stochastic program would be too slow to solve in every step. So `smpc` makes one
+deterministic plan a step, and turns each uncertainty into a change to that plan's input:
+
+- Later prices get a typical run of surprises, so that waiting is worth the pick of them.
+- Steps that the cars yet to arrive usually crowd cost more.
+- Steps by which a car may have left early are priced partly as a shortfall.
+- The peak is free up to the level that the days to come will repay.
+"""
 
 import numpy as np
 
 from v2g_baselines._expectations import Expectations
 from v2g_gym import Model, Observation
+from v2g_gym._bill import buying_price, round_trip, shortfall_cost
 
-# A plan knows its surprises beforehand and a car does not, so they count for less, and the less
-# the fewer steps a stay has. By minutes in a step; chosen on training and validation days.
-_TRUST = {15: 0.65, 30: 0.45, 60: 0.3}
+# A plan knows its surprises beforehand and a real car does not, so they get a weight below 1. It
+# is lower for long steps, of which a stay has fewer. These were chosen on training and validation
+# days.
+_SURPRISE_WEIGHT_BY_STEP_MINUTES = {15: 0.65, 30: 0.45, 60: 0.3}
 
 
 class StochasticPlanner:
-    """Plans every car to its departure, each step, on what `Expectations` foresees."""
+    """A policy that plans every car up to its departure, on what `Expectations` foresees."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._expected = model, Expectations(model)
+        self._model = model
+        self._expected = Expectations(model)
+        self._surprise_weight = _SURPRISE_WEIGHT_BY_STEP_MINUTES[model.settings["step_minutes"]]
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        model, expected = self._model, self._expected
+        """Plan all connected cars together, and return the action for the plan's first step."""
         if not observation["connected"].any():
             return np.zeros_like(observation["connected"])
+        model = self._model
+        outlook = self._expected.outlook(observation)
+
         # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
-        trust = _TRUST[model.settings["step_minutes"]]
-        price = expected.prices(observation) + trust * expected.surprises(observation)
-        price += expected.crowding(observation)
-        if "peak" in observation:
-            observation = observation | {"peak": expected.room_kw(observation)}
-        buy, sell = price + model.import_fee, price
+        price = outlook.prices + self._surprise_weight * outlook.surprises + outlook.crowding
+        buy_price = buying_price(model, price)
+        sell_price = price
         if model.early_departures:
-            buy, sell = self._at_risk(observation, buy, sell)
-        # With two prices, the cars to come will take their part of what was bought day-ahead.
-        has_spread = observation["spread_forecast"].any(axis=-1, keepdims=True)
-        others_kwh = expected.load_to_come(observation) * has_spread
-        plan = model.plan_together(observation, buy, sell, others_kwh)
+            buy_price, sell_price = self._prices_by_car(observation, buy_price, sell_price)
+
+        if "peak" in observation:
+            # The planner pays only for going above this peak, so the room up to it is free.
+            observation = observation | {"peak": outlook.room_kw}
+
+        # With two imbalance prices it matters who uses the energy that was bought day-ahead, so
+        # the cars yet to arrive keep their part of it.
+        has_two_prices = observation["spread_forecast"].any(axis=-1, keepdims=True)
+        other_cars_kwh = outlook.load_to_come * has_two_prices
+        plan = model.plan_together(observation, buy_price, sell_price, other_cars_kwh)
         return model.action_for(plan.first_kwh, observation)
 
-    def _at_risk(
-        self, observation: Observation, buy: np.ndarray, sell: np.ndarray
+    def _prices_by_car(
+        self, observation: Observation, buy_price: np.ndarray, sell_price: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Prices by car. What is planned for a step after it has left is paid as a shortfall."""
-        model, here = self._model, observation["connected"] > 0
-        steps = np.arange(max(1, round(observation["hours_left"].max() / model.step_hours)))
-        staying = np.ones((*here.shape, len(steps)))
-        staying[here] = self._expected.staying(observation, len(steps))
-        buy, sell = (staying * own[..., None, steps % own.shape[-1]] for own in (buy, sell))
-        short = (1 - staying) * model.shortfall_price
-        return buy + short, sell + short / (model.charge_efficiency * model.discharge_efficiency)
+        """Return each charger's prices to buy and to sell at, given that its car may leave early.
+
+        What is planned for a step after the car has left is paid for as a shortfall. The given
+        prices cover a day. The results have a row for each charger, as long as the longest stay.
+        """
+        steps = max(1, round(observation["hours_left"].max() / self._model.step_hours))
+        connected = observation["connected"] > 0
+        staying = np.ones((*connected.shape, steps))
+        staying[connected] = self._expected.staying(observation, steps)
+
+        # A stay of more than a day meets the same day of prices again.
+        step_of_day = np.arange(steps) % buy_price.shape[-1]
+        buy_if_there = staying * buy_price[..., None, step_of_day]
+        sell_if_there = staying * sell_price[..., None, step_of_day]
+
+        # This is the rule of `_bill.price_at_risk`, summed in another order. Under a grid limit the
+        # last digit decides between equally good plans, and the published scores depend on those.
+        buy_if_gone = shortfall_cost(self._model, short_kwh=1 - staying)
+        sell_if_gone = buy_if_gone / round_trip(self._model)
+        return buy_if_there + buy_if_gone, sell_if_there + sell_if_gone

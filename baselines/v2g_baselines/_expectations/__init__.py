@@ -1,102 +1,156 @@
 """What the training split says about the hours to come."""
 
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines._expectations.arrivals import Arrivals
-from v2g_baselines._expectations.departures import Departures, Hazard
+from v2g_baselines._expectations import fitting
+from v2g_baselines._expectations.departures import DepartureTracker
 from v2g_baselines._expectations.peak import worthwhile_peak_kw
-from v2g_baselines._expectations.prices import PriceModel
-from v2g_baselines._expectations.stays import Stays
-from v2g_gym import DataWarning, Model, Observation
+from v2g_gym import Model, Observation
+from v2g_gym._bill import has_peak_charge
 
-_LEAST_SESSIONS = 100
-_FEARED_RATE = 0.1  # Early departures an hour, twice that of a real workplace.
-# Chosen on training and validation days.
-_LOST_RETAIL = 0.15  # The share of a kWh's retail price that it puts at risk in a full step.
-_CROWDING_POWER = 1.5
+_LEAST_PEAK_KW = 1.0  # The room is never zero, since loads are measured as shares of it.
+
+# These two were chosen on training and validation days.
+_RETAIL_SHARE_AT_RISK = 0.15  # In a full step, one more kWh loses this share of a kWh's retail.
+_CROWDING_EXPONENT = 1.5
+
+
+class Outlook(NamedTuple):
+    """What is expected in one step. Each field is what that method of `Expectations` returns."""
+
+    prices: np.ndarray
+    surprises: np.ndarray
+    load_to_come: np.ndarray
+    room_kw: np.ndarray
+    crowding: np.ndarray
 
 
 class Expectations:
     """Prices, early departures and cars to come, fitted on the training split alone.
 
-    The methods take one environment's observation or a vector's. Stored policies depend on these
-    exact numbers. Where the split is too thin, a `DataWarning` says what stands in.
+    `smpc` and `ppo-fleet` act on these, and your own agent can start from them. Stored policies
+    depend on the exact numbers.
+
+    Each method takes the observation of one environment or of a vector environment. An answer "by
+    step" has the shape of the observation's `imbalance_forecast`: it covers the 24 hours from this
+    step on, with one row for each lane if there are lanes.
+
+    Args:
+        model: The plant to fit for, from `v2g_gym.model_of(env)`.
+
+    Warns:
+        DataWarning: The training split is too thin to fit on. The warning says what is assumed.
+
+    Example:
+        >>> expected = Expectations(v2g_gym.model_of(env))
+        >>> outlook = expected.outlook(observation)
+        >>> price_to_plan_on = outlook.prices + 0.3 * outlook.surprises + outlook.crowding
     """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._peak_kw, sessions = model, 0.0, model.training.sessions
-        self._prices = self._arrivals = self._departures = None
-        try:
-            self._prices = PriceModel.fit(model)
-        except (ValueError, LookupError) as error:  # A user's forecaster may not reach so far back.
-            _warn(model, "the forecast's errors", str(error), "the forecast is certain")
-        few = f"It has fewer than {_LEAST_SESSIONS} sessions"
-        if len(sessions) >= _LEAST_SESSIONS:
-            stays = Stays.of(model)
-            self._arrivals = Arrivals.fit(stays, model.step_hours)
-            self._peak_kw = worthwhile_peak_kw(stays, model) if model.peak_price else 0.0
-        elif model.grid_limit_kw or model.peak_price:
-            _warn(model, "the arrivals", f"{few}.", "no further car will come")
+        self._model = model
+        self._price_model = fitting.fit_prices(model)
+        stays = fitting.training_stays(model)
+        self._arrival_model = fitting.fit_arrivals(stays, model)
+
+        self._worthwhile_peak_kw = 0.0
+        if stays is not None and has_peak_charge(model):
+            self._worthwhile_peak_kw = worthwhile_peak_kw(stays, model)
+
+        self._departures = None
         if model.early_departures:
-            if sessions["stated_departure"].count() >= _LEAST_SESSIONS:
-                hazard = Hazard.fit(stays, model.step_hours)
-            else:
-                hazard = Hazard.level(_FEARED_RATE, model.step_hours)
-                feared = f"{_FEARED_RATE:.0%} of the cars leave in any hour"
-                _warn(model, "early departures", f"{few} with a stated departure.", feared)
-            self._departures = Departures(hazard, model)
+            self._departures = DepartureTracker(fitting.fit_hazard(stays, model), model)
+
+    def outlook(self, observation: Observation) -> Outlook:
+        """Return `prices`, `surprises`, `load_to_come`, `room_kw` and `crowding` as a named tuple.
+
+        This is faster than five calls, because `crowding` is made from three of the others.
+        """
+        surprises = self.surprises(observation)
+        load_to_come = self.load_to_come(observation)
+        room_kw = self.room_kw(observation)
+        crowding = _crowding_price(self._model, surprises, load_to_come, room_kw)
+        return Outlook(self.prices(observation), surprises, load_to_come, room_kw, crowding)
 
     def prices(self, observation: Observation) -> np.ndarray:
-        """The observation's forecast in EUR/kWh, less the errors that can be foreseen."""
-        if self._prices is None:
+        """Return the expected mid imbalance price by step, in EUR/kWh.
+
+        It is the observation's forecast, corrected for the errors that can be foreseen.
+        """
+        if self._price_model is None:
             return observation["imbalance_forecast"].astype(np.float64)
-        return self._prices.mean(observation)
+        return self._price_model.corrected_forecast(observation)
 
     def surprises(self, observation: Observation) -> np.ndarray:
-        """By step, a typical run of the changes that `prices` will undergo until that step."""
-        if self._prices is None:
+        """Return, by step, a typical change that `prices` will undergo until that step comes.
+
+        The changes are in EUR/kWh, and the first is zero. They do not say which step will turn out
+        cheap. Added to `prices`, they show a planner what it is worth to wait for one that does.
+        """
+        if self._price_model is None:
             return np.zeros(observation["imbalance_forecast"].shape)
-        return np.asarray(self._prices.unrest(observation) * self._prices.revisions)
+        return self._price_model.surprises(observation)
 
     def load_to_come(self, observation: Observation) -> np.ndarray:
-        """By step, the kWh that cars which have not yet arrived would take if charged at once."""
-        if self._arrivals is None:
+        """Return, by step, the kWh that cars yet to arrive would take if they charged at once."""
+        if self._arrival_model is None:
             return np.zeros(observation["imbalance_forecast"].shape)
-        return self._arrivals.load_to_come(observation)
+        return self._arrival_model.load_to_come(observation)
 
     def room_kw(self, observation: Observation) -> np.ndarray:
-        """The import to keep within: the grid limit, and the peak that is paid or worth paying."""
-        room = np.where(observation["grid_limit"] > 0, observation["grid_limit"], np.inf)
-        if "peak" in observation:
-            room = np.minimum(room, np.maximum(observation["peak"], max(1.0, self._peak_kw)))
-        return room
+        """Return the import to keep within, in the shape of the observation's `grid_limit`.
+
+        It is the grid limit, or infinity without one. Where the site pays for its peak, it is at
+        most the higher of the month's peak so far and the peak that was worth paying in training.
+        """
+        limit_kw = np.where(observation["grid_limit"] > 0, observation["grid_limit"], np.inf)
+        if "peak" not in observation:
+            return limit_kw
+        worthwhile_kw = max(_LEAST_PEAK_KW, self._worthwhile_peak_kw)
+        accepted_peak_kw = np.maximum(observation["peak"], worthwhile_kw)
+        return np.asarray(np.minimum(limit_kw, accepted_peak_kw))
 
     def crowding(self, observation: Observation) -> np.ndarray:
-        """By step, the EUR that a kWh costs the cars to come: their choice of step, or a place."""
-        model, room_kw = self._model, self.room_kw(observation)
-        if np.isinf(room_kw).all():
-            return np.zeros(observation["imbalance_forecast"].shape)
-        swing = abs(self.surprises(observation)).mean(axis=-1, keepdims=True)
-        share = self.load_to_come(observation) / model.step_hours / room_kw
-        return np.asarray((swing + _LOST_RETAIL * model.retail_price) * share**_CROWDING_POWER)
+        """Return, by step, the EUR that taking one kWh of `room_kw` costs the cars yet to arrive.
+
+        It is zero where there is neither a grid limit nor a charge on the peak.
+        """
+        return _crowding_price(
+            self._model,
+            self.surprises(observation),
+            self.load_to_come(observation),
+            self.room_kw(observation),
+        )
 
     def staying(self, observation: Observation, steps: int) -> np.ndarray:
-        """A row for each connected car: the chance, by step, that it has not left early.
+        """Return the chance that each connected car has not left early, for `steps` steps.
 
-        Call it in every step of an episode, so that it sees the cars arrive.
+        Call it in every step of an episode, because it must see each car's request on arrival.
+
+        Returns:
+            An array of the shape (connected cars, steps), whose first column is this step. The
+            rows are in the order of the chargers, lane after lane. Without early departures, every
+            chance is 1.
         """
         if self._departures is None:
             return np.ones((np.count_nonzero(observation["connected"]), steps), np.float32)
         return self._departures.staying(observation, steps)
 
 
-def _warn(model: Model, what: str, cause: str, instead: str) -> None:
-    warnings.warn(
-        f"The training split of {model.settings['dataset']} is too thin to fit {what} on. {cause} "
-        f"So smpc and ppo-fleet assume that {instead}. A later test_from (--test-from) leaves "
-        "more to fit on.",
-        DataWarning,
-        stacklevel=3,
-    )
+def _crowding_price(
+    model: Model, surprises: np.ndarray, load_to_come_kwh: np.ndarray, room_kw: np.ndarray
+) -> np.ndarray:
+    """Return, by step, what taking one kWh of the site's room costs the cars yet to arrive, in EUR.
+
+    In a full step, such a car has to move to another step, which costs about one mean surprise of
+    the price. It may also go unserved, which loses retail. The more of the room those cars usually
+    take, the likelier the step is to be full.
+    """
+    if np.isinf(room_kw).all():
+        return np.zeros(surprises.shape)
+    mean_surprise = abs(surprises).mean(axis=-1, keepdims=True)
+    cost_when_full = mean_surprise + _RETAIL_SHARE_AT_RISK * model.retail_price
+    share_of_room = load_to_come_kwh / model.step_hours / room_kw
+    return np.asarray(cost_when_full * share_of_room**_CROWDING_EXPONENT)

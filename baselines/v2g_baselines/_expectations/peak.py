@@ -1,45 +1,114 @@
-"""The monthly peak that is worth its price."""
+"""The monthly peak that is worth its price.
+
+A site pays once a month for its highest import, and may then import that much on every day. A
+planner that sees only today's cars finds that no rise of the peak pays, and so keeps it too low for
+the month as a whole. It needs to know the level that the days to come will repay.
+
+We estimate that level from the training split, with the whole fleet taken as one battery. Under a
+trial level, each day's energy goes into that day's cheapest steps, as far as the level and the
+power of the connected cars allow. A higher level lets more of the energy into the cheap steps, but
+costs more itself. Of evenly spaced trial levels, we take the one with the least total cost.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from v2g_baselines._expectations.stays import Stays, each_step
+from v2g_baselines._expectations.stays import Stays, every_step_of
 from v2g_gym import Model
+from v2g_gym._bill import peak_cost
 
-_FORESEEN = 0.5  # The share of the real prices' swing that a plant without foresight can use.
-_DEAR = 0.5  # EUR for a kWh that a day has no room for.
+# A plant without foresight can use only about this share of the differences between real prices.
+_USABLE_PRICE_SHARE = 0.5
+_UNSERVED_PRICE = 0.5  # EUR for each kWh that does not fit into its day.
+_TRIAL_LEVELS = 101
+_DAYS_PER_BILL = 30
+
+
+class _FleetDays(NamedTuple):
+    """The training days, one to a row. The steps of each day are sorted from cheap to dear."""
+
+    price: np.ndarray
+    """The price of each step, in EUR/kWh."""
+    max_load_kwh: np.ndarray
+    """What the connected cars could take in each step, at full power."""
+    need_kwh: np.ndarray
+    """What the cars must take during the whole day. It has one column."""
 
 
 def worthwhile_peak_kw(stays: Stays, model: Model) -> float:
-    """The level that would have cost least in training, with the fleet taken as one battery.
+    """Return the peak that would have cost least over the model's training split.
 
-    Each day's energy goes into that day's cheapest steps, as far as the level and the power of
-    the connected cars allow. A day begins at the hour with the fewest cars.
+    `stays` are the sessions of that split. The peak is zero if the split has no whole day.
     """
-    prices, day = model.training.prices, round(24 / model.step_hours)
-    since = model.training.sessions["arrival"] - prices.index[0]
-    arrival = np.ceil(since.to_numpy() / pd.Timedelta(hours=model.step_hours)).astype(int)
-    stay, age = each_step(stays.real)
-    step, step_kwh = arrival[stay] + age, stays.step_kwh[stay]
-    first = arrival[0] // day * day + np.bincount(step % day, step_kwh, day).argmin()
-    if (days := (len(prices) - first) // day) < 1:
+    days = _fleet_days(stays, model)
+    if days is None:
         return 0.0
+    levels_kwh = np.linspace(0, days.max_load_kwh.max(), _TRIAL_LEVELS)
+    costs = [_total_cost(days, level_kwh, model) for level_kwh in levels_kwh]
+    return float(levels_kwh[np.argmin(costs)] / model.step_hours)
 
-    def by_day(values: np.ndarray) -> np.ndarray:
-        return values[first : first + days * day].reshape(days, day)
 
-    spare_kwh = (stays.real * stays.step_kwh - stays.request_kwh).clip(0) / 2
-    refill_kwh = np.minimum(spare_kwh, model.menu.energy.mean() / 2 if model.menu else 0)
-    taken = ((stays.request_kwh + refill_kwh) / stays.real)[stay]
-    need = by_day(np.bincount(step, taken, len(prices))).sum(axis=1, keepdims=True)
-    price = by_day(_FORESEEN * (prices["shortage"] + prices["surplus"]).to_numpy() / 2)
-    order = price.argsort(axis=1, kind="stable")
-    most = np.take_along_axis(by_day(np.bincount(step, step_kwh, len(prices))), order, axis=1)
-    price = np.sort(price, axis=1)
+def _total_cost(days: _FleetDays, level_kwh: float, model: Model) -> float:
+    """Return what the days' energy and peak cost in EUR, if no step takes over `level_kwh`."""
+    allowed_kwh = np.minimum(days.max_load_kwh, level_kwh)
+    # The cheapest steps come first, and each is filled until the day's need is met.
+    cumulative_kwh = np.minimum(allowed_kwh.cumsum(axis=1), days.need_kwh)
+    load_kwh = np.diff(cumulative_kwh, prepend=0)
+    unserved_kwh = days.need_kwh - cumulative_kwh[:, -1:]
+    energy_cost = (load_kwh * days.price).sum() + _UNSERVED_PRICE * unserved_kwh.sum()
+    monthly_peak_cost = peak_cost(model, level_kwh / model.step_hours, months=1)
+    return float(energy_cost + monthly_peak_cost * len(days.price) / _DAYS_PER_BILL)
 
-    def cost(level_kwh: float) -> float:
-        filled = np.minimum(np.minimum(most, level_kwh).cumsum(axis=1), need)
-        energy = (np.diff(filled, prepend=0) * price).sum() + _DEAR * (need - filled[:, -1:]).sum()
-        return float(energy + model.peak_price * level_kwh / model.step_hours * days / 30)
 
-    return float(min(np.linspace(0, most.max(), 101), key=cost) / model.step_hours)
+def _fleet_days(stays: Stays, model: Model) -> _FleetDays | None:
+    """Sum the training split's cars by step and cut it into days. Return None if it has no day."""
+    prices = model.training.prices
+    steps_per_day = stays.steps_per_day
+    arrival_step = _arrival_steps(model)
+    stay, steps_before = every_step_of(stays.real_steps)
+    step = arrival_step[stay] + steps_before
+    full_step_kwh = stays.full_step_kwh[stay]
+
+    # A day begins when the fewest cars are connected, so that few stays are cut in two.
+    quietest_step = np.bincount(step % steps_per_day, full_step_kwh, steps_per_day).argmin()
+    first_step = arrival_step[0] // steps_per_day * steps_per_day + quietest_step
+    day_count = (len(prices) - first_step) // steps_per_day
+    if day_count < 1:
+        return None
+
+    def by_day(by_step: np.ndarray) -> np.ndarray:
+        """Cut a series over all steps into one row for each whole day."""
+        whole_days = by_step[first_step : first_step + day_count * steps_per_day]
+        return whole_days.reshape(day_count, steps_per_day)
+
+    even_load_kwh = _intake_kwh(stays, model) / stays.real_steps
+    need_kwh = by_day(np.bincount(step, weights=even_load_kwh[stay], minlength=len(prices)))
+    max_load_kwh = by_day(np.bincount(step, weights=full_step_kwh, minlength=len(prices)))
+    mid_price = (prices["shortage"] + prices["surplus"]).to_numpy() / 2
+    price = by_day(_USABLE_PRICE_SHARE * mid_price)
+    cheapest_first = price.argsort(axis=1, kind="stable")
+    return _FleetDays(
+        price=np.take_along_axis(price, cheapest_first, axis=1),
+        max_load_kwh=np.take_along_axis(max_load_kwh, cheapest_first, axis=1),
+        need_kwh=need_kwh.sum(axis=1, keepdims=True),
+    )
+
+
+def _arrival_steps(model: Model) -> np.ndarray:
+    """Return each training session's first whole step, counted from the first training price."""
+    since_start = model.training.sessions["arrival"] - model.training.prices.index[0]
+    steps = since_start.to_numpy() / pd.Timedelta(hours=model.step_hours)
+    return np.asarray(np.ceil(steps).astype(int))
+
+
+def _intake_kwh(stays: Stays, model: Model) -> np.ndarray:
+    """Return what each car takes: its request, and what it buys back after discharging.
+
+    A car is taken to discharge half of the mean contract's energy, if it has the time. Half of its
+    spare time can go to discharging, since it needs the other half to refill.
+    """
+    spare_kwh = (stays.real_steps * stays.full_step_kwh - stays.request_kwh).clip(0)
+    usual_discharge_kwh = model.menu.energy.mean() / 2 if model.menu else 0
+    return np.asarray(stays.request_kwh + np.minimum(spare_kwh / 2, usual_discharge_kwh))
