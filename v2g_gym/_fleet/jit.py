@@ -1,36 +1,86 @@
-"""How the kernel is compiled and cached."""
+"""The decorators that compile the kernel and the planners, and keep the machine code on disk.
+
+Use `compiled` for a function that Python calls, and `inlined` for one that compiled code calls.
+"""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import register_jitable
 
-from v2g_gym._fleet.cache import CheckedCache
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_F = TypeVar("_F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",  # Dividing by zero gives infinity or NaN, and raises nothing.
+    # Without numba's runtime, compiled code cannot allocate, and counts no references to the
+    # arrays that it passes around. That makes a batch 1.3 times as fast.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,  # No C code calls these functions.
+}
+_INLINED_OPTIONS = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
-# Numba checks a cached function against its own file only, not against the files that it calls
-# into. A digest of the whole folder in the cache's name keeps an update from running stale code.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
-
-# Without numba's runtime (`_nrt`), compiled code cannot allocate, and counts no references to the
-# arrays that it passes around. That makes a batch 1.3 times as fast.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+# A fault in `inlining.py` would show only once something is compiled, too late to do without it.
+# So later releases of numba take the slower way, which uses only its public interface.
+_LAST_NUMBA_TESTED = (0, 68)
 
 
-def compiled(function: _F) -> _F:
-    """Compile a function that Python calls, cached on disk where a folder is writable."""
+def digest_of_sources(package: Path) -> str:
+    """Return a short hash of all the source files in `package` that hold compiled code.
+
+    Numba checks a cached function against its own file only, not against the files that it calls
+    into. This hash goes into the cache's file names, so that an update never runs stale code.
+    """
+    digest = hashlib.sha256()
+    for path in [*sorted((package / "_fleet").glob("*.py")), package / "_bill.py"]:
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:10]
+
+
+_DIGEST = digest_of_sources(Path(__file__).parents[1])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a function at its first call, and keep it on disk where a folder is writable."""
     function.__qualname__ += f"_{_DIGEST}"
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     if dispatcher is function:
-        return cast(_F, _Disabled())
-    with suppress(RuntimeError):  # No writable folder: each process compiles for itself.
-        dispatcher._cache = CheckedCache(function)  # Where `cache=True` puts numba's own.
-    return cast(_F, dispatcher)
+        return cast(_Function, _Disabled())
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        _attach_cache(dispatcher)
+    return cast(_Function, dispatcher)
+
+
+def _attach_cache(dispatcher: Any) -> None:
+    """Give a compiled function our checked cache, or numba's plain one where ours does not fit."""
+    try:
+        from v2g_gym._fleet.cache import CheckedCache
+
+        dispatcher._cache = CheckedCache(dispatcher.py_func)  # `cache=True` sets the same field.
+    except (ImportError, AttributeError, TypeError):  # Numba has changed its internals.
+        dispatcher.enable_caching()
+
+
+def inlined(function: _Function) -> _Function:
+    """Let compiled functions call this one, and copy its code into them.
+
+    The copying makes a step 1.5 times as fast. The function itself is returned unchanged, so a
+    call from Python is interpreted. Its parameters cannot have defaults.
+    """
+    if numba.version_info.short <= _LAST_NUMBA_TESTED:
+        with suppress(ImportError, AttributeError):
+            from v2g_gym._fleet.inlining import register_inlined
+
+            register_inlined(function, _INLINED_OPTIONS)
+            return function
+    register_jitable(**_INLINED_OPTIONS)(function)
+    return function
 
 
 class _Disabled:
@@ -44,16 +94,36 @@ class _Disabled:
     compile = __call__
 
 
-def inlined(function: _F) -> _F:
-    """Compile a function into the compiled functions that call it: 1.5 times as fast."""
-    return cast(_F, numba.njit(forceinline=True, **_OPTIONS)(function))
+class _CompileNotice(event.Listener):
+    """Tells the user why the program pauses, the first time that a process has to compile.
+
+    Numba sends the event only for a function that is not in the cache. The line goes through
+    `logging`, which prints it on stderr unless the program has arranged otherwise.
+    """
+
+    def __init__(self) -> None:
+        self._has_told = False
+
+    def on_start(self, compilation: Any) -> None:
+        is_ours = compilation.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST)
+        if is_ours and not self._has_told:
+            self._has_told = True
+            logging.getLogger("v2g_gym").warning(
+                "v2g-gym is compiling its simulator. This takes some seconds and happens only once."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 class DirectCall:
-    """Calls a compiled function without working out its arguments' types each time.
+    """Calls a compiled function, as `.call(...)`, without working out the arguments' types again.
 
     One environment then steps 1.4 times as fast. The caller must always pass the types of the first
-    call, with arrays in C order: nothing checks them.
+    call, with arrays in C order, because nothing checks them.
     """
 
     def __init__(self, function: Any) -> None:
@@ -61,5 +131,7 @@ class DirectCall:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._function.compile(tuple(map(numba.typeof, arguments)))
+        """Compile for these arguments' types, and send all later calls straight to that code."""
+        argument_types = tuple(numba.typeof(argument) for argument in arguments)
+        self.call = self._function.compile(argument_types)
         return self.call(*arguments)
