@@ -1,4 +1,4 @@
-"""Running a field of agents under several settings, in one pool."""
+"""Running a list of agents under several settings, with all runs in one pool of workers."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,89 +10,150 @@ import numpy as np
 import v2g_agents
 from v2g_gym import Result
 from v2g_gym._errors import check_whole, name_of
+from v2g_gym._storage import PathLike
 from v2g_studies._runs.job import Job, UnfitError
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
-from v2g_studies._standings import SCALE
+from v2g_studies._standings import REFERENCE_AGENTS
+from v2g_studies._text import Progress
 
 Agents = Iterable[Agent] | Mapping[str, Agent] | None
+"""The agents as a user gives them: a list, a dict by name, or None for all built-in agents."""
 
 
-class Round(NamedTuple):
-    """What came of one setting, by agent."""
+class AgentRuns(NamedTuple):
+    """What came of running every agent in one environment."""
 
     results: dict[str, list[Result]]
+    """For each agent that ran, one result for each seed."""
     unfit: dict[str, UnfitError]
+    """For each agent that could not be made for this environment, the error that says why."""
 
 
 @dataclass(frozen=True)
 class Contest:
+    """The agents to compare, and the seeds to compare them on."""
+
     agents: dict[str, Any]
+    """Each agent, by the name that it has in tables."""
     against: str | None
+    """The name of the agent whose profit the others' gains are measured from, if any."""
     seeds: list[int]
 
     @classmethod
-    def of(cls, agents: Agents, against: Agent | None, seeds: Sequence[int]) -> "Contest":
-        """Check what the user gave, and fill in the defaults."""
-        listed = _by_name(v2g_agents.POLICIES if agents is None else agents)
-        against = name_of(against) if against else None
-        if against not in (None, *listed):
-            raise ValueError(f"against (--against) must be one of the agents: {', '.join(listed)}.")
-        if not np.ndim(seeds) or not len(seeds):
-            raise ValueError(f"seeds must be a list of one or more, such as [0, 1], not {seeds!r}.")
-        for seed in seeds:
-            check_whole("Each of seeds", seed, 0)
-        against = against or ("paper" if "paper" in listed else None)
-        return cls(listed, against, list(dict.fromkeys(map(int, seeds))))
+    def from_arguments(
+        cls, agents: Agents, against: Agent | None, seeds: Sequence[int]
+    ) -> "Contest":
+        """Check these three arguments of `benchmark` or `suite`, and fill in their defaults."""
+        agents_by_name = _agents_by_name(v2g_agents.POLICIES if agents is None else agents)
+        against_name = name_of(against) if against else None
+        if against_name is not None and against_name not in agents_by_name:
+            raise ValueError(
+                f"against (--against) must be one of the agents: {', '.join(agents_by_name)}."
+            )
+        if not against_name and "paper" in agents_by_name:
+            against_name = "paper"
+        return cls(agents_by_name, against_name, _distinct_seeds(seeds))
 
     def run(
         self,
-        points: list[dict[str, Any]],
+        environments: list[dict[str, Any]],
         *,
         must_fit: bool,
         start: str | None = None,
         solver: str = "auto",
-        **where: Any,
-    ) -> list[Round]:
-        """One round for each of the `resolved` settings. `where` goes to `run_jobs`."""
-        grid = [self._jobs(settings, start, solver) for settings in points]
-        flat = [job for by_agent in grid for by_seed in by_agent.values() for job in by_seed]
-        unfit: dict[Job, UnfitError] = {}
-        results = dict(run_jobs(flat, **where, unfit=None if must_fit else unfit))
-        rounds = []
-        for by_agent in grid:
-            out = {j.name: unfit[j] for jobs in by_agent.values() for j in jobs if j in unfit}
-            ran = {name: jobs for name, jobs in by_agent.items() if name not in out}
-            rounds.append(Round({name: [results[j] for j in ran[name]] for name in ran}, out))
-        return rounds
+        workers: int | None,
+        scheduler: str | None,
+        out: PathLike | None,
+        progress: Progress,
+    ) -> list[AgentRuns]:
+        """Run every agent with every seed, and return the runs of each environment in turn.
+
+        Args:
+            environments: For each environment, the arguments of `gym.make` with the data loaded.
+            must_fit: Raise an error if an agent cannot be made for one of the environments.
+                Otherwise that agent is listed as unfit there.
+
+        The other arguments are those of `v2g_studies.benchmark`.
+        """
+        jobs_by_environment = [self._jobs(settings, start, solver) for settings in environments]
+        all_jobs: list[Job] = []
+        for jobs_by_agent in jobs_by_environment:
+            for jobs in jobs_by_agent.values():
+                all_jobs += jobs
+
+        errors: dict[Job, UnfitError] = {}  # `run_jobs` fills this in as it goes.
+        finished = run_jobs(
+            all_jobs, workers, scheduler, out, progress, None if must_fit else errors
+        )
+        results = dict(finished)
+        return [_collect_runs(jobs, results, errors) for jobs in jobs_by_environment]
 
     def _jobs(
         self, settings: dict[str, Any], start: str | None, solver: str
     ) -> dict[str, list[Job]]:
-        # Without a start each seed would pick days of its own, and seeds could not be averaged.
-        start = start or settings["dataset"].splits.get(settings["split"], [None])[0]
+        """Return one job for each agent and seed. `asap` and `oracle` are always among them."""
+        splits = settings["dataset"].splits
+        if not start and settings["split"] in splits:
+            # Without a start each seed would pick different days, and seeds could not be averaged.
+            start, _last_day = splits[settings["split"]]
+        agents = self.agents | {name: name for name in REFERENCE_AGENTS}
         return {
-            name: [Job(name, agent, seed, settings, start, solver) for seed in self.seeds]
-            for name, agent in (self.agents | {name: name for name in SCALE}).items()
+            name: [Job(name, agent, seed, settings, start or None, solver) for seed in self.seeds]
+            for name, agent in agents.items()
         }
 
 
-def by_reason(unfit: Mapping[str, str]) -> dict[str, list[str]]:
-    """The agents that share each reason."""
-    return {why: [name for name in unfit if unfit[name] == why] for why in unfit.values()}
+def agents_by_reason(reason_by_agent: Mapping[str, str]) -> dict[str, list[str]]:
+    """Group the agents that were left out for the same reason, so that it is said only once."""
+    groups: dict[str, list[str]] = {}
+    for agent, reason in reason_by_agent.items():
+        groups.setdefault(reason, []).append(agent)
+    return groups
 
 
-def _by_name(agents: Iterable[Agent] | Mapping[str, Agent]) -> dict[str, Any]:
+def _collect_runs(
+    jobs_by_agent: dict[str, list[Job]], results: dict[Job, Result], errors: dict[Job, UnfitError]
+) -> AgentRuns:
+    """Sort the finished jobs by agent. An agent is unfit if any one of its jobs has an error."""
+    runs = AgentRuns(results={}, unfit={})
+    for agent, jobs in jobs_by_agent.items():
+        agent_errors = [errors[job] for job in jobs if job in errors]
+        if agent_errors:
+            runs.unfit[agent] = agent_errors[-1]
+        else:
+            runs.results[agent] = [results[job] for job in jobs]
+    return runs
+
+
+def _distinct_seeds(seeds: Sequence[int]) -> list[int]:
+    """Check that `seeds` is a list of whole numbers, and return them in order without repeats."""
+    if np.ndim(seeds) == 0 or len(seeds) == 0:
+        raise ValueError(f"seeds must be a list of one or more, such as [0, 1], not {seeds!r}.")
+    for seed in seeds:
+        check_whole("Each of seeds", seed, 0)
+    return list(dict.fromkeys(int(seed) for seed in seeds))
+
+
+def _agents_by_name(agents: Iterable[Agent] | Mapping[str, Agent]) -> dict[str, Any]:
+    """Give each agent its name, and look up those that are given as files or modules.
+
+    Raises:
+        ValueError: There is no agent, or two different agents have the same name.
+    """
     if isinstance(agents, str | os.PathLike) or callable(agents):
-        agents = [agents]
+        agents = [agents]  # A single agent was given without a list.
     if isinstance(agents, Mapping):
-        pairs = list(agents.items())
+        named_agents = list(agents.items())
     else:
-        pairs = [(name_of(each), each) for each in agents]
-    named: dict[str, Any] = {name: name for name in SCALE}
-    for name, agent in pairs:
-        if named.setdefault(name, agent) != agent:
-            raise ValueError(f"Two agents are called {name!r}. Give them other names in a dict.")
-    if not pairs:
+        named_agents = [(name_of(agent), agent) for agent in agents]
+    if not named_agents:
         raise ValueError("agents must list at least one agent.")
-    return {name: agent_of(agent) for name, agent in pairs}
+
+    # `asap` and `oracle` always run, so no other agent may take their names.
+    taken: dict[str, Any] = {name: name for name in REFERENCE_AGENTS}
+    for name, agent in named_agents:
+        if name in taken and taken[name] != agent:
+            raise ValueError(f"Two agents are called {name!r}. Give them other names in a dict.")
+        taken[name] = agent
+    return {name: agent_of(agent) for name, agent in named_agents}

@@ -1,30 +1,34 @@
-"""The agents of one setting side by side: the figures, and their tables."""
+"""The figures of all agents in one environment, and the tables that show them."""
 
 import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from operator import itemgetter
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from v2g_gym import Result, paired_gain, score
+from v2g_gym._bill import SHORTFALL, TERMS
 from v2g_studies._cuts import cut_by_defaults
 from v2g_studies._text import Table, number, span
 
-SCALE = ("asap", "oracle")  # Every benchmark runs these two, which score 0 and 1.
-PARTS = {
-    "retail": "Retail",
-    "day_ahead": "Day-ahead",
-    "imbalance": "Imbalance",
-    "payoff": "Payoffs",
-}
-CHARGES = {"shortfall": "Shortfall", "fees": "Fees", "peak": "Peak"}  # Zero unless a setting is on.
+REFERENCE_AGENTS = ("asap", "oracle")
+"""Every benchmark runs these two agents, which score 0 and 1 by definition."""
+
+PARTS = {term.name: term.label for term in TERMS if term.setting is None}
+"""The label of each term of the reward that is always on."""
+
+WEEK = 168
+"""The hours in a week."""
+
+_FEW_WEEKS = 8
+
+# The columns of a run's ledger that are summed into an agent's figures.
 _TOTALS = (
     "profit",
-    *PARTS,
-    *CHARGES,
+    *(term.name for term in TERMS),
     "shortfall_kwh",
     "energy_cost",
     "contracts",
@@ -35,72 +39,69 @@ _TOTALS = (
     "turned_away",
     "missed_deadlines",
 )
-WEEK = 168
-_FEW_WEEKS = 8
 
 Row = dict[str, Any]
+"""One agent's figures, such as "profit" and "score", as `benchmark --json` prints them."""
+
+CellFormat = Callable[[Row], str]
+"""A function that writes one of an agent's figures as the text of a table's cell."""
 
 
 @dataclass(frozen=True)
 class Standings:
+    """How each agent did in one environment, which may be one point of a sweep."""
+
     varied: dict[str, str]
-    """The values that a sweep gave this setting, as the user wrote them."""
+    """The swept settings with their values here, as text. It is empty without a sweep."""
     results: dict[str, list[Result]]
-    """By agent, one for each seed."""
+    """Each agent's result for each seed. `asap` and `oracle` are always among the agents."""
     against: str | None
+    """The agent whose profit the others' gains are measured from, if any."""
     figures: dict[str, Row]
-    """By listed agent. Totals are means over the seeds."""
+    """The figures of each agent that the user listed. Totals are means over the seeds."""
 
     @classmethod
-    def of(
+    def from_results(
         cls,
         varied: dict[str, str],
         results: dict[str, list[Result]],
         listed: Iterable[str],
         against: str | None,
-        first: "Standings | None",
+        first_point: "Standings | None",
     ) -> "Standings":
-        figures = {}
-        for agent in listed:
-            runs = results[agent]
-            row = {
-                name: _mean([np.sum(run.ledger.get(name, 0.0)) for run in runs]) for name in _TOTALS
-            }
-            row["score"], row["score_interval"] = score(runs, *(results[end] for end in SCALE))
-            if against:
-                row["gain"], row["gain_interval"] = paired_gain(runs, results[against])
-            if first:
-                gain = paired_gain(runs, first.results[agent])
-                row["gain_over_first"], row["gain_over_first_interval"] = gain
-            if runs[0].bound is not None:
-                row["bound"] = _mean([run.bound for run in runs])
-            row["profit_by_seed"] = [run.profit for run in runs]
-            row["look_ahead"] = list(runs[0].look_ahead)
-            row["seconds_per_step"] = _mean([run.seconds_per_step for run in runs])
-            figures[agent] = row
+        """Work out the figures of the `listed` agents from their results.
+
+        In a sweep, each agent is also compared with its own result at the sweep's `first_point`.
+        """
+        figures = {agent: _agent_figures(agent, results, against, first_point) for agent in listed}
         return cls(varied, results, against, figures)
 
     @property
     def reference(self) -> Result:
+        """The first run of `asap`. Every run has the same days, cars and settings as this one."""
         return self.results["asap"][0]
 
     @property
     def parts(self) -> dict[str, str]:
-        """The parts of the profit under these settings, with their titles."""
-        return {
-            name: title
-            for name, title in (PARTS | CHARGES).items()
-            if name in self.reference.ledger
-        }
+        """The label of each term of the reward that is on in this environment, by its name."""
+        return {term.name: term.label for term in TERMS if term.name in self.reference.ledger}
 
     @property
     def label(self) -> str:
+        """This point of the sweep as text, such as "kappa=0.2, contract_hours=3"."""
         return ", ".join(f"{name}={value}" for name, value in self.varied.items())
 
+    @property
+    def local_times(self) -> pd.DatetimeIndex:
+        """The start of each step, in the site's time zone."""
+        starts = pd.DatetimeIndex(self.reference.ledger.index)
+        return starts.tz_convert(self.reference.run["timezone"])
+
     def as_dict(self) -> dict[str, Any]:
-        about = {key: value for key, value in self.reference.run.items() if key != "seed"}
-        return about | {
-            "seeds": [run.run["seed"] for run in self.results["asap"]],
+        """Return the JSON of a benchmark: how the runs were made, and each agent's figures."""
+        provenance = {key: value for key, value in self.reference.run.items() if key != "seed"}
+        return provenance | {
+            "seeds": [result.run["seed"] for result in self.results["asap"]],
             "start": self.reference.ledger.index[0].isoformat(),
             "hours": self.reference.hours,
             "sessions": len(self.reference.sessions),
@@ -109,67 +110,101 @@ class Standings:
         }
 
     def facts(self) -> dict[str, str]:
-        """How the runs came about, as text."""
-        run = self.as_dict()
-        facts = {name: run[name] for name in ("version", "seeds", "timezone")} | run["settings"]
-        return {name: v if isinstance(v, str) else json.dumps(v) for name, v in facts.items()}
+        """Return the version, seeds, time zone and settings of the runs, as text for a report."""
+        content = self.as_dict()
+        facts = {name: content[name] for name in ("version", "seeds", "timezone")}
+        facts |= content["settings"]
+        return {
+            name: value if isinstance(value, str) else json.dumps(value)
+            for name, value in facts.items()
+        }
 
     def checksums(self) -> dict[str, str]:
-        run = self.reference.run
-        return {"sessions and prices, as used": run["data_fingerprint"], **run["checksums"]}
+        """Return the checksum of the data as it was used, and that of each file it came from."""
+        provenance = self.reference.run
+        as_used = {"sessions and prices, as used": provenance["data_fingerprint"]}
+        return {**as_used, **provenance["checksums"]}
 
     def ranked(self) -> list[tuple[str, Row]]:
-        return sorted(self.figures.items(), key=lambda entry: -round(entry[1]["profit"], 3))
+        """Return each agent's name and figures, with the highest profit first."""
+
+        def rounded_profit(agent: str) -> Any:
+            # Agents whose profits differ only by rounding errors keep their listed order.
+            return round(self.figures[agent]["profit"], 3)
+
+        best_first = sorted(self.figures, key=rounded_profit, reverse=True)
+        return [(agent, self.figures[agent]) for agent in best_first]
 
     def headline(self) -> str:
-        settings, hours = self.reference.run["settings"], self.local_times
+        """Return one line that says which data, days, chargers and bids were run."""
+        settings = self.reference.run["settings"]
+        times = self.local_times
         bidder = "no" if settings["bidder"] == "none" else settings["bidder"]
-        return (
-            f"{settings['dataset']}, {settings['split']} split, {hours[0]:%Y-%m-%d} to "
-            f"{hours[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
+        line = (
+            f"{settings['dataset']}, {settings['split']} split, {times[0]:%Y-%m-%d} to "
+            f"{times[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
             f"{settings['chargers']:,} chargers, {bidder} bids"
-            + (
-                f", steps of {minutes} minutes"
-                if (minutes := settings["step_minutes"]) < 60
-                else ""
-            )
-            + (f" ({self.label})" if self.varied else "")
         )
-
-    @property
-    def local_times(self) -> pd.DatetimeIndex:
-        hours = pd.DatetimeIndex(self.reference.ledger.index)
-        return hours.tz_convert(self.reference.run["timezone"])
+        if settings["step_minutes"] < 60:
+            line += f", steps of {settings['step_minutes']} minutes"
+        if self.varied:
+            line += f" ({self.label})"
+        return line
 
     def tables(self) -> list[Table]:
-        ranking: dict[str, Callable[[Row], str]] = {
+        """Return the three tables of a benchmark: the ranking, the money and the operation."""
+        return [self.ranking_table(), self._profit_table(), self._operation_table()]
+
+    def ranking_table(self) -> Table:
+        """Return the table of each agent's score, profit and gains."""
+        columns: dict[str, CellFormat] = {
             "Score": lambda row: number(row["score"], 2),
             "95% interval": lambda row: span(row["score_interval"], 2),
-            "Profit": _cell("profit"),
+            "Profit": _whole_number_cell("profit"),
         }
-        for name, header in (("gain", f"Over {self.against}"), ("gain_over_first", "Over first")):
-            if all(name in row for row in self.figures.values()):
-                ranking[f"{header} (95%)"] = gain_cell(name)
-        money = {header: _cell(name) for name, header in self.parts.items()}
-        work = {
-            "Contracts": _cell("contracts"),
-            "Discharged kWh": _cell("discharged_kwh"),
-            "Unserved kWh": _cell("unserved_kwh"),
-            **({"Short kWh": _cell("shortfall_kwh")} if "shortfall" in self.parts else {}),
-            "Missed": _cell("missed_deadlines"),
-            "µs a step": lambda row: number(row["seconds_per_step"] * 1e6),
+        gain_headers = {"gain": f"Over {self.against}", "gain_over_first": "Over first"}
+        for key, header in gain_headers.items():
+            if all(key in row for row in self.figures.values()):
+                columns[f"{header} (95%)"] = partial(gain_with_interval, key=key)
+        return self._table("Ranking (euros)", columns)
+
+    def _profit_table(self) -> Table:
+        """Return the table that splits each agent's profit into the terms of the reward."""
+        columns = {label: _whole_number_cell(name) for name, label in self.parts.items()}
+        columns["Energy cost"] = _whole_number_cell("energy_cost")
+        return self._table("Profit by part (euros)", columns)
+
+    def _operation_table(self) -> Table:
+        """Return the table of each agent's contracts, energy, missed deadlines and speed."""
+        columns = {
+            "Contracts": _whole_number_cell("contracts"),
+            "Discharged kWh": _whole_number_cell("discharged_kwh"),
+            "Unserved kWh": _whole_number_cell("unserved_kwh"),
         }
-        return [
-            self._table("Ranking (euros)", ranking),
-            self._table("Profit by part (euros)", money | {"Energy cost": _cell("energy_cost")}),
-            self._table("Operation", work),
-        ]
+        if SHORTFALL.name in self.parts:
+            columns["Short kWh"] = _whole_number_cell("shortfall_kwh")
+        columns["Missed"] = _whole_number_cell("missed_deadlines")
+        columns["µs a step"] = lambda row: number(row["seconds_per_step"] * 1e6)
+        return self._table("Operation", columns)
+
+    def _table(self, title: str, columns: dict[str, CellFormat]) -> Table:
+        """Return a table with a row for each agent, the best first.
+
+        `columns` maps each header to the function that writes that column's cells.
+        """
+        rows = []
+        for agent, row in self.ranked():
+            cells = [format_cell(row) for format_cell in columns.values()]
+            rows.append([flagged(agent, row), *cells])
+        return Table(title, ["Agent", *columns], rows)
 
     def remarks(self) -> list[str]:
-        ledger, oracle = self.reference.ledger, self.results["oracle"]
+        """Return the lines that are printed below the tables, to help in reading them."""
+        ledger = self.reference.ledger
+        most_profit = _mean_over_seeds([result.bound for result in self.results["oracle"]])
         lines = [
             "The score is the share of the oracle's gain over asap. No policy can earn more than "
-            f"{number(_mean([run.bound for run in oracle]))} euros with these contracts and bids.",
+            f"{number(most_profit)} euros with these contracts and bids.",
             f"{ledger['cut_requests'].sum():,} requests did not fit their stay or battery and were "
             f"cut by {ledger['cut_kwh'].sum():,.0f} kWh in all; {ledger['turned_away'].sum():,} "
             "cars found no free charger.",
@@ -177,52 +212,82 @@ class Standings:
         ]
         for agent, row in self.figures.items():
             if row["look_ahead"]:
-                lines.append(
-                    f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}."
-                )
+                components = " and ".join(row["look_ahead"])
+                lines.append(f"* {agent} saw the future through its {components}.")
         return lines + self.caveats()
 
     def caveats(self) -> list[str]:
-        few = "Intervals compare whole weeks. With so few, they are wide or missing."
-        return [few] if self.reference.hours < _FEW_WEEKS * WEEK else []
+        """Return a warning if the runs are too short for useful intervals, or else no lines."""
+        if self.reference.hours < _FEW_WEEKS * WEEK:
+            return ["Intervals compare whole weeks. With so few, they are wide or missing."]
+        return []
 
-    def _table(self, title: str, cells: dict[str, Callable[[Row], str]]) -> Table:
-        rows = [
-            [flagged(agent, row), *(cell(row) for cell in cells.values())]
-            for agent, row in self.ranked()
-        ]
-        return Table(title, ["Agent", *cells], rows)
+
+def _agent_figures(
+    agent: str, results: dict[str, list[Result]], against: str | None, first_point: Standings | None
+) -> Row:
+    """Return one agent's totals, score and gains, as means over the seeds.
+
+    "gain" is in euros over the agent `against`. "gain_over_first" is in euros over the same
+    agent at the `first_point` of a sweep. Each has a 95% interval.
+    """
+    runs = results[agent]
+    row: Row = {}
+    for column in _TOTALS:
+        # A ledger has no column for a term of the reward that is off.
+        row[column] = _mean_over_seeds([np.sum(run.ledger.get(column, 0.0)) for run in runs])
+    row["score"], row["score_interval"] = score(runs, results["asap"], results["oracle"])
+    if against:
+        row["gain"], row["gain_interval"] = paired_gain(runs, results[against])
+    if first_point:
+        first_runs = first_point.results[agent]
+        row["gain_over_first"], row["gain_over_first_interval"] = paired_gain(runs, first_runs)
+    if runs[0].bound is not None:
+        row["bound"] = _mean_over_seeds([run.bound for run in runs])
+    row["profit_by_seed"] = [run.profit for run in runs]
+    row["look_ahead"] = list(runs[0].look_ahead)
+    row["seconds_per_step"] = _mean_over_seeds([run.seconds_per_step for run in runs])
+    return row
+
+
+def _mean_over_seeds(values: list[Any]) -> Any:
+    """Return the mean as a Python number. A count that is the same for every seed stays an int."""
+    all_equal = len(set(values)) == 1
+    mean = values[0] if all_equal else np.mean(values)
+    return np.asarray(mean).item()
 
 
 def flagged(agent: str, row: Row) -> str:
+    """Return the agent's name, with a star if its figures say that it saw the future."""
     return f"{agent} *" if row["look_ahead"] else agent
 
 
 def side_by_side(sweep: list[Standings]) -> dict[str, dict[str, Row]]:
-    """By setting and agent, in the order of the first setting's ranking."""
-    labels = {
-        name: flagged(
-            name, max((each.figures[name] for each in sweep), key=itemgetter("look_ahead"))
-        )
-        for name, _ in sweep[0].ranked()
-    }
+    """Return the figures for a chart, keyed by the point of the sweep and then by the agent.
+
+    All points list the agents in the order of the first point's ranking. An agent that saw the
+    future at any point has a star after its name at all of them, so that the names line up.
+    """
+    labels = {}
+    for agent, _ in sweep[0].ranked():
+        saw_future = any(standings.figures[agent]["look_ahead"] for standings in sweep)
+        labels[agent] = f"{agent} *" if saw_future else agent
     return {
-        each.label: {label: each.figures[name] for name, label in labels.items()} for each in sweep
+        standings.label: {label: standings.figures[agent] for agent, label in labels.items()}
+        for standings in sweep
     }
 
 
-def _cell(name: str) -> Callable[[Row], str]:
-    return lambda row: number(row[name])
+def _whole_number_cell(key: str) -> CellFormat:
+    """Return a function that writes an agent's figure `key`, rounded to a whole number."""
+    return lambda row: number(row[key])
 
 
-def score_cell(row: Row) -> str:
+def score_with_interval(row: Row) -> str:
+    """Write an agent's score and its 95% interval, as in "0.52 (0.48 to 0.55)"."""
     return f"{number(row['score'], 2)} ({span(row['score_interval'], 2)})"
 
 
-def gain_cell(name: str) -> Callable[[Row], str]:
-    return lambda row: f"{number(row[name], sign=True)} ({span(row[f'{name}_interval'])})"
-
-
-def _mean(values: list[Any]) -> Any:
-    """A count that is the same for every seed stays a whole number."""
-    return np.asarray(values[0] if len(set(values)) == 1 else np.mean(values)).item()
+def gain_with_interval(row: Row, key: str = "gain") -> str:
+    """Write an agent's gain in euros and its 95% interval, as in "+120 (95 to 145)"."""
+    return f"{number(row[key], sign=True)} ({span(row[f'{key}_interval'])})"

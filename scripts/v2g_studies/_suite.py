@@ -1,6 +1,6 @@
-"""The benchmark on five environments at once."""
+"""`suite`, which runs the benchmark on five environments and gives each agent a mean score."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,164 +12,233 @@ import pandas as pd
 from v2g_gym import Result
 from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._storage import PathLike
-from v2g_studies._contest import Agents, Contest, by_reason
+from v2g_studies._contest import Agents, Contest, agents_by_reason
 from v2g_studies._runs.job import resolved
 from v2g_studies._runs.users_code import Agent
-from v2g_studies._standings import Row, Standings, flagged, gain_cell, score_cell
+from v2g_studies._standings import (
+    CellFormat,
+    Row,
+    Standings,
+    flagged,
+    gain_with_interval,
+    score_with_interval,
+)
 from v2g_studies._text import Progress, Shown, Table, joined, markdown_text, number
 
-_REAL_DATA = {
+_SUITE_NAMES = ("generated", "real")
+
+# The suite's five environment ids, each with the data set that it runs in the real suite.
+_REAL_DATASETS = {
     "V2GVPP-v0": "nl-2019",
     "V2GVPP-Public-v0": "public-2024",
     "V2GVPP-Home-v0": "home-2025",
     "V2GVPP-Work-v0": "work-2025",
     "V2GVPP-Site-v0": "work-2025",
 }
-# As long as work-2025's test. The oracle needs minutes for a year of Site.
+
+# This is the length of work-2025's test split. A year of V2GVPP-Site-v0 takes the oracle minutes.
 _GENERATED_DAYS = 17 * 7
+
+# This stands in place of an environment id for the means over all five.
 _MEAN = "mean"
 
 
 @dataclass(frozen=True, repr=False)
 class Suite(Shown):
-    """What `suite` returns."""
+    """What `suite` returns. Print it to see each environment's ranking and the mean scores."""
 
     _name: str
     _agents: list[str]
     _standings: dict[str, Standings]
-    _unfit: dict[str, dict[str, str]]  # By id and agent: why it was not run.
+    """The agents' figures, by environment id."""
+    _unfit: dict[str, dict[str, str]]
+    """The reason why an agent was not run, by environment id and then by agent."""
 
     @property
     def frame(self) -> pd.DataFrame:
-        """By id and agent, the columns of `benchmark`'s. The id "mean" has the mean scores."""
-        rows = {
-            (env, name): row for env, own in self._columns().items() for name, row in own.items()
-        }
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows)).set_names(["env", "agent"]))
+        """A table indexed by environment id and agent, with the columns of `benchmark`'s frame.
+
+        The rows under the id "mean" hold each agent's mean score.
+        """
+        rows = {}
+        for env, figures in self._figures_by_env().items():
+            for agent, row in figures.items():
+                rows[env, agent] = row
+        index = pd.Index(list(rows)).set_names(["env", "agent"])
+        return pd.DataFrame(list(rows.values()), index)
 
     @property
     def results(self) -> dict[tuple[str, str], list[Result]]:
-        """By id and agent, one for each seed."""
-        return {
-            (env, name): runs
-            for env, each in self._standings.items()
-            for name, runs in each.results.items()
-        }
+        """The `Result` for each seed, keyed by a tuple of the environment id and the agent."""
+        results = {}
+        for env, standings in self._standings.items():
+            for agent, runs in standings.results.items():
+                results[env, agent] = runs
+        return results
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return {
-            "suite": self._name,
-            _MEAN: self._columns()[_MEAN],
-            "envs": {
-                env: each.as_dict() | {"unfit": self._unfit[env]}
-                for env, each in self._standings.items()
-            },
+        """Return what `v2g-gym benchmark --suite NAME --json` prints."""
+        envs = {
+            env: standings.as_dict() | {"unfit": self._unfit[env]}
+            for env, standings in self._standings.items()
         }
+        return {"suite": self._name, _MEAN: self._means(), "envs": envs}
 
     def as_markdown(self) -> str:
-        """What `--markdown` prints: the scores and the gains with their intervals, and remarks."""
+        """Return the leaderboard as Markdown: scores and gains with intervals, and remarks."""
+        tables = [table.markdown() for table in self._leaderboard()]
         remarks = "\n".join(f"- {markdown_text(line)}" for line in self._remarks())
-        tables = (table.markdown() for table in self._leaderboard())
         return "\n\n".join([f"{self._headline()}.", *tables, remarks])
 
     def save_plot(self, path: PathLike) -> None:
-        """Draw the scores and their intervals, as .png, .svg or .pdf."""
-        from v2g_studies._figures import save  # These load matplotlib.
+        """Draw the scores and their 95% intervals into a .png, .svg or .pdf file."""
+        from v2g_studies._figures import save  # These load matplotlib, which is slow.
         from v2g_studies._report.scores import draw_scores
 
-        save(draw_scores(self._panels(), title=self._headline()), Path(path))
+        save(draw_scores(self._chart_panels(), title=self._headline()), Path(path))
 
     def save_report(self, path: PathLike) -> None:
-        """Write one HTML page."""
-        from v2g_studies._report.pages import write_page  # These load matplotlib.
+        """Write a self-contained HTML page with the leaderboard and each environment's tables."""
+        from v2g_studies._report.pages import write_page  # These load matplotlib, which is slow.
         from v2g_studies._report.scores import inline_scores
 
         write_page(
             "suite.html",
             path,
             headline=self._headline(),
-            scores=inline_scores(self._panels()),
+            scores=inline_scores(self._chart_panels()),
             tables=self._leaderboard(),
             remarks=self._remarks(),
             standings=self._standings,
         )
 
     def _blocks(self) -> list[str | Table]:
+        """Return what is printed: a headline, five rankings, the scores and the remarks."""
         rankings = [
-            each.tables()[0]._replace(title=f"{env} (euros)")
-            for env, each in self._standings.items()
+            standings.ranking_table()._replace(title=f"{env} (euros)")
+            for env, standings in self._standings.items()
         ]
-        scores = self._table("Scores", self._columns(), lambda row: number(row["score"], 2))
-        means = self._columns()[_MEAN]
-        for name, cells in zip(self._ranked(), scores.rows, strict=True):
-            cells[1] = score_cell(means[name]) if name in means else "-"
-        return [self._headline(), *rankings, scores, "\n".join(self._remarks())]
+        return [self._headline(), *rankings, self._scores_table(), "\n".join(self._remarks())]
 
-    def _columns(self) -> dict[str, dict[str, Row]]:
-        """The figures by agent: first the means, then those of each id."""
-        by_env = {env: each.figures for env, each in self._standings.items()}
-        means = {
-            name: _mean([own[name] for own in by_env.values()])
-            for name in self._agents
-            if all(name in own for own in by_env.values())
-        }
-        return {_MEAN: means} | by_env
+    def _scores_table(self) -> Table:
+        """Return the table of all scores. Only the mean has its interval, to keep lines short."""
+        means = self._means()
+        rows = []
+        for agent, label in self._ranked_labels().items():
+            cells = [label, _cell(means, agent, score_with_interval)]
+            for standings in self._standings.values():
+                cells.append(_cell(standings.figures, agent, lambda row: number(row["score"], 2)))
+            rows.append(cells)
+        headers = [_short_name(env) for env in (_MEAN, *self._standings)]
+        return Table("Scores", ["Agent", *headers], rows)
 
-    def _ranked(self) -> dict[str, str]:
-        """Each agent with its label. Those that fit all ids come first, the best at the top."""
-        columns = [each.figures for each in self._standings.values()]
-        rows = {name: [own[name] for own in columns if name in own] for name in self._agents}
-        means = {name: _mean(own) for name, own in rows.items()}
-        order = sorted(rows, key=lambda n: (-len(rows[n]), -round(means[n]["score"] or 0, 6)))
-        return {name: flagged(name, means[name]) for name in order}
+    def _rows_of(self, agent: str) -> list[Row]:
+        """Return the agent's figures in each environment in which it ran."""
+        return [
+            standings.figures[agent]
+            for standings in self._standings.values()
+            if agent in standings.figures
+        ]
 
-    def _panels(self) -> dict[str, dict[str, Row | None]]:
-        ranked = self._ranked().items()
+    def _means(self) -> dict[str, Row]:
+        """Return the mean score of each agent that ran in all the environments."""
+        means = {}
+        for agent in self._agents:
+            rows = self._rows_of(agent)
+            if len(rows) == len(self._standings):
+                means[agent] = _mean_score(rows)
+        return means
+
+    def _figures_by_env(self) -> dict[str, dict[str, Row]]:
+        """Return the figures by environment id and then by agent, with the id "mean" first."""
+        by_env = {env: standings.figures for env, standings in self._standings.items()}
+        return {_MEAN: self._means()} | by_env
+
+    def _ranked_labels(self) -> dict[str, str]:
+        """Return each agent's label for tables, in the order of the leaderboard.
+
+        Agents that ran in more environments come first, and among those the higher mean score.
+        """
+        means = {agent: _mean_score(self._rows_of(agent)) for agent in self._agents}
+
+        def merit(agent: str) -> tuple[int, float]:
+            """Return what agents are sorted by. Rounding lets equal agents keep their order."""
+            return len(self._rows_of(agent)), round(means[agent]["score"] or 0, 6)
+
+        best_first = sorted(self._agents, key=merit, reverse=True)
+        return {agent: flagged(agent, means[agent]) for agent in best_first}
+
+    def _chart_panels(self) -> dict[str, dict[str, Row | None]]:
+        """Return a panel of the scores chart for the mean and for each environment.
+
+        A panel maps each agent's label to its figures, or to None if it did not run there.
+        """
+        labels = self._ranked_labels()
         return {
-            _short(env): {label: own.get(name) for name, label in ranked}
-            for env, own in self._columns().items()
+            _short_name(env): {label: figures.get(agent) for agent, label in labels.items()}
+            for env, figures in self._figures_by_env().items()
         }
 
     def _leaderboard(self) -> list[Table]:
-        tables = [self._table("Score, with its 95% interval", self._columns(), score_cell)]
-        if paired := {env: each for env, each in self._standings.items() if each.against}:
-            title = f"Euros over {next(iter(paired.values())).against}, with their 95% interval"
-            columns = {env: each.figures for env, each in paired.items()}
-            tables.append(self._table(title, columns, gain_cell("gain")))
+        """Return the table of scores, and that of gains if there is an agent to compare with."""
+        title = "Score, with its 95% interval"
+        tables = [self._table(title, self._figures_by_env(), score_with_interval)]
+        figures_with_gains = {}
+        against = None
+        for env, standings in self._standings.items():
+            if standings.against:
+                against = standings.against
+                figures_with_gains[env] = standings.figures
+        if against:
+            title = f"Euros over {against}, with their 95% interval"
+            tables.append(self._table(title, figures_with_gains, gain_with_interval))
         return tables
 
     def _table(
-        self, title: str, columns: dict[str, dict[str, Row]], cell: Callable[[Row], str]
+        self, title: str, figures_by_env: dict[str, dict[str, Row]], format_cell: CellFormat
     ) -> Table:
-        rows = [
-            [label, *(cell(own[name]) if name in own else "-" for own in columns.values())]
-            for name, label in self._ranked().items()
-        ]
-        return Table(title, ["Agent", *map(_short, columns)], rows)
+        """Return a table with a row for each agent and a column for each environment."""
+        rows = []
+        for agent, label in self._ranked_labels().items():
+            cells = [_cell(figures, agent, format_cell) for figures in figures_by_env.values()]
+            rows.append([label, *cells])
+        headers = [_short_name(env) for env in figures_by_env]
+        return Table(title, ["Agent", *headers], rows)
 
     def _headline(self) -> str:
-        runs = [each.reference for each in self._standings.values()]
-        split, days = runs[0].run["settings"]["split"], {r.run["settings"]["days"] for r in runs}
-        cut = f", at most its first {max(filter(None, days))} days" if any(days) else ""
-        return f"The {self._name} suite: each {split} split{cut}"
+        """Return one line that names the suite, the split, and any limit on the days."""
+        settings_by_env = [each.reference.run["settings"] for each in self._standings.values()]
+        line = f"The {self._name} suite: each {settings_by_env[0]['split']} split"
+        day_limits = [settings["days"] for settings in settings_by_env if settings["days"]]
+        if day_limits:
+            line += f", at most its first {max(day_limits)} days"
+        return line
 
     def _remarks(self) -> list[str]:
-        lines = [f"{env}: {each.headline()}." for env, each in self._standings.items()]
+        """Return the lines that are printed below the tables, to help in reading them."""
+        lines = [f"{env}: {standings.headline()}." for env, standings in self._standings.items()]
         lines.append(
             "The score is the share of the oracle's gain over asap. The mean's interval averages "
             "the five intervals' ends, which allows for the data that the ids share."
         )
-        lines += {line: None for each in self._standings.values() for line in each.caveats()}
-        if any(label != name for name, label in self._ranked().items()):
+        for standings in self._standings.values():
+            lines += [caveat for caveat in standings.caveats() if caveat not in lines]
+        has_star = any(label != agent for agent, label in self._ranked_labels().items())
+        if has_star:
             lines.append("An agent marked * saw the future.")
-        missed: dict[tuple[str, str], list[str]] = {}
-        for env, unfit in self._unfit.items():
-            for reason, names in by_reason(unfit).items():
-                missed.setdefault((joined(names), reason), []).append(_short(env))
-        for (agents, reason), envs in missed.items():
-            lines.append(f"No score for {agents} on {joined(envs)}, and so no mean. {reason}")
-        return lines
+        return lines + self._remarks_on_unfit_agents()
+
+    def _remarks_on_unfit_agents(self) -> list[str]:
+        """Return a line for each group of agents that could not run for the same reason."""
+        envs_by_group: dict[tuple[str, str], list[str]] = {}
+        for env, reason_by_agent in self._unfit.items():
+            for reason, agents in agents_by_reason(reason_by_agent).items():
+                group = (joined(agents), reason)
+                envs_by_group.setdefault(group, []).append(_short_name(env))
+        return [
+            f"No score for {agents} on {joined(envs)}, and so no mean. {reason}"
+            for (agents, reason), envs in envs_by_group.items()
+        ]
 
 
 def suite(
@@ -188,52 +257,106 @@ def suite(
     """Score agents on `V2GVPP-v0` and on the ids for Public, Home, Work and Site.
 
     Args:
-        agents: As in `benchmark`. One that does not fit an id has no score there, and no mean.
-        name: "generated" runs each id's own data, and "real" what `v2g-gym data fetch` brings.
-        days: Run at most this many of each split's first days. By default the real suite runs
-            them all, and the generated one 17 weeks.
+        agents: The agents, as in `benchmark`. One that cannot be made for an environment has no
+            score there, and no mean score.
+        name: "generated" runs each environment on its generated data. "real" runs the data that
+            `v2g-gym data fetch` downloads.
+        seeds: Each seed draws the owners' types anew. The figures are means over the seeds.
+        against: Each agent's gain in euros is shown over this agent. By default it is `paper`,
+            if that is listed.
+        split: The part of the data to run on: "train", "val" or "test".
+        days: Run at most this many days from the start of each split. By default the real suite
+            runs whole splits, and the generated suite runs 17 weeks.
+        workers: The number of processes to use on this machine.
+        scheduler: The address of a Dask scheduler to run on, in place of `workers`.
+        out: A folder that keeps each finished run, so that a later call does not repeat it.
+        progress: A function that is called now and then with the share of the work that is done.
 
-    The other arguments are those of `benchmark`.
+    Returns:
+        An object that prints as tables. Its `frame` has the figures, its `results` have each
+        run, and `as_markdown`, `save_report` and `save_plot` give the leaderboard.
+
+    Raises:
+        ValueError: An argument is not valid, or an agent fits none of the five environments.
+
+    Example:
+        >>> leaderboard = suite(["mpc", "smpc"], days=14)
+        >>> mean_scores = leaderboard.frame.loc["mean", "score"]
     """
-    if name not in (names := ("generated", "real")):
-        raise ValueError(unknown_name("suite", name, names))
-    contest = Contest.of(agents, against, seeds)
+    if name not in _SUITE_NAMES:
+        raise ValueError(unknown_name("suite", name, _SUITE_NAMES))
+    contest = Contest.from_arguments(agents, against, seeds)
     if days is not None:
         check_whole("days", days, 1)
     elif name == "generated":
         days = _GENERATED_DAYS
-    points = []
-    for env, real in _REAL_DATA.items():
-        own = resolved(env, {"split": split} | ({"dataset": real} if name == "real" else {}))
-        first, last = map(date.fromisoformat, own["dataset"].splits[split])
-        points.append(own | {"days": days if days and days <= (last - first).days else None})
-    ran = contest.run(
-        points, must_fit=False, workers=workers, scheduler=scheduler, out=out, progress=progress
-    )
-    rounds = dict(zip(_REAL_DATA, ran, strict=True))
-    for agent in contest.agents:
-        if not any(agent in each.results for each in rounds.values()):
-            raise rounds["V2GVPP-v0"].unfit[agent]
 
-    standings, unfit = {}, {}
-    for env, each in rounds.items():
-        listed = [agent for agent in contest.agents if agent in each.results]
-        against = contest.against if contest.against in listed else None
-        standings[env] = Standings.of({}, each.results, listed, against, None)
-        unfit[env] = {agent: error.reason for agent, error in each.unfit.items()}
+    environments = [_settings_for(env, name, split, days) for env in _REAL_DATASETS]
+    all_runs = contest.run(
+        environments,
+        must_fit=False,
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        progress=progress,
+    )
+    runs_by_env = dict(zip(_REAL_DATASETS, all_runs, strict=True))
+    for agent in contest.agents:
+        if not any(agent in runs.results for runs in all_runs):
+            raise runs_by_env["V2GVPP-v0"].unfit[agent]
+
+    standings = {}
+    unfit = {}
+    for env, runs in runs_by_env.items():
+        listed = [agent for agent in contest.agents if agent in runs.results]
+        against_here = contest.against if contest.against in listed else None
+        standings[env] = Standings.from_results(
+            varied={}, results=runs.results, listed=listed, against=against_here, first_point=None
+        )
+        unfit[env] = {agent: error.reason for agent, error in runs.unfit.items()}
     return Suite(name, list(contest.agents), standings, unfit)
 
 
-def _mean(rows: list[Row]) -> Row:
-    """The error of a mean is at most the mean of the errors, however these are correlated."""
+def _settings_for(env: str, suite_name: str, split: str, most_days: int | None) -> dict[str, Any]:
+    """Return the arguments of `gym.make` with which the suite runs the environment id `env`.
 
-    def of(key: str) -> Any:
+    "days" is None, which means the whole split, unless the split is longer than `most_days`.
+    """
+    chosen = {"split": split}
+    if suite_name == "real":
+        chosen["dataset"] = _REAL_DATASETS[env]
+    settings = resolved(env, chosen)
+    first_day, last_day = settings["dataset"].splits[split]
+    days_in_split = (date.fromisoformat(last_day) - date.fromisoformat(first_day)).days + 1
+    is_cut_short = most_days is not None and most_days < days_in_split
+    return settings | {"days": most_days if is_cut_short else None}
+
+
+def _mean_score(rows: list[Row]) -> Row:
+    """Average one agent's scores, and the ends of their intervals, over several environments.
+
+    Averaging the ends is on the safe side: the error of a mean is at most the mean of the
+    errors, however they are correlated. If an environment lacks a figure, its mean is None.
+    """
+    mean: Row = {}
+    for key in ("score", "score_interval"):
         values = [row[key] for row in rows]
-        return None if None in values else np.mean(values, axis=0).tolist()
+        mean[key] = None if None in values else np.mean(values, axis=0).tolist()
+    # These are the components, such as "policy", that saw the future in any environment.
+    look_ahead = [component for row in rows for component in row["look_ahead"]]
+    mean["look_ahead"] = list(dict.fromkeys(look_ahead))
+    return mean
 
-    seen = dict.fromkeys(part for row in rows for part in row["look_ahead"])
-    return {"score": of("score"), "score_interval": of("score_interval"), "look_ahead": list(seen)}
+
+def _cell(figures: dict[str, Row], agent: str, format_cell: CellFormat) -> str:
+    """Write the agent's cell of a table, or a dash if the agent has no figures."""
+    return format_cell(figures[agent]) if agent in figures else "-"
 
 
-def _short(env: str) -> str:
-    return "Mean" if env == _MEAN else env.split("-")[1] if env.count("-") > 1 else env
+def _short_name(env: str) -> str:
+    """Return a column's header: "Home" for "V2GVPP-Home-v0". "V2GVPP-v0" stays as it is."""
+    if env == _MEAN:
+        return "Mean"
+    if env == "V2GVPP-v0":
+        return env
+    return env.removeprefix("V2GVPP-").removesuffix("-v0")
