@@ -1,6 +1,11 @@
-"""Intervals for comparing policies that met the same cars and prices."""
+"""Intervals for comparing policies that met the same cars and prices.
+
+Such results are compared week by week, so that the luck which both had in a week cancels. The
+interval says how much the outcome depends on which weeks happened to be in the test.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,68 +20,142 @@ _MOST_CORRELATION = 0.9  # Towards 1, the interval would grow without bound.
 _NO_GAIN_EUR = 1e-6
 
 
+class _HourlyProfit(NamedTuple):
+    """The hours that a run covers, in order, and the euros that it earned in each."""
+
+    hours: Array
+    profit: Floats
+
+
 def paired_gain(result: Runs, baseline: Runs) -> tuple[float, Interval | None]:
     """Return the euros that `result` earned over `baseline`, and their 95% interval.
 
-    Both must cover the same hours. Several results on a side, one for each seed, are averaged.
-    The interval comes from the paired weeks, and is None where there are fewer than two.
+    Args:
+        result: What `evaluate` returned. A list of results, one for each seed, is averaged.
+        baseline: The same for the policy to compare with.
+
+    Returns:
+        The gain over the whole episode, and the interval's `(low, high)` in euros. The interval
+        is None where there are fewer than two weeks. Hours that are missing from the ledgers do
+        not count towards any week.
+
+    Raises:
+        ValueError: The results do not all cover the same hours.
     """
-    hours, own, other = _by_week(result, baseline)
-    return _ratio(own - other, hours / hours.sum())
+    hours_by_week, (profit, baseline_profit) = _by_week(result, baseline)
+    # The total gain is a ratio too: the weeks' gains over the weeks' shares of all the time.
+    return _ratio_with_interval(profit - baseline_profit, hours_by_week / hours_by_week.sum())
 
 
 def score(result: Runs, asap: Runs, oracle: Runs) -> tuple[float | None, Interval | None]:
-    """The share of the oracle's gain over `asap` that was taken. None where there is no gain."""
-    _, own, floor, ceiling = _by_week(result, asap, oracle)
-    if (ceiling - floor).sum() < _NO_GAIN_EUR:
-        return None, None
-    return _ratio(own - floor, ceiling - floor)
+    """Return the share of the attainable gain that `result` took, and its 95% interval.
 
+    The score is 0 for charging every car at once, and 1 for the oracle, which sees the future.
 
-def _by_week(*sides: Runs) -> list[Floats]:
-    """Each week's hours, and each side's profit. Up to half a week left over joins the last."""
-    groups = [[side] if isinstance(side, Result) else list(side) for side in sides]
-    hourly = [[_by_hour(run) for run in group] for group in groups]
-    times = hourly[0][0][0]
-    if not all(np.array_equal(own, times) for group in hourly for own, _ in group):
-        raise ValueError("Results can be paired only if they cover the same hours.")
-    elapsed = (times - times[0]) / _WEEK
-    weeks = max(1, round(elapsed[-1] + elapsed[:2][-1]))  # The last hour is as long as the first.
-    week = np.minimum(elapsed.astype(int), weeks - 1)
-    profits = (np.mean([profit for _, profit in group], axis=0) for group in hourly)
-    return [np.bincount(week, values).astype(float) for values in (None, *profits)]
+    Args:
+        result: What `evaluate` returned. A list of results, one for each seed, is averaged.
+        asap: The same for the baseline "asap", which charges at once.
+        oracle: The same for the baseline "oracle".
 
+    Returns:
+        The score and the interval's `(low, high)`. Both are None where the oracle gains nothing
+        over `asap`. The interval is None where all of that gain falls in one week.
 
-def _by_hour(run: Result) -> tuple[Array, Floats]:
-    """The hours and their profits, so that runs with different steps can be paired."""
-    hours = run.ledger.index.to_numpy("datetime64[s]").astype("datetime64[h]")
-    firsts = np.flatnonzero(np.r_[True, hours[1:] != hours[:-1]])
-    return hours[firsts], np.add.reduceat(run.ledger["profit"].to_numpy(), firsts)
-
-
-def _ratio(gain: Floats, scale: Floats) -> tuple[float, Interval | None]:
-    """The ratio of two sums over weeks, with Student's interval on the jackknife's error.
-
-    That is widened where neighbouring weeks are alike, and on the side to which the weeks are
-    skewed. It is never narrowed, as both are poorly known from a few weeks.
+    Raises:
+        ValueError: The results do not all cover the same hours.
     """
-    from scipy.special import stdtrit  # Slow to load.
+    _, (profit, asap_profit, oracle_profit) = _by_week(result, asap, oracle)
+    attainable_gain = oracle_profit - asap_profit
+    if attainable_gain.sum() < _NO_GAIN_EUR:
+        return None, None
+    return _ratio_with_interval(profit - asap_profit, attainable_gain)
 
-    weeks, ratio = len(gain), float(gain.sum() / scale.sum())
-    rest = scale.sum() - scale
-    if rest.min() < _NO_GAIN_EUR:  # It all rests on one week.
+
+def _by_week(*policies: Runs) -> tuple[Floats, list[Floats]]:
+    """Return the number of hours in each week, and each policy's profit in each week.
+
+    A policy that has several results gets their mean.
+    """
+    runs_by_policy = [_hourly_runs(runs) for runs in policies]
+    hours = runs_by_policy[0][0].hours
+    for runs in runs_by_policy:
+        if not all(np.array_equal(run.hours, hours) for run in runs):
+            raise ValueError("Results can be paired only if they cover the same hours.")
+
+    week_of_hour = _week_numbers(hours)
+    weekly_profits = []
+    for runs in runs_by_policy:
+        mean_profit = np.mean([run.profit for run in runs], axis=0)
+        weekly_profits.append(np.bincount(week_of_hour, mean_profit).astype(float))
+    return np.bincount(week_of_hour).astype(float), weekly_profits
+
+
+def _week_numbers(times: Array) -> Array:
+    """Return the number of the week, from 0, that each of the sorted `times` belongs to.
+
+    A week is seven days of covered time, so a gap in `times` is skipped and makes no week. Up to
+    half a week that is left over at the end joins the last week.
+    """
+    row_length = np.diff(times).min(initial=_WEEK)
+    weeks_before_row = np.arange(len(times)) * row_length / _WEEK
+    weeks = max(1, round(len(times) * row_length / _WEEK))
+    return np.asarray(np.minimum(weeks_before_row.astype(int), weeks - 1))
+
+
+def _hourly_runs(runs: Runs) -> list[_HourlyProfit]:
+    """Sum each result's profit by the hour, so that runs with different steps can be paired."""
+    results = [runs] if isinstance(runs, Result) else runs
+    hourly_runs = []
+    for result in results:
+        hour_of_step = result.ledger.index.to_numpy("datetime64[s]").astype("datetime64[h]")
+        starts_an_hour = np.r_[True, hour_of_step[1:] != hour_of_step[:-1]]
+        first_steps = np.flatnonzero(starts_an_hour)
+        profit = np.add.reduceat(result.ledger["profit"].to_numpy(), first_steps)
+        hourly_runs.append(_HourlyProfit(hour_of_step[first_steps], profit))
+    return hourly_runs
+
+
+def _ratio_with_interval(numerator: Floats, denominator: Floats) -> tuple[float, Interval | None]:
+    """Return `sum(numerator) / sum(denominator)` and its 95% interval. Both are given by week.
+
+    The interval comes from the jackknife, which leaves out one week at a time and sees how far
+    the ratio moves. There is no interval if the whole denominator lies in one week.
+    """
+    ratio = float(numerator.sum() / denominator.sum())
+    denominator_without_week = denominator.sum() - denominator
+    if denominator_without_week.min() < _NO_GAIN_EUR:
         return ratio, None
-    pull = (gain - ratio * scale) / rest  # How far each week moves the ratio.
-    pull -= pull.mean()
-    if not (squares := pull @ pull):
-        return ratio, (ratio, ratio)
-
-    correlation = min(max(0, pull[1:] @ pull[:-1] / squares), _MOST_CORRELATION)
-    error = np.sqrt(squares * (weeks - 1) / weeks * (1 + correlation) / (1 - correlation))
-    quantile = stdtrit(weeks - 1, 0.975)
-    unit = pull / np.sqrt(squares / (weeks - 1))
-    skewness = (unit**3).sum() * weeks / ((weeks - 1) * max(1, weeks - 2))
-    # The first term of the Cornish-Fisher expansion of Student's statistic.
-    lean = skewness * (2 * quantile**2 + 1) / (6 * np.sqrt(weeks))
-    below, above = error * (quantile + max(0, -lean)), error * (quantile + max(0, lean))
+    # This is the ratio of all weeks, less the ratio with one week left out.
+    influence = (numerator - ratio * denominator) / denominator_without_week
+    below, above = _margins(influence - influence.mean())
     return ratio, (float(ratio - below), float(ratio + above))
+
+
+def _margins(influence: Floats) -> tuple[float, float]:
+    """Return how far a 95% interval reaches below and above an estimate.
+
+    `influence` is how far each week moves the estimate, less the mean of that. The margin is
+    Student's quantile times the jackknife's standard error. It is widened where neighbouring
+    weeks are alike, and on the side to which the weeks are skewed. Neither correction ever
+    narrows it, because a few weeks say little about either.
+    """
+    from scipy.special import stdtrit  # It is slow to load.
+
+    weeks = len(influence)
+    sum_of_squares = influence @ influence
+    if sum_of_squares == 0:
+        return 0.0, 0.0
+
+    correlation = influence[1:] @ influence[:-1] / sum_of_squares
+    correlation = min(max(0, correlation), _MOST_CORRELATION)
+    jackknife_variance = sum_of_squares * (weeks - 1) / weeks
+    standard_error = np.sqrt(jackknife_variance * (1 + correlation) / (1 - correlation))
+    quantile = stdtrit(weeks - 1, 0.975)
+
+    standardised = influence / np.sqrt(sum_of_squares / (weeks - 1))
+    skewness = (standardised**3).sum() * weeks / ((weeks - 1) * max(1, weeks - 2))
+    # This is the first term of the Cornish-Fisher expansion of Student's statistic.
+    skew_shift = skewness * (2 * quantile**2 + 1) / (6 * np.sqrt(weeks))
+    below = standard_error * (quantile + max(0, -skew_shift))
+    above = standard_error * (quantile + max(0, skew_shift))
+    return below, above
