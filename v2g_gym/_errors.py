@@ -1,6 +1,7 @@
 """The errors that users meet, and the checks of what they pass. All packages share this."""
 
 import difflib
+import importlib.metadata
 import importlib.util
 import math
 import re
@@ -72,13 +73,37 @@ def with_defaults(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def require_extra(module: str, extra: str, feature: str) -> None:
-    """Say what to install if `feature` needs a module that is missing."""
-    if importlib.util.find_spec(module) is None:
-        raise ModuleNotFoundError(
-            f"{feature} needs the '{extra}' extra. In the v2g-gym checkout, run: "
-            f"pip install '.[{extra}]'",
-            name=module,
-        )
+    """Raise an error that says what to install, if `feature` needs a `module` that is missing.
+
+    `extra` is the optional group of dependencies that brings the module. The advice names that
+    group's libraries, which works however v2g-gym itself was installed.
+    """
+    if importlib.util.find_spec(module) is not None:
+        return
+    from_checkout = f"pip install '.[{extra}]'"
+    libraries = " ".join(f'"{library}"' for library in _libraries_of_extra(extra))
+    if libraries:
+        advice = f"Run: pip install {libraries} (or, in a checkout of v2g-gym: {from_checkout})"
+    else:
+        advice = f"In the v2g-gym checkout, run: {from_checkout}"
+    raise ModuleNotFoundError(f"{feature} needs the '{extra}' extra. {advice}", name=module)
+
+
+def _libraries_of_extra(extra: str) -> list[str]:
+    """Return an extra's requirements, such as "pettingzoo>=1.28", from the installed metadata.
+
+    The list is empty if v2g-gym runs from a checkout without having been installed.
+    """
+    try:
+        requirements = importlib.metadata.requires("v2g-gym") or []
+    except importlib.metadata.PackageNotFoundError:
+        return []
+    libraries = []
+    for requirement in requirements:  # Each reads like: pettingzoo>=1.28; extra == 'multiagent'
+        library, _, condition = requirement.partition(";")
+        if re.search(rf"extra\s*==\s*['\"]{extra}['\"]", condition):
+            libraries.append(library.strip())
+    return libraries
 
 
 def name_of(part: Any) -> str:
