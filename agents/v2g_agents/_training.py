@@ -23,6 +23,7 @@ from v2g_agents._policy import NumpyPolicy, save_policy
 from v2g_agents._settings import Reward, TrainSettings
 from v2g_agents._vec_env import open_lanes
 from v2g_gym import model_of
+from v2g_gym._data.released_fingerprints import is_fingerprint_of
 from v2g_gym._errors import DataError, name_of
 from v2g_gym._storage import Format, atomic_path
 
@@ -74,7 +75,7 @@ def run_training(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The networks are too small to gain from more, and runs then repeat.
     try:
-        state = _resume(out / "checkpoint.pt", model, about)
+        state = _resume(out / "checkpoint.pt", model, about, plants[:VALIDATED])
         if isinstance(model, FleetPPO) and teacher and not state["validation_profits"]:
             imitate(model, teacher, math.ceil(settings.steps * _IMITATED))
         _run_rounds(out, settings, model, validate, state, progress)
@@ -167,12 +168,29 @@ def _learn(
     )
 
 
-def _resume(path: Path, model: Model, about: dict[str, Any]) -> dict[str, Any]:
+def _is_same_data(stored_fingerprints: str, plants: list[Plant]) -> bool:
+    """Return whether a checkpoint's fingerprints, from any release, are those of these plants."""
+    fingerprints = stored_fingerprints.split()
+    if len(fingerprints) != len(plants):
+        return False
+    for stored, (env_settings, _) in zip(fingerprints, plants, strict=True):
+        settings = v2g_gym.Settings.from_dict(env_settings)
+        dataset = settings.dataset
+        if isinstance(dataset, str):
+            dataset = v2g_gym.load_dataset(dataset)
+        if not is_fingerprint_of(stored, dataset, settings.step_minutes, settings.early_departures):
+            return False
+    return True
+
+
+def _resume(path: Path, model: Model, about: dict[str, Any], plants: list[Plant]) -> dict[str, Any]:
     if not path.exists():
         return _FORMAT.header() | {"about": about, "validation_profits": []}
     with _FORMAT.reading(path, pickle.UnpicklingError, RuntimeError):
         state: dict[str, Any] = torch.load(path, weights_only=True)
         _FORMAT.check(state, path)
+        if _is_same_data(state["about"]["data_fingerprint"], plants):
+            state["about"]["data_fingerprint"] = about["data_fingerprint"]
         before, now = (
             {"data": run["data_fingerprint"], **run["training"], **run["environment"]}
             | {"reward": run.get("reward")}

@@ -1,6 +1,5 @@
 """Sessions and prices on one timeline, split by date."""
 
-import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 from v2g_gym._data.calendar import Calendar
+from v2g_gym._data.fingerprint import DataAsUsed, rounded_digest
 from v2g_gym._data.resampling import nearest_step, price_period, resample_prices
 from v2g_gym._data.splits import (
     EMPTY_TEST_NOTE,
@@ -232,22 +232,10 @@ class Dataset:
         """Return a SHA-256, in hexadecimal, of all the data that a result depends on.
 
         It covers the zone, the splits, the sessions and the prices, as an environment with these
-        two settings uses them. The name and the notes do not count.
+        two settings uses them. Numbers count to nine decimals, so that every version of pandas
+        gives the same. The name and the notes do not count.
         """
-        prices = self.prices_at(step_minutes)
-        per_hour = 60 // step_minutes
-        session_numbers = self._sessions.select_dtypes("number")
-        steps = list(self._stay_steps(per_hour))
-        if early_departures and "stated_departure" in self._sessions:
-            steps += self._stay_steps(per_hour, "stated_departure")
-
-        digest = hashlib.sha256(f"{self.timezone} {self.splits} {prices.index[0]}".encode())
-        digest.update(" ".join(session_numbers.columns).encode())
-        for values in (*steps, session_numbers.to_numpy(), prices.to_numpy()):
-            digest.update(np.ascontiguousarray(values).tobytes())
-        if self._metered and {"soc_arrival", "soc_target"} <= set(session_numbers):
-            digest.update(b"metered")
-        return digest.hexdigest()
+        return rounded_digest(self._data_as_used(step_minutes, early_departures))
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self._sessions):,} sessions, {self.splits}>"
@@ -283,6 +271,16 @@ class Dataset:
         arrival_steps = nearest_step(self._sessions["arrival"], origin, per_hour)
         end_steps = nearest_step(end_times, origin, per_hour)
         return arrival_steps, np.maximum(end_steps, arrival_steps + 1)
+
+    def _data_as_used(self, step_minutes: int, early_departures: bool) -> DataAsUsed:
+        """Gather what the fingerprint covers. Stated departures count with `early_departures`."""
+        prices = self.prices_at(step_minutes)
+        per_hour = 60 // step_minutes
+        stay_steps = list(self._stay_steps(per_hour))
+        if early_departures and "stated_departure" in self._sessions:
+            stay_steps += self._stay_steps(per_hour, "stated_departure")
+        numbers = self._sessions.select_dtypes("number")
+        return DataAsUsed(self.timezone, self.splits, stay_steps, numbers, prices, self._metered)
 
     def _training_only(self, per_hour: int) -> "Dataset":
         """Return the sessions that arrive in the training split, and the prices up to its end.
