@@ -1,7 +1,13 @@
-"""Studies: whether V2G pays, comparing agents, designing and tuning contracts, and the paper.
+"""Whole studies, each in one call. The `v2g-gym` command is a thin layer over these functions.
 
-Each returns an object that prints as the command does and shows as a table in a notebook. Notes go
-to the logger "v2g_studies".
+- `assess` says whether V2G would pay on a fleet's chargers.
+- `benchmark` compares agents in one environment, and `suite` compares them in five.
+- `design_menu` designs a menu of contracts, and `tune_contracts` searches for the best one.
+- `record` stores an agent's episodes as a data set for offline RL.
+- `reproduce_paper` runs the paper's study.
+
+Each returns an object that prints as the command does, and shows as tables in a notebook. Its
+`as_dict` gives the command's JSON. Notes on the data and the runs go to the logger "v2g_studies".
 """
 
 from v2g_studies._assess.assessment import assess
