@@ -1,4 +1,4 @@
-"""v2g-gym assess"""
+"""`v2g-gym assess`, which says whether V2G would pay on a fleet's chargers."""
 
 import sys
 from collections.abc import Callable
@@ -8,37 +8,66 @@ from typing import Any
 import click
 
 import v2g_studies
-from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.options import FILE
-from v2g_cli.terminal import json_option, note, show, working
+from v2g_cli.environment_options import MENU_SETTINGS, environment_options, environment_settings
+from v2g_cli.options import FILE, SEED_HELP, worker_options
+from v2g_cli.terminal import Command, ResultFile, json_option, note, save_then_print, show, working
+
+_EFFICIENCY_HELP = "The default gives a round trip of 87%."
 
 
-@click.command()
-@options.environment_options(
-    without=("contract_hours", "kappa", "menu"),
-    dataset="none",
-    bidder="hedge",
-    max_discharge_kw="the charging power",
-    charge_efficiency="that of an 87% round trip",
-    discharge_efficiency="the same",
-    step_minutes="the finest that the prices have",
-    early_departures="on, if any driver did",
+@click.command(cls=Command)
+@environment_options(
+    without=MENU_SETTINGS,
+    dataset="There is no default: give this, or --sessions, or an --env that has its own data.",
+    bidder="The default is hedge.",
+    max_discharge_kw="By default it equals the charging power.",
+    charge_efficiency=_EFFICIENCY_HELP,
+    discharge_efficiency=_EFFICIENCY_HELP,
+    step_minutes="The default is the shortest step that the prices have.",
+    early_departures="By default this is on if any session has a stated departure.",
 )
 @click.option(
-    "--day-ahead-only", is_flag=True, default=None, help="Settle all at the day-ahead price."
+    "--day-ahead-only",
+    is_flag=True,
+    default=None,
+    help="Settle all energy at the day-ahead price, and ignore the imbalance prices.",
 )
-@click.option("--payback-years", type=float, help="For a bidirectional charger. By default 5.")
-@click.option("--age-years", type=float, help="For ageing: the batteries' age. By default 3.")
-@click.option("--mileage-km", type=float, help="Their mileage. By default 45,000.")
-@click.option("--temperature-c", type=float, help="Their temperature. By default 20.")
-@click.option("--seed", type=click.IntRange(0), help="Decides the owners' types.")
-@options.worker_options
-@click.option("--report", type=FILE, help="Write a self-contained HTML page.")
+@click.option(
+    "--payback-years",
+    type=float,
+    help="The years within which a bidirectional charger must earn back its extra cost. The "
+    "default is 5.",
+)
+@click.option(
+    "--age-years",
+    type=float,
+    help="The age of the cars' batteries, for the estimate of their ageing. The default is 3.",
+)
+@click.option(
+    "--mileage-km",
+    type=float,
+    help="How far the cars have been driven, for the estimate of ageing. The default is 45,000.",
+)
+@click.option(
+    "--temperature-c",
+    type=float,
+    help="The batteries' temperature in degrees Celsius, for the estimate of ageing. The default "
+    "is 20.",
+)
+@click.option("--seed", type=click.IntRange(0), help=SEED_HELP)
+@worker_options
+@click.option(
+    "--report", type=FILE, help="Write the answer to this file, as a self-contained HTML page."
+)
 @config_option
 @json_option
 def assess(as_json: bool, report: Path | None, **flags: Any) -> None:
-    """Would V2G pay on your chargers?
+    """Find out whether V2G would pay on your chargers.
+
+    This compares charging at once, smart charging, and smart charging with discharge contracts.
+    The menu of contracts is chosen on the earlier days, and tested on the later ones. The answer
+    lists what it assumed, with the flag that changes each assumption.
 
     \b
     Examples:
@@ -47,23 +76,22 @@ def assess(as_json: bool, report: Path | None, **flags: Any) -> None:
       v2g-gym assess --sessions sessions.csv --market home-2025 --timezone Europe/Oslo \\
           --max-charge-kw 7.4 --import-fee 0.12
     """
-    settings = options.environment_settings(flags)
-    with working("Assessing") as bar:
-        progress = bar if sys.stderr.isatty() else _in_lines()
+    settings = environment_settings(flags)
+    with working("Assessing") as progress_bar:
+        progress = progress_bar if sys.stderr.isatty() else _progress_in_lines()
         assessment = v2g_studies.assess(progress=progress, **flags, **settings)
-    show(assessment, as_json)
-    if report:
-        assessment.save_report(report)
-        note(f"Wrote the report: {report.resolve()}")
+    files = [ResultFile(report, assessment.save_report, "Wrote the report:")]
+    save_then_print(files, lambda: show(assessment, as_json))
 
 
-def _in_lines() -> Callable[[float], None]:
-    """Progress for a log, which cannot show a bar."""
-    shown = {0}
+def _progress_in_lines() -> Callable[[float], None]:
+    """Return a function that prints a line for each tenth of the work, for logs without a bar."""
+    tenths_printed = {0}
 
-    def progress(share: float) -> None:
-        if (tenths := int(10 * share + 1e-9)) not in shown:
-            shown.add(tenths)
+    def print_progress(share: float) -> None:
+        tenths = int(10 * share + 1e-9)  # The margin allows for rounding errors in the share.
+        if tenths not in tenths_printed:
+            tenths_printed.add(tenths)
             note(f"Assessing: {10 * tenths}%")
 
-    return progress
+    return print_progress

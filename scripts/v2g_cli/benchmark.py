@@ -1,7 +1,7 @@
-"""v2g-gym benchmark"""
+"""`v2g-gym benchmark`, which compares agents in one environment or on a suite of five."""
 
-import datetime
-from pathlib import Path
+from datetime import datetime
+from functools import partial
 from typing import Any
 
 import click
@@ -13,64 +13,115 @@ import v2g_studies
 from v2g_agents import POLICIES
 from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.options import FILE, FOLDER, Listed
-from v2g_cli.terminal import json_option, note, say, show, working
+from v2g_cli.environment_options import (
+    PLANT_SETTINGS,
+    SETTING_FIELDS,
+    environment_options,
+    environment_settings,
+)
+from v2g_cli.options import FILE, FOLDER, CommaSeparated
+from v2g_cli.terminal import Command, ResultFile, json_option, save_then_print, say, show, working
 from v2g_gym._errors import unknown_name, with_defaults
 from v2g_gym._storage import check_picture
 
-_FOR_A_SUITE = ("agents", "against", "split", "days", "seeds", "workers", "scheduler", "out")
+# These flags are passed on to `v2g_studies.suite`.
+_SUITE_ARGUMENTS = ("agents", "against", "split", "days", "seeds", "workers", "scheduler", "out")
+_ALLOWED_WITH_SUITE = (
+    *_SUITE_ARGUMENTS,
+    "suite",
+    "report",
+    "plot",
+    "markdown",
+    "as_json",
+    "config",
+)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option(
     "--suite",
     type=options.choices(v2g_studies.suite, "name"),
-    help="Run five environments, on generated or on downloaded data, and give the mean score.",
+    help="Run five fixed environments, on generated or on downloaded data, and give each agent's "
+    "mean score. Flags that change the data or the plant are then refused.",
 )
 @click.option(
     "--agents",
-    type=Listed(str),
-    help=f"Any of {', '.join(POLICIES)} (by default all that fit), module:function, a .npz "
-    "policy or a Stable-Baselines3 .zip. A module or a .zip runs its code.",
+    type=CommaSeparated(str),
+    help=f"The agents to compare. {options.AGENT_HELP} The built-in agents are "
+    f"{', '.join(POLICIES)}. By default all of them that fit the environment are run.",
 )
 @click.option(
-    "--against", metavar="AGENT", help="Show each gain over this agent. By default paper."
+    "--against",
+    metavar="AGENT",
+    help="Show each agent's gain in euros over this one, which must be among --agents. The "
+    "default is paper, if that is among them.",
 )
-@options.environment_options()
-@options.option_for(options.FIELDS["split"], default="test")
-@click.option("--days", type=int, help="Run this many days, not the whole split.")
-@click.option("--start", metavar="DATE", help="With --days, the first of them.")
+@environment_options()
+@options.option_for(SETTING_FIELDS["split"], default="test")
+@click.option("--days", type=int, help="Run this many days. By default the whole split is run.")
 @click.option(
-    "--seeds", "--seed", type=Listed(click.IntRange(0)), default="0", help="Average over these."
+    "--start",
+    metavar="DATE",
+    help="Start on this day, such as 2021-03-01. It needs --days. The default is the split's "
+    "first day.",
+)
+@click.option(
+    "--seeds",
+    "--seed",
+    type=CommaSeparated(click.IntRange(0)),
+    default="0",
+    help="Run once with each of these seeds, and show the means. Each seed draws the owners' types "
+    "anew. The default is 0.",
 )
 @click.option(
     "--sweep",
     multiple=True,
-    callback=options.pairs,
+    callback=options.parse_assignments,
     metavar="SETTING=A,B",
-    help="Run each value, as in kappa=0.05,0.2. Repeat for a grid.",
+    help="Run the benchmark for each value of a setting, as in kappa=0.05,0.2. The value 'default' "
+    "stands for the setting's default. Repeat the flag to run every combination of several.",
 )
 @click.option(
     "--solver",
     type=options.choices(v2g_baselines.make_policy, "solver"),
     default="auto",
-    help="For agents that plan.",
+    help="The solver of the built-in agents that plan. The default, auto, uses the fast built-in "
+    "planner where it can. The others solve each plan through cvxpy.",
 )
 @options.worker_options
-@click.option("--report", type=FILE, help="Write a self-contained HTML page.")
-@click.option("--plot", type=FILE, help="Draw the scores, as .png, .svg or .pdf.")
-@click.option("--markdown", is_flag=True, help="With --suite, print the leaderboard as Markdown.")
-@click.option("--report-agent", metavar="AGENT", help="Whose week it shows. By default the best.")
 @click.option(
-    "--report-week", metavar="DATE", help="That week's first day. By default a usual one."
+    "--report",
+    type=FILE,
+    help="Write the tables and charts to this file, as a self-contained HTML page.",
 )
-@click.option("--ledgers", type=FOLDER, help="Write hours.csv and sessions.csv here.")
+@click.option("--plot", type=FILE, help="Draw the scores into this .png, .svg or .pdf file.")
+@click.option("--markdown", is_flag=True, help="With --suite, print the leaderboard as Markdown.")
+@click.option(
+    "--report-agent",
+    metavar="AGENT",
+    help="The agent that --report follows in detail. By default it is the best one that did not "
+    "see the future.",
+)
+@click.option(
+    "--report-week",
+    metavar="DATE",
+    help="The first day of the week that --report shows in detail. By default it shows the week "
+    "with the median gain over asap.",
+)
+@click.option(
+    "--ledgers",
+    type=FOLDER,
+    help="Write two tables of all agents into this folder: hours.csv has a row for each step, and "
+    "sessions.csv a row for each charging session.",
+)
 @config_option
 @json_option
-def benchmark(
-    suite: Any, as_json: bool, markdown: bool, report: Path | None, plot: Path | None, **flags: Any
-) -> None:
-    """Compare agents over the whole test split.
+def benchmark(suite: str | None, as_json: bool, markdown: bool, **flags: Any) -> None:
+    """Compare agents on the same cars and prices.
+
+    By default each agent runs the whole test split as one episode. Its score is 0 if it earns as
+    much as asap, which charges every car at once, and 1 if it earns as much as the oracle, which
+    knows the future.
 
     \b
     Examples:
@@ -83,77 +134,112 @@ def benchmark(
     """
     if markdown and (as_json or not suite):
         raise click.UsageError("--markdown needs --suite, and does not go with --json.")
+    plot = flags.pop("plot")
+    report = flags.pop("report")
     if plot:
         check_picture(plot)
-    agent, week, ledgers = map(flags.pop, ("report_agent", "report_week", "ledgers"))
-    table = _suite(suite, flags) if suite else _one(flags, report, agent, week)
-    if markdown:
-        say(table.as_markdown())
+
+    files = []
+    if suite:
+        outcome = _run_suite(suite, flags)
+        save_report = outcome.save_report
     else:
-        show(table, as_json)
-    if ledgers:
-        table.save_ledgers(ledgers)
-        note(f"Wrote hours.csv and sessions.csv in {ledgers.resolve()}")
-    if plot:
-        table.save_plot(plot)
-        note(f"Wrote the picture: {plot.resolve()}")
-    if report:
-        table.save_report(report, *() if suite else (agent, week))
-        note(f"Wrote the report: {report.resolve()}")
+        ledgers = flags.pop("ledgers")
+        report_agent = flags.pop("report_agent")
+        report_week = flags.pop("report_week")
+        if not report and (report_agent or report_week):
+            raise click.UsageError("--report-agent and --report-week need --report FILE.")
+        outcome = _run_benchmark(flags, report_agent, report_week)
+        save_report = partial(outcome.save_report, agent=report_agent, week=report_week)
+        files.append(
+            ResultFile(ledgers, outcome.save_ledgers, "Wrote hours.csv and sessions.csv in")
+        )
+    files.append(ResultFile(plot, outcome.save_plot, "Wrote the picture:"))
+    files.append(ResultFile(report, save_report, "Wrote the report:"))
+
+    if markdown:
+        save_then_print(files, lambda: say(outcome.as_markdown()))
+    else:
+        save_then_print(files, lambda: show(outcome, as_json))
 
 
-def _suite(name: Any, flags: dict[str, Any]) -> Any:
+def _run_suite(name: Any, flags: dict[str, Any]) -> Any:
+    """Run the suite of this name, after refusing any flag that would change its environments."""
     context = click.get_current_context()
-    allowed = (*_FOR_A_SUITE, "suite", "report", "plot", "markdown", "as_json", "config")
     for option in context.command.params:
         source = context.get_parameter_source(option.name or "")
-        if option.name not in allowed and source not in (None, ParameterSource.DEFAULT):
+        was_given = source not in (None, ParameterSource.DEFAULT)
+        if was_given and option.name not in _ALLOWED_WITH_SUITE:
             raise click.UsageError(
                 f"{option.opts[0]} does not go with --suite, which runs five fixed environments."
             )
+    arguments = options.pop_given(flags, *_SUITE_ARGUMENTS)
     with working("Suite") as progress:
-        return v2g_studies.suite(
-            name=name, progress=progress, **options.given(flags, *_FOR_A_SUITE)
-        )
+        return v2g_studies.suite(name=name, progress=progress, **arguments)
 
 
-def _one(flags: dict[str, Any], report: Path | None, agent: str | None, week: str | None) -> Any:
-    if not report and (agent or week):
-        raise click.UsageError("--report-agent and --report-week need --report FILE.")
-    if agent not in (None, *(listed := flags["agents"] or POLICIES)):
-        raise click.UsageError(f"--report-agent must be one of --agents: {', '.join(listed)}.")
-    flags["sweep"] = dict(_swept(*pair) for pair in flags["sweep"].items())
-    settings = options.environment_settings(flags)
-    if week:
-        _check_week(week, with_defaults(flags["env"], settings).get("dataset", "synthetic"), flags)
+def _run_benchmark(flags: dict[str, Any], report_agent: str | None, report_week: str | None) -> Any:
+    """Run the benchmark in the one environment that `flags` describe, or in a sweep of it.
+
+    The report's agent and week are checked first, so that a mistake does not wait for the runs.
+    """
+    agents = flags["agents"] or POLICIES
+    if report_agent is not None and report_agent not in agents:
+        raise click.UsageError(f"--report-agent must be one of --agents: {', '.join(agents)}.")
+    sweep = _parse_sweep(flags.pop("sweep"))
+    settings = environment_settings(flags)
+    if report_week:
+        dataset = with_defaults(flags["env"], settings).get("dataset", "synthetic")
+        _check_day_is_run(report_week, dataset, flags)
     with working("Benchmark") as progress:
-        return v2g_studies.benchmark(progress=progress, **flags, **settings)
+        return v2g_studies.benchmark(sweep=sweep, progress=progress, **flags, **settings)
 
 
-def _swept(name: str, values: str) -> tuple[str, dict[str, Any]]:
-    """A setting, and its values by the text that the user wrote."""
-    if (name := name.replace("-", "_")) not in options.SETTINGS:
-        raise click.UsageError(unknown_name("setting for --sweep", name, options.SETTINGS))
-    convert = click.types.convert_type(options.FIELDS[name].metadata["kind"])
-    texts = [text.strip() for text in values.split(",")]
+def _parse_sweep(texts_by_setting: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """Convert the values of `--sweep` to their settings' types, each labelled as it was typed.
+
+    For example, `{"kappa": "0.10,default"}` gives `{"kappa": {"0.10": 0.1, "default": "default"}}`.
+    """
+    sweep = {}
+    for spelling, texts in texts_by_setting.items():
+        setting = spelling.replace("-", "_")
+        if setting not in PLANT_SETTINGS:
+            raise click.UsageError(unknown_name("setting for --sweep", setting, PLANT_SETTINGS))
+        labels = [text.strip() for text in texts.split(",")]
+        sweep[setting] = {label: _swept_value(setting, label) for label in labels}
+    return sweep
+
+
+def _swept_value(setting: str, text: str) -> Any:
+    """Convert one value of `--sweep` to the setting's type. The word "default" stays as it is."""
+    if text == "default":
+        return text
+    convert = click.types.convert_type(SETTING_FIELDS[setting].metadata["kind"])
     try:
-        return name, {text: text if text == "default" else convert(text) for text in texts}
+        return convert(text)
     except click.BadParameter as error:
         hint = "Write 'default' for a setting's default."
-        raise click.UsageError(f"--sweep {name}: {error.message} {hint}") from None
+        raise click.UsageError(f"--sweep {setting}: {error.message} {hint}") from None
 
 
-def _check_week(week: str, dataset: str | v2g_gym.Dataset, flags: dict[str, Any]) -> None:
-    """Refuse at once what would otherwise fail only after the runs."""
-    dataset = v2g_gym.load_dataset(dataset) if isinstance(dataset, str) else dataset
-    first, last = dataset.splits.get(flags["split"], (week, week))
+def _check_day_is_run(
+    report_week: str, dataset: str | v2g_gym.Dataset, flags: dict[str, Any]
+) -> None:
+    """Raise a usage error unless `--split`, `--start` and `--days` include the `report_week`."""
+    if isinstance(dataset, str):
+        dataset = v2g_gym.load_dataset(dataset)
+    # A split that the data lacks passes here, because the benchmark has a better error for it.
+    split_start, split_end = dataset.splits.get(flags["split"], (report_week, report_week))
     try:
-        day, start, end = map(
-            datetime.datetime.fromisoformat, (week, flags["start"] or first, last)
-        )
+        day = datetime.fromisoformat(report_week)
+        first_day = datetime.fromisoformat(flags["start"] or split_start)
+        last_day = datetime.fromisoformat(split_end)
     except ValueError as error:
         raise click.UsageError(
             f"--report-week and --start must be dates such as 2019-03-04: {error}"
         ) from None
-    if not start <= day <= end or (flags["days"] and (day - start).days >= flags["days"]):
-        raise click.UsageError(f"--report-week must be one of the days that are run, not {week}.")
+    is_after_the_run = flags["days"] and (day - first_day).days >= flags["days"]
+    if is_after_the_run or not first_day <= day <= last_day:
+        raise click.UsageError(
+            f"--report-week must be one of the days that are run, not {report_week}."
+        )

@@ -1,83 +1,126 @@
 """`--config`: a TOML file that supplies flags. Those on the command line win."""
 
+import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
 
 import click
 
+from v2g_cli.options import FILE
 from v2g_gym._errors import DataError, unknown_name
 from v2g_gym._storage import Format
 
 _FORMAT = Format("settings", 1)
-_MAY_BE_FILES = ("agents", "agent", "against", "report_agent", "fit_kappa", "sweep")
+
+# These flags take either a name or a file. A value is a file if there is one of that name.
+_NAME_OR_FILE_FLAGS = ("agents", "agent", "against", "report_agent", "fit_kappa", "sweep")
 
 
-def _apply(context: click.Context, own: click.Parameter, path: Path | None) -> None:
+def _use_as_defaults(context: click.Context, config: click.Parameter, path: Path | None) -> None:
+    """Make the values in the TOML file at `path` the defaults of the command's flags.
+
+    Click calls this for `--config`, which is `config` here, before it handles any other flag.
+    """
     if path is None:
         return
-    with _FORMAT.reading(path, RecursionError):
-        raw = path.read_bytes()
-        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        content = tomllib.loads(raw.decode(encoding))
-    _FORMAT.check_version(content.pop("version", 1), path)
-    options = {
-        key.lstrip("-").replace("-", "_"): option
-        for option in context.command.params
-        if isinstance(option, click.Option) and option is not own
-        for key in [*option.opts, *option.secondary_opts, option.name or ""]
-    }
+    options = _options_by_key(context.command, config)
     defaults: dict[str, Any] = {}
-    for key, value in content.items():
+    for key, value in _read_toml(path).items():
         option = options.get(key.replace("-", "_"))
         if option is None:
             raise DataError(f"{path}: {unknown_name('key', key, options)}")
         if option.name in defaults:
             raise DataError(f"{path}: {key} is set twice, under two spellings.")
-        if f"--{key.replace('_', '-')}" in option.secondary_opts and isinstance(value, bool):
+        # For example, `month_first = true` means that the option `day_first` is false.
+        is_off_switch = "--" + key.replace("_", "-") in option.secondary_opts
+        if is_off_switch and isinstance(value, bool):
             value = not value
-        defaults[option.name or ""] = _as_flag(option, value, path.parent)
+        defaults[option.name or ""] = _as_typed(option, value, path.parent)
     context.default_map = defaults
 
 
-def _as_flag(option: click.Option, value: Any, folder: Path) -> str | list[Any]:
-    """Values become the text that a user would type, and so meet the same checks."""
+def _read_toml(path: Path) -> dict[str, Any]:
+    """Read a settings file, check its version, and return its other keys.
 
-    def located(text: str) -> str:
-        path = folder / Path(text).expanduser()
-        is_path = isinstance(option.type, click.Path) or (
-            option.name in _MAY_BE_FILES and path.is_file()
-        )
-        return str(path) if is_path else text
+    Tools on Windows may write UTF-16, or UTF-8 with a byte order mark, so both are accepted.
+    """
+    with _FORMAT.reading(path, RecursionError):
+        raw = path.read_bytes()
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        content = tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    _FORMAT.check_version(content.pop("version", 1), path)
+    return content
 
+
+def _options_by_key(command: click.Command, config: click.Parameter) -> dict[str, click.Option]:
+    """Return the command's options, apart from `config`, under each key that a file may use.
+
+    A key is any of an option's flags, or its Python name, written with underscores.
+    """
+    options = {}
+    for option in command.params:
+        if isinstance(option, click.Option) and option is not config:
+            for spelling in [*option.opts, *option.secondary_opts, option.name or ""]:
+                key = spelling.lstrip("-").replace("-", "_")
+                options[key] = option
+    return options
+
+
+def _as_typed(option: click.Option, value: Any, folder: Path) -> str | list[Any]:
+    """Turn a TOML value into the text that a user would type, so that it meets the same checks.
+
+    A flag that can be repeated gets a list, with one entry for each time. Files are looked for in
+    `folder`, which holds the TOML file.
+    """
     if option.name == "for" and isinstance(value, dict):
-        return [
-            (str(folder / Path(file).expanduser()), text)
-            for file, own in value.items()
-            for text in _assignments(own)
-        ]
-    if isinstance(value, dict) and option.multiple:
-        return [f"{key}={','.join(map(located, _texts(entry)))}" for key, entry in value.items()]
-    texts = list(map(located, _texts(value)))
+        files_and_assignments = []
+        for file, file_options in value.items():
+            for assignment in _assignments(file_options):
+                files_and_assignments.append((str(_path_in(folder, file)), assignment))
+        return files_and_assignments
+    if option.multiple and isinstance(value, dict):
+        return [f"{key}={','.join(_texts(option, entry, folder))}" for key, entry in value.items()]
+    texts = _texts(option, value, folder)
     return texts if option.multiple else ",".join(texts)
 
 
+def _texts(option: click.Option, value: Any, folder: Path) -> list[str]:
+    """Return a value, or each value of a list, as text. A file's name gets `folder` in front."""
+    entries = value if isinstance(value, list) else [value]
+    texts = []
+    for entry in entries:
+        path = _path_in(folder, str(entry))
+        takes_paths = isinstance(option.type, click.Path)
+        names_a_file = option.name in _NAME_OR_FILE_FLAGS and path.is_file()
+        texts.append(str(path) if takes_paths or names_a_file else str(entry))
+    return texts
+
+
+def _path_in(folder: Path, name: str) -> Path:
+    """Return the path that `name` means inside `folder`. It may also be absolute, or start at ~."""
+    return folder / Path(name).expanduser()
+
+
 def _assignments(value: Any, keys: tuple[str, ...] = ()) -> list[str]:
-    """Nested tables as lines such as `columns.imbalance=Price`."""
+    """Flatten nested TOML tables into lines such as "columns.imbalance=Price".
+
+    `keys` are the names of the tables that lead to `value`.
+    """
     if not isinstance(value, dict):
         return [f"{'.'.join(keys)}={value}"]
-    return [text for key, inner in value.items() for text in _assignments(inner, (*keys, key))]
-
-
-def _texts(value: Any) -> list[str]:
-    return [str(entry) for entry in (value if isinstance(value, list) else [value])]
+    lines = []
+    for key, inner_value in value.items():
+        lines += _assignments(inner_value, (*keys, key))
+    return lines
 
 
 config_option = click.option(
     "--config",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     is_eager=True,
     expose_value=False,
-    callback=_apply,
-    help="A TOML file of these options, such as contract_hours = 2.",
+    callback=_use_as_defaults,
+    help="Read flags from this TOML file, which has a line NAME = VALUE for each. Flags on the "
+    "command line win. The files that it names are looked for beside it.",
 )

@@ -1,4 +1,4 @@
-"""v2g-gym contracts"""
+"""`v2g-gym contracts`, which designs a menu of discharge contracts or searches for one."""
 
 import inspect
 import warnings
@@ -11,19 +11,36 @@ import v2g_gym
 import v2g_studies
 from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.options import FILE, Listed
-from v2g_cli.terminal import json_option, note, show, working
+from v2g_cli.environment_options import MENU_SETTINGS, environment_options, environment_settings
+from v2g_cli.options import FILE, CommaSeparated, flag
+from v2g_cli.reading_options import READING_FLAGS, file_sources, reading_options
+from v2g_cli.terminal import (
+    Group,
+    ResultFile,
+    json_option,
+    print_notes,
+    save_then_print,
+    show,
+    working,
+)
 from v2g_gym._storage import check_picture
 
-_BATTERY = ("battery_value", "cycle_life", "capacity_kwh", "depth_of_discharge")
-_FIXED_ONLY = ("hours", "probabilities", "method", "fit_kappa")
-_VARIABLE_ONLY = ("kappa_time", "time_cost", "time_types")
-_TUNING = inspect.signature(v2g_studies.tune_contracts).parameters
+_BATTERY_FLAGS = ("battery_value", "cycle_life", "capacity_kwh", "depth_of_discharge")
+_FIXED_TERM_FLAGS = ("hours", "probabilities", "method", "fit_kappa")
+_VARIABLE_TERM_FLAGS = ("kappa_time", "time_cost", "time_types")
+
+# `design_variable_term_contracts` has other names for these two flags.
+_VARIABLE_TERM_ARGUMENTS = {"kappa": "kappa_energy", "types": "energy_types"}
+
+_TUNING_PARAMETERS = inspect.signature(v2g_studies.tune_contracts).parameters
 
 
-@click.group()
+@click.group(cls=Group)
 def contracts() -> None:
     """Design a menu of discharge contracts, or search for one that pays.
+
+    A contract pays a car's owner for the right to discharge up to some energy, during a term that
+    starts when the car arrives. A menu has one contract for each type of owner.
 
     \b
     Examples:
@@ -33,36 +50,101 @@ def contracts() -> None:
 
 
 @contracts.command()
-@click.option("--hours", "--contract-hours", type=int, help="The term. By default 3.")
 @click.option(
-    "--kappa", type=float, help="The value of energy. By default 0.2, or 0.4 if variable."
+    "--hours",
+    "--contract-hours",
+    type=int,
+    help="The term of every contract, in hours. The default is 3.",
 )
-@click.option("--types", type=Listed(float), help="The owners' θ for energy, ascending.")
-@click.option("--probabilities", type=Listed(float), help="Their shares. By default equal.")
-@click.option("--max-discharge-kw", type=float, help="By default 11.")
+@click.option(
+    "--kappa",
+    type=float,
+    help="The operator values the right to discharge w kWh at kappa * ln(1 + w) euros. The "
+    "default is 0.2, or 0.4 with --variable-term.",
+)
+@click.option(
+    "--types",
+    type=CommaSeparated(float),
+    help="The owners' types, in ascending order. An owner feels the degradation cost divided by "
+    "the type, so a higher type is more willing to discharge. The default is the paper's types.",
+)
+@click.option(
+    "--probabilities",
+    type=CommaSeparated(float),
+    help="The share of the owners that has each of --types. By default the shares are equal.",
+)
+@click.option(
+    "--max-discharge-kw",
+    type=float,
+    help="No contract holds more energy than this power delivers within its term. The default "
+    "is 11.",
+)
 @click.option(
     "--method",
     type=options.choices(v2g_gym.design_contracts, "method"),
-    help="By default the closed form.",
+    help="Find the menu by its closed form, which is the default, or by solving the paper's "
+    "Problem 7 or 8 in cvxpy.",
 )
-@click.option("--degradation-cost", type=float, help="Battery wear, EUR/kWh. By default 0.01.")
-@click.option("--battery-value", type=float, help="Or from equation (4): the battery's euros,")
-@click.option("--cycle-life", type=float, help="its cycles,")
-@click.option("--capacity-kwh", type=float, help="its capacity,")
-@click.option("--depth-of-discharge", type=float, help="and a cycle's depth in percent.")
-@click.option("--fit-kappa", metavar="PRICES", help="Fit κ to a price file, or a data set's past.")
-@click.option("--quantile", type=float, help="The price quantile to fit to. By default 0.25.")
-@options.reading_options
-@click.option("--variable-term", is_flag=True, help="Design a menu over energy and term.")
-@click.option("--kappa-time", type=float, help="Then: the value of the term. By default 0.6.")
-@click.option("--time-cost", type=float, help="The owners' euros an hour. By default 0.05.")
-@click.option("--time-types", type=Listed(float), help="The owners' θ for time, ascending.")
-@click.option("--save", type=FILE, help="Write the menu, for --menu and gym.make.")
-@click.option("--plot", type=FILE, help="Draw it, as .png, .svg or .pdf.")
+@click.option(
+    "--degradation-cost",
+    type=float,
+    help="The cost of battery wear, in euros for each kWh discharged. The default is 0.01. To "
+    "derive it by the paper's equation (4), give the next four flags instead.",
+)
+@click.option("--battery-value", type=float, help="What a battery is worth, in euros.")
+@click.option("--cycle-life", type=float, help="The number of cycles that a battery lasts.")
+@click.option("--capacity-kwh", type=float, help="The capacity of a battery, in kWh.")
+@click.option(
+    "--depth-of-discharge",
+    type=float,
+    help="The part of the capacity that one such cycle uses, in percent.",
+)
+@click.option(
+    "--fit-kappa",
+    metavar="PRICES",
+    help="Fit kappa to prices, in place of --kappa. Give a price file, or the name of a data set "
+    "to use its days before the test split.",
+)
+@click.option(
+    "--quantile",
+    type=float,
+    help="With --fit-kappa, a kWh is valued at this quantile of the prices. The default is 0.25.",
+)
+@reading_options
+@click.option(
+    "--variable-term",
+    is_flag=True,
+    help="Design a menu whose contracts differ in their term as well as in their energy.",
+)
+@click.option(
+    "--kappa-time",
+    type=float,
+    help="With --variable-term, the operator values a term of h hours at this number times "
+    "ln(1 + h) euros. The default is 0.6.",
+)
+@click.option(
+    "--time-cost",
+    type=float,
+    help="With --variable-term, each hour of the term costs an owner this many euros. The default "
+    "is 0.05.",
+)
+@click.option(
+    "--time-types",
+    type=CommaSeparated(float),
+    help="With --variable-term, these are the owners' types for time, in ascending order. An "
+    "owner feels --time-cost divided by the type.",
+)
+@click.option(
+    "--save", type=FILE, help="Write the menu to this JSON file, which --menu and gym.make take."
+)
+@click.option("--plot", type=FILE, help="Draw the menu into this .png, .svg or .pdf file.")
 @config_option
 @json_option
 def design(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Design the optimal menu for a population of owners.
+
+    The menu is the best for the operator among those in which no owner loses by signing, and none
+    gains by taking the contract of another type. Nothing is simulated.
 
     \b
     Examples:
@@ -71,41 +153,71 @@ def design(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) ->
           --depth-of-discharge 100 --fit-kappa nl-2019
       v2g-gym contracts design --variable-term
     """
-    reading, battery = options.given(flags, *options.READING), options.given(flags, *_BATTERY)
-    given = options.given(flags, *flags)
-    _check_together(given, reading, battery)
+    reading = options.pop_given(flags, *READING_FLAGS)
+    battery = options.pop_given(flags, *_BATTERY_FLAGS)
+    given = options.only_given(flags)
+    _check_design_flags(given, reading, battery)
+    if plot:
+        check_picture(plot)
     if given["variable_term"]:
-        renamed = {"kappa": "kappa_energy", "types": "energy_types"}
-        given = {renamed.get(name, name): value for name, value in given.items()}
+        given = {_VARIABLE_TERM_ARGUMENTS.get(name, name): value for name, value in given.items()}
     with working("Design"):
         if "fit_kappa" in given:
-            given["fit_kappa"] = _prices(given["fit_kappa"], reading)
+            given["fit_kappa"] = _load_prices(given["fit_kappa"], reading)
         designed = v2g_studies.design_menu(battery=battery, **given)
-    show(designed, as_json)
-    _write(designed, save, plot)
+    save_then_print(_menu_files(designed, save, plot), lambda: show(designed, as_json))
 
 
 @contracts.command()
-@options.environment_options(without=("contract_hours", "kappa", "menu"))
-@click.option("--kappas", type=Listed(float), default=_TUNING["kappas"].default, show_default=True)
+@environment_options(without=MENU_SETTINGS)
 @click.option(
-    "--terms", type=Listed(int), default=_TUNING["terms"].default, show_default=True, help="Hours."
+    "--kappas",
+    type=CommaSeparated(float),
+    default=_TUNING_PARAMETERS["kappas"].default,
+    show_default=True,
+    help="Design menus for each of these values of kappa. A higher kappa buys more energy from "
+    "the owners, for higher payoffs.",
+)
+@click.option(
+    "--terms",
+    type=CommaSeparated(int),
+    default=_TUNING_PARAMETERS["terms"].default,
+    show_default=True,
+    help="Try each of these fixed terms, in hours, with each kappa. Up to three variable-term "
+    "menus are tried with each kappa too.",
 )
 @click.option(
     "--time-cost",
-    default=_TUNING["time_cost"].default,
+    default=_TUNING_PARAMETERS["time_cost"].default,
     show_default=True,
-    help="The euros that an hour of term costs the owners of variable-term menus.",
+    help="In the variable-term menus, each hour of the term costs an owner this many euros.",
 )
-@click.option("--agent", default="mpc", show_default=True, help="Who runs the plant.")
-@click.option("--seed", type=click.IntRange(0), default=0, help="Decides the owners' types.")
+@click.option(
+    "--agent",
+    default="mpc",
+    show_default=True,
+    help=f"The agent that runs the plant under each menu. {options.AGENT_HELP}",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help=options.SEED_HELP)
 @options.worker_options
-@click.option("--save", type=FILE, help="The chosen menu. By default menu.json, in --out if given.")
-@click.option("--plot", type=FILE, help="The search. By default search.png beside the menu.")
+@click.option(
+    "--save",
+    type=FILE,
+    help="Write the chosen menu to this file. The default is menu.json, in --out if that is given.",
+)
+@click.option(
+    "--plot",
+    type=FILE,
+    help="Draw each menu's gain into this .png, .svg or .pdf file. The default is search.png, "
+    "beside the menu.",
+)
 @config_option
 @json_option
 def tune(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> None:
-    """Search menus on the training and validation data, and test the best once.
+    """Search for the menu that earns the most on your data.
+
+    Each menu is simulated on the training and validation splits. The best one is then run once on
+    the test split, and compared there with smart charging without contracts.
 
     \b
     Example:
@@ -114,41 +226,56 @@ def tune(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) -> N
     save = save or Path(flags["out"] or "", "menu.json")
     plot = plot or save.with_name("search.png")
     check_picture(plot)
-    settings = options.environment_settings(flags)
+    settings = environment_settings(flags)
     with working("Menus") as progress:
         search = v2g_studies.tune_contracts(progress=progress, **flags, **settings)
-    show(search, as_json, menu_file=str(save), plot_file=str(plot))
-    _write(search, save, plot)
+    save_then_print(
+        _menu_files(search, save, plot),
+        lambda: show(search, as_json, menu_file=str(save), plot_file=str(plot)),
+    )
 
 
-def _check_together(
+def _check_design_flags(
     given: dict[str, Any], reading: dict[str, Any], battery: dict[str, Any]
 ) -> None:
-    if battery and (len(battery) < len(_BATTERY) or "degradation_cost" in given):
-        flags = ", ".join(map(options.flag, _BATTERY))
-        raise click.UsageError(f"Give either --degradation-cost or all of {flags}.")
-    if "fit_kappa" not in given and (unused := [*given.keys() & {"quantile"}, *reading]):
-        raise click.UsageError(f"{options.flag(unused[0])} needs --fit-kappa.")
-    if "fit_kappa" in given and "kappa" in given:
+    """Raise a usage error if flags of `contracts design` clash, or if one would have no effect.
+
+    `reading` holds the given flags for reading a price file, `battery` those that describe a
+    battery, and `given` all the others.
+    """
+    if battery and (len(battery) < len(_BATTERY_FLAGS) or "degradation_cost" in given):
+        battery_flags = ", ".join(flag(name) for name in _BATTERY_FLAGS)
+        raise click.UsageError(f"Give either --degradation-cost or all of {battery_flags}.")
+
+    if "fit_kappa" not in given:
+        for name in ("quantile", *READING_FLAGS):
+            if name in given or name in reading:
+                raise click.UsageError(f"{flag(name)} needs --fit-kappa.")
+    elif "kappa" in given:
         raise click.UsageError("Give --kappa or --fit-kappa, not both.")
-    for name in _FIXED_ONLY if given["variable_term"] else _VARIABLE_ONLY:
-        if name in given:
-            fit = "does not go with" if given["variable_term"] else "needs"
-            raise click.UsageError(f"{options.flag(name)} {fit} --variable-term.")
+
+    for name in given:
+        if given["variable_term"] and name in _FIXED_TERM_FLAGS:
+            raise click.UsageError(f"{flag(name)} does not go with --variable-term.")
+        if not given["variable_term"] and name in _VARIABLE_TERM_FLAGS:
+            raise click.UsageError(f"{flag(name)} needs --variable-term.")
 
 
-def _prices(name: str, reading: dict[str, Any]) -> Any:
+def _load_prices(name: str, reading: dict[str, Any]) -> Any:
+    """Return the data set of this name, or else the prices in the file of this name."""
     if name in v2g_gym.DATASETS:
         return v2g_gym.load_dataset(name)
-    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):  # Notes say it.
-        prices = v2g_gym.read_prices(options.with_own_options([Path(name)], reading), **reading)
-    for line in prices.attrs["readings"][0]["notes"]:
-        note(f"Note: {line}")
+    sources = file_sources([Path(name)], reading)
+    # The file's notes say all that these warnings say.
+    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):
+        prices = v2g_gym.read_prices(sources, **reading)
+    print_notes(prices.attrs["readings"][0]["notes"])
     return prices
 
 
-def _write(outcome: Any, menu: Path | None, plot: Path | None) -> None:
-    for path, write in ((menu, outcome.menu.save), (plot, outcome.save_plot)):
-        if path:
-            write(path)
-            note(f"Wrote {path}")
+def _menu_files(outcome: Any, menu: Path | None, plot: Path | None) -> list[ResultFile]:
+    """Return the two files that a design or a search can write: its menu and its picture."""
+    return [
+        ResultFile(menu, outcome.menu.save, "Wrote"),
+        ResultFile(plot, outcome.save_plot, "Wrote"),
+    ]

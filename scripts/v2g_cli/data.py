@@ -1,4 +1,4 @@
-"""v2g-gym data"""
+"""`v2g-gym data`, which downloads data sets, checks a user's files and records agents."""
 
 import sys
 from pathlib import Path
@@ -8,14 +8,17 @@ import click
 
 import v2g_gym
 import v2g_studies
-from v2g_cli import options
 from v2g_cli.config import config_option
-from v2g_cli.terminal import json_option, print_json, say, show, working
+from v2g_cli.environment_options import SETTING_FIELDS, environment_options, environment_settings
+from v2g_cli.options import AGENT_HELP, FILE, only_given, option_for
+from v2g_cli.reading_options import file_sources, reading_options
+from v2g_cli.terminal import Group, json_option, print_json, say, show, working
 
-_DOWNLOADED = [name for name, files in v2g_gym.DATASETS.items() if files]
+# The other data sets are generated, and have no files.
+_DOWNLOADABLE = [name for name, files in v2g_gym.DATASETS.items() if files]
 
 
-@click.group()
+@click.group(cls=Group)
 def data() -> None:
     """Download the real data sets, check files of your own, or record an agent.
 
@@ -27,66 +30,86 @@ def data() -> None:
     """
 
 
-@data.command("fetch")
-@click.argument("names", nargs=-1, type=click.Choice(_DOWNLOADED))
+@data.command()
+@click.argument("names", nargs=-1, type=click.Choice(_DOWNLOADABLE))
 @json_option
-def fetch_command(names: tuple[str, ...], as_json: bool) -> None:
-    """Download data sets, by default all, into V2G_GYM_DATA or else the user's cache.
+def fetch(names: tuple[str, ...], as_json: bool) -> None:
+    """Download real data sets, and verify their checksums.
+
+    Without a name, all data sets are downloaded. The files go into the folder that the environment
+    variable V2G_GYM_DATA names, or else into your user's cache folder.
 
     \b
     Example:
       v2g-gym data fetch nl-2019
     """
-    files = {
-        name: v2g_gym.fetch_dataset(name, progress=sys.stderr.isatty())
-        for name in names or _DOWNLOADED
-    }
+    paths_by_dataset = {}
+    for name in names or _DOWNLOADABLE:
+        paths_by_dataset[name] = v2g_gym.fetch_dataset(name, progress=sys.stderr.isatty())
     if as_json:
-        print_json({"datasets": {name: list(map(str, paths)) for name, paths in files.items()}})
+        as_text = {name: list(map(str, paths)) for name, paths in paths_by_dataset.items()}
+        print_json({"datasets": as_text})
     else:
-        for name, paths in files.items():
+        for name, paths in paths_by_dataset.items():
             say(f"{name} is ready in {paths[0].parent}, and its checksums match.")
 
 
 @data.command()
-@click.argument("files", nargs=-1, required=True, type=options.FILE)
-@options.reading_options
+@click.argument("files", nargs=-1, required=True, type=FILE)
+@reading_options
 @config_option
 @json_option
 def check(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
-    """Show what is understood from files of sessions or prices, and what is set aside.
+    """Show how your files of sessions or prices are understood.
+
+    For each file this prints the columns and units that were recognised, and the rows that were
+    set aside and why. Nothing is simulated or written.
 
     \b
     Example:
       v2g-gym data check sessions.csv day_ahead.csv --timezone Europe/Amsterdam
     """
-    sources = options.with_own_options(files, reading)
-    readings = [v2g_gym.check_file(source, **reading) for source in sources]
+    sources = file_sources(files, reading)
+    reports = [v2g_gym.check_file(source, **reading) for source in sources]
     if as_json:
-        print_json({"files": [each.to_dict() for each in readings]})
+        print_json({"files": [report.to_dict() for report in reports]})
     else:
-        say("\n\n".join("\n".join(each.describe()) for each in readings))
+        paragraphs = ["\n".join(report.describe()) for report in reports]
+        say("\n\n".join(paragraphs))
 
 
 @data.command()
-@click.option("--agent", required=True, help="Any that benchmark takes.")
-@click.option("--id", "dataset_id", help="The name in Minari. By default v2g/AGENT-v0.")
-@click.option("--episodes", type=click.IntRange(1), help="By default 10.")
-@click.option("--seed", type=click.IntRange(0), help="Of the first episode. By default 0.")
-@options.environment_options()
-@options.option_for(options.FIELDS["split"])
-@click.option("--days", type=int, help="In an episode. By default 7.")
+@click.option("--agent", required=True, help=f"The agent to record. {AGENT_HELP}")
+@click.option(
+    "--id",
+    "dataset_id",
+    help="The data set's name in Minari, which must be new. The default is v2g/AGENT-v0.",
+)
+@click.option(
+    "--episodes", type=click.IntRange(1), help="Record this many episodes. The default is 10."
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    help="The seed of the first episode. Each further episode takes the next number. The default "
+    "is 0.",
+)
+@environment_options()
+@option_for(SETTING_FIELDS["split"])
+@click.option("--days", type=int, help="The number of days in an episode. The default is 7.")
 @config_option
 @json_option
 def record(as_json: bool, **flags: Any) -> None:
-    """Write an agent's episodes as an offline data set, into MINARI_DATASETS_PATH or ~/.minari.
+    """Record an agent's episodes as a Minari data set, for offline RL.
+
+    The data set goes into the folder that the environment variable MINARI_DATASETS_PATH names, or
+    else into ~/.minari. This needs the 'offline' extra.
 
     \b
     Example:
       v2g-gym data record --agent smpc --env V2GVPP-Home-v0 --episodes 100 --id v2g/home-smpc-v0
     """
-    settings = options.environment_settings(flags)
+    settings = environment_settings(flags)
     with working("Recording") as progress:
-        chosen = options.given(flags, *flags)
-        recording = v2g_studies.record(progress=progress, **chosen, **settings)
+        recording = v2g_studies.record(progress=progress, **only_given(flags), **settings)
     show(recording, as_json)

@@ -1,0 +1,148 @@
+"""The flags that choose the data and the environment, and how they become `gym.make`'s arguments.
+
+Each field of `v2g_gym.Settings` gets its flag by itself, so a new setting needs no change here.
+"""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import click
+
+import v2g_gym
+from v2g_cli.options import FILE, Decorator, flag, option_for, pop_given, together
+from v2g_cli.reading_options import READING_FLAGS, file_sources, reading_options
+from v2g_cli.terminal import print_notes
+from v2g_gym._errors import env_ids
+
+SETTING_FIELDS = {field.name: field for field in dataclasses.fields(v2g_gym.Settings)}
+
+PLANT_SETTINGS = [name for name in SETTING_FIELDS if name not in ("dataset", "split", "days")]
+"""The settings that describe the plant, as opposed to the data and the days that it runs on."""
+
+MENU_SETTINGS = ("contract_hours", "kappa", "menu")
+"""The settings that a command leaves out if it searches for the best menu itself."""
+
+_OWN_DATA_FLAGS = ("sessions", "prices", "market", "test_from", "shift_weeks", *READING_FLAGS)
+
+
+def _weeks_or_auto(text: str) -> int | str:
+    """Convert the value of `--shift-weeks`, which is a whole number or the word "auto"."""
+    if text == "auto":
+        return text
+    if not text.lstrip("+-").isdigit():
+        raise ValueError(f"{text!r} is neither a whole number nor 'auto'.")
+    return int(text)
+
+
+_data_options = together(
+    click.option(
+        "--env",
+        type=click.Choice(env_ids()),
+        default="V2GVPP-v0",
+        help="The environment whose settings to start from. The default is V2GVPP-v0, and the "
+        "defaults that are shown here are its own.",
+    ),
+    click.option(
+        "--sessions",
+        type=FILE,
+        help="Run on this file of your own charging sessions, in place of --dataset. It needs "
+        "--prices or --market.",
+    ),
+    click.option(
+        "--prices",
+        type=FILE,
+        multiple=True,
+        help="A file of day-ahead or imbalance prices for --sessions. Repeat it for each file.",
+    ),
+    click.option(
+        "--market",
+        type=click.Choice(list(v2g_gym.DATASETS)),
+        help="Use this data set's prices in place of --prices. Your sessions are moved by whole "
+        "weeks into its period.",
+    ),
+    click.option(
+        "--test-from",
+        metavar="DATE",
+        help="The first day of the test split of your own data, such as 2024-07-01. By default "
+        "the test split is the later half.",
+    ),
+    click.option(
+        "--shift-weeks",
+        type=_weeks_or_auto,
+        metavar="N|auto",
+        help="Move your sessions by N weeks, so that they fall in the period of the prices. With "
+        "'auto' the number is chosen for you.",
+    ),
+    reading_options,
+)
+
+
+def environment_options(*, without: tuple[str, ...] = (), **default_help: str) -> Decorator:
+    """Return a decorator that adds the flags which `environment_settings` reads, and `--env`.
+
+    Args:
+        without: The settings that get no flag.
+        default_help: For each setting whose default differs in this command, a sentence that
+            says what it is.
+    """
+
+    def option(name: str) -> Decorator:
+        return option_for(SETTING_FIELDS[name], default_help.get(name, ""))
+
+    plant_options = [option(name) for name in PLANT_SETTINGS if name not in without]
+    return together(option("dataset"), _data_options, *plant_options)
+
+
+def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """Remove the flags for the data and the plant from `flags`, and return them for `gym.make`.
+
+    Only the settings that the user gave are returned. If the user gave files of sessions and
+    prices, these are read, and "dataset" holds the result. `--env` stays in `flags`.
+    """
+    settings = pop_given(flags, "dataset", *PLANT_SETTINGS)
+    data_flags = pop_given(flags, *_OWN_DATA_FLAGS)
+    if not data_flags:
+        return settings
+    if "dataset" in settings:
+        first_flag = flag(next(iter(data_flags)))
+        raise click.UsageError(f"{first_flag} is for your own files, not for --dataset.")
+    _check_data_flags(data_flags)
+
+    # Reading files can take long, so a wrong number is refused first. Text is left for later,
+    # because it may name a user's function that has not been imported yet.
+    not_text = {name: value for name, value in settings.items() if not isinstance(value, str)}
+    v2g_gym.Settings(**not_text)
+
+    dataset = _read_dataset(data_flags)
+    print_notes(dataset.notes)
+    return settings | {"dataset": dataset}
+
+
+def _check_data_flags(given: dict[str, Any]) -> None:
+    """Raise a usage error unless the flags name sessions and exactly one source of prices."""
+    if "market" in given:
+        if "prices" in given:
+            raise click.UsageError("Give --prices or --market, not both.")
+        for name in ("exchange_rate", "label"):
+            if name in given:
+                raise click.UsageError(f"{flag(name)} is for --prices, not for --market.")
+    missing = []
+    if "sessions" not in given:
+        missing.append("--sessions")
+    if "prices" not in given and "market" not in given:
+        missing.append("--prices (or --market)")
+    if missing:
+        raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
+
+
+def _read_dataset(data_flags: dict[str, Any]) -> v2g_gym.Dataset:
+    """Read the user's sessions, with the user's own prices or with those of `--market`."""
+    arguments = dict(data_flags)
+    files = [arguments.pop("sessions"), *arguments.pop("prices", ())]
+    sessions, *prices = file_sources(files, arguments)
+    # The data set's notes say all that these warnings say.
+    with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):
+        if prices:
+            return v2g_gym.Dataset.from_files(sessions, prices, **arguments)
+        return v2g_gym.borrow_prices(sessions, **arguments)
