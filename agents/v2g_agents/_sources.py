@@ -40,7 +40,7 @@ class Sources:
         importlib.invalidate_caches()
         self._folders, self._package = [str(folder) for folder in folders], package
         self.modules: dict[str, _Module] = {}
-        self._checksums: dict[Path, str | None] = {}
+        self._checksums: dict[str, str | None] = {}
         self._loaded: dict[str, ModuleType] = {}
         self._hidden: set[str] | None = None
 
@@ -93,7 +93,7 @@ class Sources:
                 self.add_imports(inner, package)
 
     def watch(self, file: Path) -> None:
-        self._checksums[file] = checksum(file)
+        self._checksums[str(file)] = checksum(file)
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
@@ -145,7 +145,7 @@ class Sources:
 
     def _check(self) -> None:
         for file, expected in self._checksums.items():
-            if checksum(file) != expected:
+            if checksum(Path(file)) != expected:
                 raise ValueError(
                     f"{file} is not the file that the run began with. It was changed since, or a "
                     "worker has another copy or none."

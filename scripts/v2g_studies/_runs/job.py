@@ -1,12 +1,10 @@
-"""One evaluation, as something that can be sent to a worker and recognised again."""
+"""One evaluation, described so that it can be sent to a worker and its result can be reused."""
 
 import hashlib
 import json
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -16,24 +14,26 @@ import v2g_agents
 import v2g_baselines
 import v2g_gym
 from v2g_agents import Snapshot
+from v2g_gym._bill import PEAK
 from v2g_gym._errors import looks_ahead, with_defaults
+from v2g_studies._runs.release import release
 from v2g_studies._runs.users_code import blaming, digest_of, is_function, opened, policy_of
 from v2g_studies._text import Progress, note
 
-_OWN_CODE = hashlib.sha256(
-    b"".join(
-        file.read_bytes()
-        for package in (v2g_gym, v2g_baselines, v2g_agents, sys.modules["v2g_studies"])
-        for file in sorted(Path(package.__path__[0]).rglob("*"), key=Path.as_posix)
-        if file.suffix in (".py", ".json", ".npz")
-    )
-).hexdigest()[:8]
+# How many times longer a run takes when the cars have to be planned together.
+_JOINT_PLANNING_SLOWDOWN = 5
+_JOINT_ORACLE_SLOWDOWN = 15
 
 
 class UnfitError(ValueError):
-    """An agent does not fit an environment if making it for that one raises a `ValueError`."""
+    """An agent does not fit an environment: making its policy raised a `ValueError`.
+
+    An example is a policy that was trained on hours, in an environment of quarter-hours.
+    `message` names the agent, and `reason` is the text of the original error alone.
+    """
 
     def __init__(self, message: str, reason: str) -> None:
+        # Unpickling calls the class with `args`, so both must be there to come back from a worker.
         super().__init__(message, reason)
         self.reason = reason
 
@@ -41,17 +41,25 @@ class UnfitError(ValueError):
         return str(self.args[0])
 
 
-Outcome = v2g_gym.Result | UnfitError
+ResultOrUnfit = v2g_gym.Result | UnfitError
+"""What a job returns: the result of its episode, or the reason why its agent does not fit."""
 
 
 def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The id's defaults under `settings`, checked, with data, menu and modules loaded."""
+    """Return checked arguments for `gym.make`: `settings`, over the defaults of the id `env`.
+
+    A data set, a menu or a "module:function" that is given by name is loaded here, once. So a
+    mistake shows before any run starts, and all runs use the same data and code.
+    """
     settings = with_defaults(env, settings)
     for role in ("forecaster", "bidder"):
-        if isinstance(settings.get(role), str) and ":" in settings[role]:
-            settings[role] = v2g_agents.find_agent(settings[role])
+        name = settings.get(role)
+        if isinstance(name, str) and ":" in name:
+            settings[role] = v2g_agents.find_agent(name)
+
     checked = v2g_gym.Settings.from_dict(settings)
-    if isinstance(dataset := checked.dataset, str):
+    dataset = checked.dataset
+    if isinstance(dataset, str):
         dataset = v2g_gym.load_dataset(dataset)
         for line in dataset.notes:
             note(f"{dataset.name}: {line}")
@@ -60,77 +68,126 @@ def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """An agent, a seed, and the `resolved` arguments of `gym.make`."""
+    """One episode of one agent, in one environment, under one seed."""
 
     name: str
+    """The agent's name in tables and messages."""
     agent: Any
-    """What `users_code.agent_of` returns."""
+    """A built-in agent's name, a `Found`, or a function from an environment to a policy."""
     seed: int
     settings: dict[str, Any]
+    """The arguments of `gym.make`, as `resolved` returns them."""
     start: str | None = None
+    """The episode's first day. Without one, the seed picks it."""
     solver: Any = "auto"
+    """The solver of the built-in planners."""
     by_car: bool = False
+    """Whether the result gets a row for each step of each car."""
 
-    def run(self, progress: Progress = None) -> Outcome:
+    def run(self, progress: Progress = None) -> ResultOrUnfit:
+        """Run the episode, with the user's modules importable as they were when the study began.
+
+        An agent that does not fit gives an `UnfitError` that is returned and not raised, since a
+        study may go on without that agent.
+        """
         with ExitStack() as stack:
-            return self._with(lambda part: stack.enter_context(opened(part)))._run(progress)
+            job = self._map_agent_and_settings(lambda part: stack.enter_context(opened(part)))
+            return job._evaluate(progress)
 
     @property
     def effort(self) -> float:
-        """A rough guess, to start the longest first. Planning is slow where cars are coupled."""
+        """A rough guess of the running time, in no unit, by which the longest jobs start first."""
         settings = self.settings
-        first, last = settings["dataset"].splits.get(settings.get("split", "train"), (0, 0))
-        days = settings.get("days") or (pd.Timestamp(last) - pd.Timestamp(first)).days
-        is_coupled = settings.get("grid_limit_kw") or settings.get("peak_price")
-        weight = (15 if self.agent == "oracle" else 5) if is_coupled else 1
-        return float(weight * days / settings.get("step_minutes", 60))
+        split = settings.get("split", "train")
+        first_day, last_day = settings["dataset"].splits.get(split, (0, 0))
+        days_in_split = (pd.Timestamp(last_day) - pd.Timestamp(first_day)).days
+        days = settings.get("days") or days_in_split
 
-    def _with(self, change: Callable[[Any], Any]) -> "Job":
-        settings = {name: change(value) for name, value in self.settings.items()}
-        return replace(self, settings=settings, agent=change(self.agent))
+        cars_are_planned_together = settings.get("grid_limit_kw") or PEAK.is_on(settings)
+        if not cars_are_planned_together:
+            slowdown = 1
+        elif self.agent == "oracle":
+            slowdown = _JOINT_ORACLE_SLOWDOWN
+        else:
+            slowdown = _JOINT_PLANNING_SLOWDOWN
+        return float(slowdown * days / settings.get("step_minutes", 60))
 
-    def _run(self, progress: Progress) -> Outcome:
-        env = gym.make("V2GVPP-v0", **self.settings)  # The other ids only have other defaults.
-        how: dict[str, Any] = {"start": self.start, "progress": progress, "by_car": self.by_car}
+    def digest(self) -> str:
+        """Return a hash of all that the result depends on, by which a stored run is recognised.
+
+        It changes with v2g-gym's code, the settings, the data, the seed, and the user's code.
+        """
+        snapshots = {}
+        other_settings = {}
+        for name, value in self.settings.items():
+            if isinstance(value, Snapshot):  # `Settings` would refuse it, as it is not callable.
+                snapshots[name] = value
+            else:
+                other_settings[name] = value
+        # With the defaults filled in, it makes no difference whether one was given or left out.
+        settings = vars(v2g_gym.Settings(**other_settings)) | snapshots
+
+        inputs = [release(), settings, self.agent, self.seed, self.start, self.solver, self.by_car]
+        text = json.dumps(inputs, default=digest_of)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    def _map_agent_and_settings(self, convert: Callable[[Any], Any]) -> "Job":
+        """Return a copy in which `convert` has been applied to the agent and to each setting."""
+        settings = {name: convert(value) for name, value in self.settings.items()}
+        return replace(self, settings=settings, agent=convert(self.agent))
+
+    def _evaluate(self, progress: Progress) -> ResultOrUnfit:
+        """Make the environment and the agent's policy, and run one episode."""
+        # The ids differ only in their defaults, and those are already among the settings.
+        env = gym.make("V2GVPP-v0", **self.settings)
+
+        def run_episode(policy: Any) -> v2g_gym.Result:
+            return v2g_gym.evaluate(
+                policy, env, self.seed, start=self.start, progress=progress, by_car=self.by_car
+            )
+
         if self.agent in v2g_baselines.POLICIES:
-            policy = v2g_baselines.make_policy(self.agent, env, solver=self.solver)
-            return v2g_gym.evaluate(policy, env, self.seed, **how)
+            return run_episode(v2g_baselines.make_policy(self.agent, env, solver=self.solver))
+
+        # `blaming` turns any error into a `ValueError` that names the agent. Its cause is the
+        # error that the agent itself raised.
         try:
             with blaming(self.name, self.agent):
                 policy = policy_of(self.agent, env)
         except ValueError as error:
-            if not isinstance(error.__cause__, ValueError):
-                raise
-            unfit = UnfitError(str(error), " ".join(str(error.__cause__).split()))
-            unfit.__cause__ = error.__cause__
-            return unfit
+            if isinstance(error.__cause__, ValueError):
+                return _unfit_error(str(error), error.__cause__)
+            raise
         with blaming(self.name, self.agent):
-            result = v2g_gym.evaluate(policy, env, self.seed, **how)
+            result = run_episode(policy)
+
+        # The function that makes a policy may declare that it sees the future, in its place.
         if looks_ahead(self.agent) and "policy" not in result.look_ahead:
             return replace(result, look_ahead=("policy", *result.look_ahead))
         return result
 
-    def digest(self) -> str:
-        """Changes with the settings, the data, the release, and the user's files and code."""
-        held = {name: part for name, part in self.settings.items() if isinstance(part, Snapshot)}
-        plain = {name: value for name, value in self.settings.items() if name not in held}
-        settings = vars(v2g_gym.Settings(**plain)) | held
-        facts = [release(), settings, self.agent, self.seed, self.start, self.solver, self.by_car]
-        return hashlib.sha256(json.dumps(facts, default=digest_of).encode()).hexdigest()[:20]
+
+def _unfit_error(message: str, cause: ValueError) -> UnfitError:
+    """Return the error for an agent that refused an environment by raising `cause`."""
+    reason_on_one_line = " ".join(str(cause).split())
+    unfit = UnfitError(message, reason_on_one_line)
+    unfit.__cause__ = cause
+    return unfit
 
 
-def frozen(jobs: list[Job]) -> list[Job]:
-    """The jobs with their functions as they are now: what runs is then what the digest names."""
-    taken: dict[int, Snapshot] = {}
+def with_snapshots(jobs: list[Job]) -> list[Job]:
+    """Return copies of the jobs in which each of the user's functions is a `Snapshot` of itself.
 
-    def freeze(part: Any) -> Any:
-        if is_function(part) and id(part) not in taken:
-            taken[id(part)] = Snapshot(part)
-        return taken.get(id(part), part)
+    A snapshot can be sent to a worker, and has a hash of its code. A function that several jobs
+    share gets one snapshot, so that they all run the same code.
+    """
+    snapshot_by_id: dict[int, Snapshot] = {}
 
-    return [job._with(freeze) for job in jobs]
+    def snapshot_if_function(part: Any) -> Any:
+        if not is_function(part):
+            return part
+        if id(part) not in snapshot_by_id:
+            snapshot_by_id[id(part)] = Snapshot(part)
+        return snapshot_by_id[id(part)]
 
-
-def release() -> str:
-    """The version, and a digest that tells two checkouts of one version apart."""
-    return f"{v2g_gym.__version__}+{_OWN_CODE}"
+    return [job._map_agent_and_settings(snapshot_if_function) for job in jobs]

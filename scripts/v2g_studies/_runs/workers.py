@@ -1,28 +1,19 @@
-"""The three places where jobs can run. They give the same results."""
+"""Running a study's jobs: in this process, in worker processes or on a cluster.
 
-import os
-import pickle
-import signal
-import sys
-import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import as_completed
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import redirect_stdout
+All three give the same results.
+"""
+
+from collections.abc import Callable, Iterator
 from pathlib import Path
-
-import cloudpickle
 
 from v2g_gym import Result
 from v2g_gym._errors import check_whole
 from v2g_gym._storage import PathLike
-from v2g_studies._runs.cluster import on_cluster
-from v2g_studies._runs.job import Job, Outcome, UnfitError, frozen
+from v2g_studies._runs.cluster import run_on_cluster
+from v2g_studies._runs.job import Job, ResultOrUnfit, UnfitError, with_snapshots
+from v2g_studies._runs.processes import run_in_processes
 from v2g_studies._runs.store import Store
-from v2g_studies._text import Progress, note
-
-_TRIES = 3
+from v2g_studies._text import Progress
 
 
 def run_jobs(
@@ -33,92 +24,65 @@ def run_jobs(
     progress: Progress,
     unfit: dict[Job, UnfitError] | None = None,
 ) -> Iterator[tuple[Job, Result]]:
-    """Yield each job with its result, in any order.
+    """Run the jobs, and yield each with its result, in any order.
 
-    A job whose agent does not fit goes into `unfit`. Without that, it stops the study.
+    Args:
+        jobs: The evaluations to run.
+        workers: The number of worker processes. With None or 1, the jobs run in this process.
+        scheduler: The address of a Dask scheduler, to be used in place of `workers`.
+        out: A folder that keeps each result. A job whose result is there does not run again.
+        progress: It is called with the share of the work that is done, from 0 to 1.
+        unfit: A dict that collects the jobs whose agent does not fit its environment. Without
+            one, such a job raises its `UnfitError`.
     """
     if workers is not None:
         check_whole("workers", workers, 1)
     if workers and scheduler:
         raise ValueError("Give workers (--workers) or scheduler (--scheduler), not both.")
-    is_pooled = bool(workers and workers > 1)
-    given = dict(zip(frozen(jobs) if out or scheduler or is_pooled else jobs, jobs, strict=True))
-    store = Store(Path(out), list(given)) if out else None
-    kept = store.finished() if store else {}
-    yield from ((given[job], result) for job, result in kept.items())
-    left, done = [job for job in given if job not in kept], len(kept)
-    if not left:
+    processes = workers or 1
+
+    # The user's functions are pickled only if they must be, since not every function can be.
+    is_stored_or_sent = bool(out or scheduler or processes > 1)
+    runnable_jobs = with_snapshots(jobs) if is_stored_or_sent else jobs
+    original_job = dict(zip(runnable_jobs, jobs, strict=True))
+
+    store = Store(Path(out), list(original_job)) if out else None
+    stored_results = store.load_finished() if store else {}
+    for job, result in stored_results.items():
+        yield original_job[job], result
+    pending = [job for job in original_job if job not in stored_results]
+    if not pending:
         return
+    jobs_done = len(stored_results)
 
-    def show(share: float) -> None:
+    def show_progress(share_of_next_job: float) -> None:
         if progress:
-            progress((done + share) / len(jobs))
+            progress((jobs_done + share_of_next_job) / len(jobs))
 
-    longest_first = sorted(left, key=lambda job: -job.effort)
-    if scheduler:
-        finished = on_cluster(longest_first, scheduler)
-    elif workers and is_pooled:
-        finished = _in_processes(longest_first, workers)
-    else:
-        finished = ((job, job.run(show)) for job in left)
-    for job, outcome in finished:
-        done += 1
-        show(0)
-        if isinstance(outcome, Result):
+    for job, result_or_unfit in _run_pending(pending, processes, scheduler, show_progress):
+        jobs_done += 1
+        show_progress(0)
+        if isinstance(result_or_unfit, Result):
             if store:
-                store.keep(job, outcome)
-            yield given[job], outcome
+                store.save(job, result_or_unfit)
+            yield original_job[job], result_or_unfit
         elif unfit is None:
-            raise outcome
+            raise result_or_unfit
         else:
-            unfit[given[job]] = outcome
+            unfit[original_job[job]] = result_or_unfit
 
 
-def _in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Outcome]]:
-    """If a worker dies, the pool is started again with the jobs that are left.
+def _run_pending(
+    jobs: list[Job], processes: int, scheduler: str | None, show_progress: Callable[[float], None]
+) -> Iterator[tuple[Job, ResultOrUnfit]]:
+    """Run the jobs on a cluster, in worker processes or here, and yield each one as it ends.
 
-    Unlike the standard pool, loky's takes a notebook's functions and never runs the caller's
-    script again.
+    Only a job that runs in this process can report its progress while it runs.
     """
-    import loky
-
-    left, tries = list(jobs), 0
-    while left:
-        size = min(workers, len(left))
-        calm = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # It would take a loaded data set for a leak.
-        pool = loky.ProcessPoolExecutor(size, initializer=_follow_parent, env=calm)
-        try:
-            futures = {pool.submit(_run_quietly, cloudpickle.dumps(job)): job for job in left}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-                left.remove(futures[future])
-                tries = 0
-        except BrokenProcessPool:
-            if (tries := tries + 1) == _TRIES:
-                raise ChildProcessError(
-                    f"Workers died {_TRIES} times in a row, at or near the agent {left[0].name}. "
-                    "If memory ran out, use fewer workers (--workers)."
-                ) from None
-            note("a worker died. Its runs are started again.")
-        finally:
-            pool.shutdown(kill_workers=bool(left))  # Do not wait for runs that nobody will read.
-
-
-def _run_quietly(pickled: bytes) -> Outcome:
-    """What an agent prints stays out of the caller's own output."""
-    with redirect_stdout(sys.stderr):
-        job: Job = pickle.loads(pickled)  # The pool would take an error in this for a death.
-        return job.run()
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        first = os.getppid()
-        while os.getppid() == first:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    # A long job that started last would leave all the other workers idle.
+    longest_first = sorted(jobs, key=lambda job: -job.effort)
+    if scheduler:
+        return run_on_cluster(longest_first, scheduler)
+    if processes > 1:
+        return run_in_processes(longest_first, processes)
+    return ((job, job.run(show_progress)) for job in jobs)
