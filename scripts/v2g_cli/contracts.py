@@ -66,7 +66,8 @@ def contracts() -> None:
     "--types",
     type=CommaSeparated(float),
     help="The owners' types, in ascending order. An owner feels the degradation cost divided by "
-    "the type, so a higher type is more willing to discharge. The default is the paper's types.",
+    "the type, so a higher type is more willing to discharge. The default is "
+    "0.5,0.75,1,1.25,1.5, or 0.75,1,1.25 with --variable-term.",
 )
 @click.option(
     "--probabilities",
@@ -132,7 +133,7 @@ def contracts() -> None:
     "--time-types",
     type=CommaSeparated(float),
     help="With --variable-term, these are the owners' types for time, in ascending order. An "
-    "owner feels --time-cost divided by the type.",
+    "owner feels --time-cost divided by the type. The default is 0.75,1,1.25.",
 )
 @click.option(
     "--save", type=FILE, help="Write the menu to this JSON file, which --menu and gym.make take."
@@ -183,8 +184,8 @@ def design(save: Path | None, plot: Path | None, as_json: bool, **flags: Any) ->
     type=CommaSeparated(int),
     default=_TUNING_PARAMETERS["terms"].default,
     show_default=True,
-    help="Try each of these fixed terms, in hours, with each kappa. Up to three variable-term "
-    "menus are tried with each kappa too.",
+    help="Try each of these fixed terms, in hours, with each kappa. Each kappa above twice "
+    "--degradation-cost is also tried in three menus with variable terms.",
 )
 @click.option(
     "--time-cost",
