@@ -1,4 +1,4 @@
-"""The study, and what it returns."""
+"""The function `assess`, and the `Assessment` that it returns."""
 
 import copy
 import warnings
@@ -12,12 +12,17 @@ import pandas as pd
 from v2g_gym import ContractMenu, Dataset, DataWarning, Result
 from v2g_gym._errors import name_of
 from v2g_gym._storage import PathLike
-from v2g_studies._assess import wording
-from v2g_studies._assess.assumptions import assumptions, cautions, method
-from v2g_studies._assess.figures import WAYS, Figures, figures_of
-from v2g_studies._assess.period import what_is_lacking
-from v2g_studies._assess.question import Question, question_of
-from v2g_studies._assess.runs import STAGES, Finding, findings_of, rehearse
+from v2g_studies._assess.assumptions import assumptions, method
+from v2g_studies._assess.cautions import cautions
+from v2g_studies._assess.figures import compute_figures
+from v2g_studies._assess.gains import Figures
+from v2g_studies._assess.period import why_too_little_data
+from v2g_studies._assess.question import Question, make_question
+from v2g_studies._assess.runs import STAGES, Finding, run_cases, run_one_day
+from v2g_studies._assess.sections import sections
+from v2g_studies._assess.summary import summary
+from v2g_studies._assess.waterfall import waterfall_bars, waterfall_table
+from v2g_studies._assess.wording import one_line
 from v2g_studies._candidates import Finished, menu_of
 from v2g_studies._runs.job import Job
 from v2g_studies._runs.workers import run_jobs
@@ -26,48 +31,73 @@ from v2g_studies._text import Progress, Shown, Table
 
 @dataclass(frozen=True, repr=False)
 class Assessment(Shown):
-    """What `assess` returns."""
+    """What `assess` returns. Print it, or show it in a notebook, to read the whole answer.
+
+    `verdict` says whether V2G pays, and `frame` holds the main gains in euros a year. `as_dict()`
+    has every figure and sentence, and `save_report(path)` writes them as an HTML page.
+
+    Attributes:
+        menu: The chosen menu of contracts, which you can pass to `gym.make` as `menu`. If no menu
+            pays, or there is too little data, it offers nothing.
+        results: The `v2g_gym.Result` of the test days for each way of charging: "at_once",
+            "smart" (planned, with no contracts) and "v2g" (planned, with the chosen menu). It is
+            empty if there is too little data.
+    """
 
     _figures: Figures
     menu: ContractMenu
-    """The chosen menu. It is empty if none pays."""
     results: dict[str, Result]
-    """The test days under `at_once`, `smart` and `v2g`. Empty if there is too little data."""
 
     @property
     def verdict(self) -> str:
-        """One of "pays", "does not pay", "too close to call" and "too little data"."""
+        """Whether V2G adds to smart charging, before the cost of its hardware.
+
+        It is "pays" if the 95% interval of that gain lies above zero, "does not pay" if it does
+        not reach above zero, and otherwise "too close to call". It is "too little data" if
+        nothing could be run.
+        """
         return str(self._figures["verdict"])
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The waterfall: each bar's euros a year, and their 95% interval."""
-        bars = wording.waterfall(self._figures) if self.results else []
+        """The waterfall as a table, which is empty if there is too little data.
+
+        Its rows are "Smart charging", each part of V2G's gain, their sum "V2G adds", and "Both
+        together". Its columns are `eur_per_year`, and the `low` and `high` of a 95% interval.
+        """
+        bars = waterfall_bars(self._figures) if self.results else []
         rows = [(bar.name, bar.eur_per_year, *bar.interval) for bar in bars]
         return pd.DataFrame(rows, columns=["bar", "eur_per_year", "low", "high"]).set_index("bar")
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return a copy of all figures and sentences, as `v2g-gym assess --json` prints them.
+
+        The main keys are "verdict", "summary", "cautions", "smart_charging" and "v2g". The last
+        two each have "eur_per_year" and its 95% "interval", which are None if there is too little
+        data. docs/assess.md lists all the keys.
+        """
         return copy.deepcopy(self._figures)
 
     def save_report(self, path: PathLike) -> None:
-        """Write one HTML page."""
-        from v2g_studies._assess.page import write_report  # Loads matplotlib.
+        """Write the whole answer to `path`, as one HTML page that needs no other file."""
+        from v2g_studies._assess.page import write_report  # This import loads matplotlib.
 
         write_report(self._figures, path)
 
     def _blocks(self) -> list[str | Table]:
+        """Return the paragraphs and tables that are shown in a terminal or a notebook."""
         figures = self._figures
-        lead = [*figures["summary"], *(f"Beware: {line}" for line in figures["cautions"])]
-        blocks: list[str | Table] = ["\n".join(map(wording.plain, lead))]
+        opening = figures["summary"] + [f"Beware: {line}" for line in figures["cautions"]]
+        blocks: list[str | Table] = ["\n".join(map(one_line, opening))]
         if self.results:
-            blocks.append(wording.waterfall_table(figures))
-        for title, own in wording.sections(figures):
-            blocks.append(title.upper())
-            blocks += [
-                "\n".join(f"- {line}" for line in block) if isinstance(block, list) else block
-                for block in own
-            ]
+            blocks.append(waterfall_table(figures))
+        for section in sections(figures):
+            blocks.append(section.title.upper())
+            for block in section.blocks:
+                if isinstance(block, list):
+                    blocks.append("\n".join(f"- {item}" for item in block))
+                else:
+                    blocks.append(block)
         return blocks
 
 
@@ -89,69 +119,117 @@ def assess(
 ) -> Assessment:
     """Find what smart charging is worth on a fleet's chargers, and what V2G would add.
 
-    What is left open gets a realistic default, and is listed in the answer. docs/assess.md has
-    the method.
+    A menu of contracts is chosen on the days before the data's test split. The test days are then
+    run in three ways: charging at once, smart charging by the planner `smpc`, and `smpc` with that
+    menu. The differences in profit are scaled to a year. All this is repeated under other fees,
+    efficiencies and costs of wear, so a year of data takes some minutes.
+
+    Each argument that you leave out gets a realistic default, and the answer lists those defaults.
+
+        assessment = v2g_studies.assess("synthetic-home", payback_years=8)
+        print(assessment.verdict, assessment.frame.loc["V2G adds", "eur_per_year"])
 
     Args:
-        dataset: A name, or your own from `Dataset.from_files` or `borrow_prices`.
-        env: An id whose defaults go before those of this study.
-        payback_years: In how many a bidirectional charger is to pay back. By default 5.
-        day_ahead_only: Settle everything at the day-ahead price.
-        age_years: With `mileage_km` and `temperature_c`, as in `v2g_gym.battery_ageing`.
-        seed: Decides the owners' types.
+        dataset: The name of a built-in data set, or your own from `Dataset.from_files` or
+            `borrow_prices`. It may be left out if `env` has a data set among its defaults.
+        env: The id of an environment. Its defaults go before those of this study.
+        payback_years: The years in which a bidirectional charger is to pay back. By default 5.
+        day_ahead_only: Whether to settle all energy at the day-ahead price, as for a site that
+            cannot trade at the imbalance price.
+        age_years: The batteries' age, for the figures on ageing. By default 3.
+        mileage_km: How far the batteries have been driven, for ageing. By default 45,000.
+        temperature_c: The batteries' temperature, for ageing. By default 20.
+        seed: Decides how much each owner minds battery wear. By default 0.
+        workers: The number of processes to use on this machine.
+        scheduler: The address of a Dask scheduler to run on, in place of `workers`.
+        out: A folder in which finished runs are kept, so that a second call can resume.
+        progress: A function that is called now and then with the share of the work that is done.
+        **settings: Arguments of `gym.make`, such as `max_charge_kw` or `grid_limit_kw`. The study
+            itself chooses `menu`, `contract_hours`, `kappa`, `split` and `days`.
 
-    The other arguments are those of `benchmark`.
+    Returns:
+        An `Assessment`. Its verdict is "too little data" unless the sessions cover 14 days before
+        the test split and 28 in it, with 10 sessions in each part.
+
+    Raises:
+        ValueError: If there is no data set, a value is out of range, or you set something that
+            the study chooses itself.
     """
-    asked = {"dataset": dataset, "payback_years": payback_years, "day_ahead_only": day_ahead_only}
-    battery = {"age_years": age_years, "mileage_km": mileage_km, "temperature_c": temperature_c}
-    question = question_of(env, asked | battery | {"seed": seed} | settings)
-    if lacking := what_is_lacking(question.tuning, question.test):
-        return _without_verdict(question, lacking)
-
-    def run(stage: str, jobs: list[Job]) -> Finished:
-        done = sum(list(STAGES.values())[: list(STAGES).index(stage)])
-        show = progress and (lambda share: progress(min(1.0, done + share * STAGES[stage])))
-        return run_jobs(jobs, workers, scheduler, Path(out, stage) if out else None, show)
-
-    warned = rehearse(question)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # `warned` has them.
-        return _with_verdict(question, findings_of(question, run), warned)
-
-
-def _with_verdict(question: Question, findings: list[Finding], warned: list[str]) -> Assessment:
-    asked, figures = findings[0], figures_of(question, findings)
-    menu = menu_of(asked.chosen)
-    figures |= _data(question) | {
-        "menu": menu.as_dict(),
-        "assumptions": assumptions(question, figures)
-        + [{"text": text, "flags": []} for text in warned],
-        "given": {name: _in_json(value) for name, value in question.given.items()},
-        "method": method(question, asked),
-        "cautions": cautions(question, figures, asked),
-        "run": asked.v2g.run,
+    arguments = {
+        "dataset": dataset,
+        "payback_years": payback_years,
+        "day_ahead_only": day_ahead_only,
+        "age_years": age_years,
+        "mileage_km": mileage_km,
+        "temperature_c": temperature_c,
+        "seed": seed,
     }
-    figures = {"summary": wording.summary(figures)} | figures
-    return Assessment(figures, menu, {way: getattr(asked, way) for way in WAYS})
+    question = make_question(env, arguments | settings)
+    reason = why_too_little_data(question.tuning, question.test)
+    if reason:
+        return _without_verdict(question, reason)
+
+    def run_stage(stage: str, jobs: list[Job]) -> Finished:
+        folder = Path(out, stage) if out else None
+        return run_jobs(jobs, workers, scheduler, folder, _progress_of_stage(stage, progress))
+
+    data_warnings = run_one_day(question)
+    # Every later run would repeat those warnings. The answer lists them once instead.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        findings = run_cases(question, run_stage)
+        return _with_verdict(question, findings, data_warnings)
 
 
-def _without_verdict(question: Question, lacking: str) -> Assessment:
+def _progress_of_stage(stage: str, progress: Progress) -> Progress:
+    """Return a callback that passes the share done of one stage on as a share of all the work."""
+    if progress is None:
+        return None
+    names = list(STAGES)
+    done_before = sum(STAGES[earlier] for earlier in names[: names.index(stage)])
+    return lambda share: progress(min(1.0, done_before + share * STAGES[stage]))
+
+
+def _with_verdict(
+    question: Question, findings: list[Finding], data_warnings: list[str]
+) -> Assessment:
+    """Put the whole answer together. The first finding is for the question as it was asked."""
+    as_asked = findings[0]
+    menu = menu_of(as_asked.chosen)
+    figures = compute_figures(question, findings) | _about_the_data(question)
+    warnings_as_assumptions = [{"text": text, "flags": []} for text in data_warnings]
+    figures |= {
+        "menu": menu.as_dict(),
+        "assumptions": assumptions(question, figures) + warnings_as_assumptions,
+        "given": {name: _as_json(value) for name, value in question.given.items()},
+        "method": method(question, as_asked),
+        "cautions": cautions(question, figures, as_asked),
+        "run": as_asked.v2g.run,
+    }
+    return Assessment({"summary": summary(figures)} | figures, menu, as_asked.results)
+
+
+def _without_verdict(question: Question, reason: str) -> Assessment:
+    """Return the answer that there is too little data, with the `reason` in its summary."""
     figures = {
-        "summary": [f"There is too little data in {question.dataset.name} to tell.", lacking],
+        "summary": [f"There is too little data in {question.dataset.name} to tell.", reason],
         "verdict": "too little data",
-        **{key: {"eur_per_year": None, "interval": None} for key in ("smart_charging", "v2g")},
+        "smart_charging": {"eur_per_year": None, "interval": None},
+        "v2g": {"eur_per_year": None, "interval": None},
         "cautions": [],
     }
-    return Assessment(figures | _data(question), menu_of(None), {})
+    return Assessment(figures | _about_the_data(question), menu=menu_of(None), results={})
 
 
-def _in_json(value: Any) -> Any:
-    return name_of(value) if callable(value) else np.asarray(value).item()
-
-
-def _data(question: Question) -> Figures:
+def _about_the_data(question: Question) -> Figures:
+    """Return the keys of the JSON that describe the data and its two periods."""
     return {
         "dataset": question.dataset.name,
         "tuning": question.tuning.as_dict(),
         "test": question.test.as_dict(),
         "notes": list(question.dataset.notes),
     }
+
+
+def _as_json(value: Any) -> Any:
+    """Return an argument as JSON can hold it: a function by its name, a numpy number as plain."""
+    return name_of(value) if callable(value) else np.asarray(value).item()
