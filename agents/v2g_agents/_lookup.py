@@ -213,7 +213,7 @@ def _load_function(name: str, folder: Path) -> Callable[[Any], Any]:
 
 def _numpy_policy_for(policy: NumpyPolicy, env: gym.Env[Any, Any]) -> Any:
     """Return a trained policy, ready to act in `env`. Raise a `ValueError` if it does not fit."""
-    ready_policy = policy._for(model_of(env))
+    ready_policy = policy._ready_for(model_of(env))
     check_own_spaces(env)
     return ready_policy
 

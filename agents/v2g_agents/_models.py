@@ -1,4 +1,4 @@
-"""From settings to a Stable-Baselines3 model, and from that model to a numpy policy."""
+"""Building a Stable-Baselines3 model from the settings, and turning it into a numpy policy."""
 
 import math
 from typing import Any
@@ -7,90 +7,118 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecMonitor
 
-from v2g_agents._buffers import CarReplays, CarRollouts
+from v2g_agents._buffers import CarReplayBuffer, CarRolloutBuffer
 from v2g_agents._fleet.mix import Plant
 from v2g_agents._fleet.ppo import FleetPPO
 from v2g_agents._fleet.world import World
-from v2g_agents._policy import NumpyPolicy
-from v2g_agents._settings import BY_CAR, Reward, TrainSettings
-from v2g_agents._vec_env import CarVecEnv, Lanes, PlantVecEnv
-from v2g_gym import model_of
+from v2g_agents._policy import Layer, NumpyPolicy
+from v2g_agents._settings import CAR_VIEWS, Reward, TrainSettings
+from v2g_agents._vec_env import CarVecEnv, PlantVecEnv, VectorEnv
+from v2g_gym import Model, model_of
 from v2g_gym._views import SITE_FEATURES
 
-Model = PPO | SAC
+Sb3Model = PPO | SAC
+
+_LEAST_TYPICAL_STEP_EUR = 1e-3  # It keeps the reward's scale finite where prices never move.
 
 
-def build_model(settings: TrainSettings, envs: Lanes, reward: Reward | None = None) -> Model:
-    by_car, env = settings.view == "per-car", build_env(settings, envs, reward)
-    shared: dict[str, Any] = _arguments(settings) | {"env": env if by_car else VecMonitor(env)}
-    model: Model
+def build_model(settings: TrainSettings, envs: VectorEnv, reward: Reward | None = None) -> Sb3Model:
+    """Return an untrained model that learns in `envs`, with any view but the fleet view."""
+    env = build_env(settings, envs, reward)
+    arguments = _sb3_arguments(settings)
+    if settings.view != "per-car":
+        if settings.algorithm == "ppo":
+            return PPO(env=VecMonitor(env), **arguments)
+        return SAC(env=VecMonitor(env), buffer_size=100_000, **arguments)
+
+    model: Sb3Model
     if settings.algorithm == "ppo":
-        model = PPO(rollout_buffer_class=CarRollouts if by_car else None, **shared)
+        model = PPO(env=env, rollout_buffer_class=CarRolloutBuffer, **arguments)
     else:
-        model = SAC(
-            buffer_size=500_000 if by_car else 100_000,
-            replay_buffer_class=CarReplays if by_car else None,
-            **shared,
-        )
-    if by_car:  # So that features which stay zero in training have no say afterwards.
-        _actor_layers(model)[0].weight.data[:, -SITE_FEATURES:] = 0
+        model = SAC(env=env, buffer_size=500_000, replay_buffer_class=CarReplayBuffer, **arguments)
+    # The last features describe the site. Some are always zero in training, such as those of a
+    # grid limit where there is none. Their weights would stay random, and act at another site.
+    first_layer = _actor_layers(model)[0]
+    first_layer.weight.data[:, -SITE_FEATURES:] = 0
     return model
 
 
 def build_fleet_model(settings: TrainSettings, plants: list[Plant]) -> FleetPPO:
+    """Return an untrained model with the fleet view, which learns on all the plants at once."""
     at_forecast = settings.reward_price == "forecast"
-    worlds = [
-        World(math.ceil(settings.lanes * weight), own, at_forecast=at_forecast)
-        for own, weight in plants
-    ]
-    return FleetPPO(worlds, **_arguments(settings))
+    worlds = []
+    for plant in plants:
+        lanes = math.ceil(settings.lanes * plant.weight)
+        worlds.append(World(lanes, plant.settings, at_forecast=at_forecast))
+    return FleetPPO(worlds, **_sb3_arguments(settings))
 
 
-def _arguments(settings: TrainSettings) -> dict[str, Any]:
-    by_car = settings.view in BY_CAR
-    # Cars make many more rows, and PPO's own tanh would take a third of the time.
-    activation = {"activation_fn": torch.nn.ReLU} if by_car else {}
-    own: dict[str, Any] = {"gradient_steps": settings.updates, "tau": 0.02}
-    if settings.algorithm == "ppo":
-        own = {"n_steps": settings.rollout, "n_epochs": settings.updates}
-        own["gae_lambda"] = 0.8 if by_car else 0.95
-    return own | {
+def _sb3_arguments(settings: TrainSettings) -> dict[str, Any]:
+    """Return the settings as arguments of Stable-Baselines3's `PPO` or `SAC`, all but `env`."""
+    acts_by_car = settings.view in CAR_VIEWS
+    network: dict[str, Any] = {"net_arch": [settings.width, settings.width]}
+    if acts_by_car:
+        # With a sample for each car, PPO's usual tanh would take a third of the time.
+        network["activation_fn"] = torch.nn.ReLU
+
+    arguments: dict[str, Any] = {
         "policy": "MultiInputPolicy" if settings.view == "dict" else "MlpPolicy",
+        "policy_kwargs": network,
         "batch_size": settings.batch_size,
         "gamma": settings.discount,
         "ent_coef": settings.entropy,
-        "policy_kwargs": {"net_arch": [settings.width] * 2} | activation,
         "seed": settings.seed,
         "device": "cpu",
     }
+    if settings.algorithm == "ppo":
+        arguments["n_steps"] = settings.rollout
+        arguments["n_epochs"] = settings.updates
+        arguments["gae_lambda"] = 0.8 if acts_by_car else 0.95
+    else:
+        arguments["gradient_steps"] = settings.updates
+        arguments["tau"] = 0.02
+    return arguments
 
 
-def to_numpy(model: Model, about: dict[str, Any]) -> NumpyPolicy:
-    layers = tuple(
-        (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy())
-        for layer in _actor_layers(model)
-    )
-    return NumpyPolicy(layers, about)
-
-
-def build_env(settings: TrainSettings, envs: Lanes, reward: Reward | None) -> PlantVecEnv:
-    """Cars' rewards are scaled so that a step at full power and a usual price swing is about 1."""
+def build_env(settings: TrainSettings, envs: VectorEnv, reward: Reward | None) -> PlantVecEnv:
+    """Return `envs` as the `VecEnv` that training uses, with the view and reward of `settings`."""
     if settings.view != "per-car":
         return PlantVecEnv(envs, settings.view, reward)
-    plant = model_of(envs)
-    power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
-    power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
-    usual_eur = plant.training.prices["shortage"].std(ddof=0) * power_kw.mean() * plant.step_hours
     return CarVecEnv(
         envs,
         reward,
         discrete=settings.algorithm == "ppo",
         at_forecast=settings.reward_price == "forecast",
-        reward_scale=2 / max(usual_eur, 1e-3),
+        reward_scale=_car_reward_scale(model_of(envs)),
     )
 
 
-def _actor_layers(model: Model) -> list[torch.nn.Linear]:
+def _car_reward_scale(plant: Model) -> float:
+    """Return the factor that brings a car's rewards from euros to numbers of about 1.
+
+    After scaling, a step at full power is worth 1 at a price of half a standard deviation of the
+    training split's shortage prices.
+    """
+    # The data may lack the column of the cars' own power, or some of its values.
+    power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
+    power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
+    price_deviation = plant.training.prices["shortage"].std(ddof=0)
+    typical_step_eur: float = price_deviation * power_kw.mean() * plant.step_hours
+    return 2 / max(typical_step_eur, _LEAST_TYPICAL_STEP_EUR)
+
+
+def to_numpy(model: Sb3Model, about: dict[str, Any]) -> NumpyPolicy:
+    """Return a copy of the model's actor that needs no torch. `about` says how it was trained."""
+    layers = []
+    for linear in _actor_layers(model):
+        weight = linear.weight.detach().numpy().T  # Torch stores it as (outputs, inputs).
+        bias = linear.bias.detach().numpy()
+        layers.append(Layer(weight.copy(), bias.copy()))
+    return NumpyPolicy(tuple(layers), about)
+
+
+def _actor_layers(model: Sb3Model) -> list[torch.nn.Linear]:
+    """Return the linear layers that lead from the observation to the action, in that order."""
     if isinstance(model, PPO):
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     else:

@@ -1,4 +1,4 @@
-"""A user's own Stable-Baselines3 model. Loading one unpickles it, which runs its code."""
+"""Loading a user's Stable-Baselines3 model. That unpickles it, which can run any code."""
 
 import json
 import pickle
@@ -25,68 +25,109 @@ from v2g_gym._views import (
     view_spaces,
 )
 
-# By the module of the policy's class. A2C's policy is PPO's, and DDPG's is TD3's.
-_LOADERS: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
+# The class that loads a model, by the subpackage of Stable-Baselines3 that defines its policy.
+# A2C has the same policy as PPO, and DDPG the same as TD3.
+_ALGORITHM_BY_SUBPACKAGE: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
 
 
 def load_model(path: Path, shape: Shape) -> Callable[[Observation], np.ndarray]:
-    """Load the model, and tell from its spaces which view of the environment it was trained on."""
+    """Return the model in a `.zip` as a deterministic policy for an environment of this shape.
+
+    Raises:
+        DataError: The file is no such model, the model was trained on other spaces, or the
+            statistics with which it normalised its observations are missing.
+    """
+    algorithm = _algorithm_of(path)
+    # Nothing is learned here, so the buffers are made as small as they can be.
+    if algorithm is PPO:
+        small_buffers = {"n_envs": 1, "n_steps": 2}
+    else:
+        small_buffers = {"n_envs": 1, "buffer_size": 1}
+    model = algorithm.load(path, device="cpu", custom_objects=small_buffers)
+    view = _view_of(model, shape, path)
+    statistics = _load_statistics(path, model)
+
+    def policy(observation: Observation) -> np.ndarray:
+        features = seen_as(view, observation)
+        if statistics:
+            features = statistics.normalize_obs(features)
+        choice, _ = model.predict(features, deterministic=True)
+        return acted_as(view, choice, observation)
+
+    return policy
+
+
+def _algorithm_of(path: Path) -> Any:
+    """Return the class that can load a saved model, from the policy class that its file names."""
     try:
         with zipfile.ZipFile(path) as archive:
-            module = json.loads(archive.read("data"))["policy_class"]["__module__"]
-        algorithm = _LOADERS[module.removeprefix("stable_baselines3.").partition(".")[0]]
+            description = json.loads(archive.read("data"))
+        policy_module = description["policy_class"]["__module__"]
+        subpackage = policy_module.removeprefix("stable_baselines3.").partition(".")[0]
+        return _ALGORITHM_BY_SUBPACKAGE[subpackage]
     except (zipfile.BadZipFile, KeyError, ValueError):
         raise DataError(
             f"{path} is not a model of Stable-Baselines3's PPO, A2C, SAC, TD3 or DDPG. Load other "
             "kinds in a function of your own, and pass module:function."
         ) from None
-    # Nothing is learned here, so the buffers can be as small as they come.
-    small = {"n_envs": 1, "n_steps": 2} if algorithm is PPO else {"n_envs": 1, "buffer_size": 1}
-    model = algorithm.load(path, device="cpu", custom_objects=small)
-    spaces = (model.observation_space, model.action_space)
-    # An aggregate action is left out: the file does not say how it was shared among the cars.
-    views = [view for view in VIEWS if view != "aggregate" and view_spaces(view, shape) == spaces]
-    cars = batch_space(view_spaces("per-car", shape)[0], shape.chargers)
-    if spaces == (cars, view_spaces("dict", shape)[1]):  # Trained in `PerCar` itself.
-        views = ["per-car"]
-    if not views:
-        raise DataError(
-            f"{path} was trained on other spaces than those of this environment, which has "
-            f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and "
-            f"{'a' if shape.peak else 'no'} peak_price. If wrappers made them, apply those in a "
-            "function of your own, and pass module:function."
-        )
-    statistics = _statistics(path, model)
-
-    def policy(observation: Observation) -> np.ndarray:
-        seen = seen_as(views[0], observation)
-        seen = statistics.normalize_obs(seen) if statistics else seen
-        choice, _ = model.predict(seen, deterministic=True)
-        return acted_as(views[0], choice, observation)
-
-    return policy
 
 
-def _statistics(path: Path, model: Any) -> VecNormalize | None:
-    """The model's `VecNormalize`, from a file that is named after it."""
-    files = statistics_files(path)
-    file = next(filter(Path.is_file, files), None)
-    if file is None:
+def _view_of(model: Any, shape: Shape, path: Path) -> str:
+    """Return the view of the environment that the model was trained on, judged by its spaces."""
+    model_spaces = (model.observation_space, model.action_space)
+
+    # Under the `PerCar` wrapper, a model sees the rows of all chargers and acts for all at once.
+    one_cars_features, _ = view_spaces("per-car", shape)
+    _, all_chargers_actions = view_spaces("dict", shape)
+    if model_spaces == (batch_space(one_cars_features, shape.chargers), all_chargers_actions):
+        return "per-car"
+
+    for view in VIEWS:
+        # An aggregate action is left out: the file does not say how it was shared among the cars.
+        if view != "aggregate" and view_spaces(view, shape) == model_spaces:
+            return view
+    raise DataError(
+        f"{path} was trained on other spaces than those of this environment, which has "
+        f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and "
+        f"{'a' if shape.peak else 'no'} peak_price. If wrappers made them, apply those in a "
+        "function of your own, and pass module:function."
+    )
+
+
+def _load_statistics(path: Path, model: Any) -> VecNormalize | None:
+    """Return the `VecNormalize` that was saved with the model at `path`, or None if it needs none.
+
+    Raises:
+        DataError: The model needs one and there is none, or the file is damaged or another's.
+    """
+    candidates = statistics_files(path)
+    existing = [file for file in candidates if file.is_file()]
+    if not existing:
         if trained_normalised(model):
             raise DataError(
                 f"{path} was trained under VecNormalize, and needs its statistics. Save them "
-                f"beside it: model.get_vec_normalize_env().save({str(files[0])!r})."
+                f"beside it: model.get_vec_normalize_env().save({str(candidates[0])!r})."
             )
         return None
+
+    file = existing[0]
     try:
-        statistics = pickle.loads(file.read_bytes())
-    except Exception as error:  # Damaged pickles raise almost anything.
+        statistics: VecNormalize = pickle.loads(file.read_bytes())
+    except Exception as error:  # A damaged pickle can raise almost anything.
         raise DataError(f"{file} cannot be read as a saved VecNormalize: {error}") from error
-    seen = model._last_obs
-    if (
-        not isinstance(statistics, VecNormalize)
-        or statistics.observation_space != model.observation_space
-        or (seen is not None and is_normalised(statistics.normalize_obs(seen), seen))
-    ):
+    if not _could_belong_to(statistics, model):
         raise DataError(f"{file} is not the VecNormalize that {path.name} was trained under.")
     return statistics
+
+
+def _could_belong_to(statistics: object, model: Any) -> bool:
+    """Return whether `statistics` could be the `VecNormalize` that the model was trained under."""
+    if not isinstance(statistics, VecNormalize):
+        return False
+    if statistics.observation_space != model.observation_space:
+        return False
+    last_seen = model._last_obs  # A saved model keeps the last observation that it was shown.
+    if last_seen is None:
+        return True
+    # If that one is still raw and these statistics would normalise it, it never went through them.
+    return not is_normalised(statistics.normalize_obs(last_seen), last_seen)

@@ -1,1 +1,5 @@
-"""The fleet view: each car sees its site and what the training split foretells."""
+"""The fleet view and its training.
+
+In this view one network acts for each car. Beside the car itself, it is shown the whole site, and
+forecasts of prices, arrivals and early departures that are fitted on the training split.
+"""
