@@ -20,22 +20,43 @@ _FORMAT = Format("menu", 1)
 
 @dataclass(frozen=True, eq=False, init=False)
 class ContractMenu:
-    """Contracts, and the types of owner who are offered them.
+    """The discharge contracts that are offered to arriving cars, and the owners who choose.
 
-    An owner's utility is `payoff - wear_cost * energy - time_cost * hours`. Type i takes
-    contract i on a tie. The default owners are the paper's five, at 0.01 EUR/kWh of wear.
+    A contract pays the owner `payoff` euros, and lets the plant discharge up to `energy` kWh
+    within `hours` of the arrival. An owner takes the contract with the highest utility,
+    `payoff - wear_cost * energy - time_cost * hours`, if that is not negative. On a tie, an owner
+    of type i takes contract i.
+
+    Get a menu from `design_contracts` or write one yourself, and pass it as
+    `gym.make(..., menu=menu)`. Each argument becomes a read-only array of the same name.
+
+    Args:
+        payoff: The euros that each contract pays.
+        energy: The kWh of each contract, or one number for all.
+        hours: The term of each contract in whole hours, or one number for all.
+        wear_cost: What a discharged kWh costs each type of owner, in EUR/kWh. The default is the
+            paper's five types, at a degradation cost of 0.01 EUR/kWh.
+        time_cost: What an hour of the term costs each type in euros, or one number for all.
+        probability: Each type's share of the owners. By default the shares are equal.
+
+    Raises:
+        ValueError: A number is negative or not finite, the lengths do not match, a term is not a
+            whole number of hours, or the shares do not add up to 1.
+
+    Example:
+        ContractMenu(payoff=[0.1, 0.3], energy=[5, 20], hours=[2, 8])
     """
 
     payoff: Floats
-    """Euros, one entry a contract. Due in full, whether the contract is used or not."""
+    """The euros that each contract pays. They are due in full, whether it is used or not."""
     energy: Floats
-    """The grid-side kWh that may be discharged. A contract of zero energy is no contract."""
+    """The kWh that may be discharged, on the grid's side. Zero energy means no contract."""
     hours: Array
-    """Whole hours from arrival in which that may be done."""
+    """The whole hours from arrival within which that energy may be discharged."""
     wear_cost: Floats
-    """EUR/kWh as the owner feels it, one entry a type: the degradation cost over θ."""
+    """What a kWh costs each type of owner, in EUR/kWh: the degradation cost over the type θ."""
     time_cost: Floats
-    """Euros for each hour of the term, one entry a type."""
+    """What an hour of the term costs each type of owner, in euros."""
     probability: Floats
     """Each type's share of the owners."""
 
@@ -49,22 +70,24 @@ class ContractMenu:
         time_cost: ArrayLike = 0.0,
         probability: ArrayLike | None = None,
     ) -> None:
-        contracts, types = np.size(payoff), np.size(wear_cost)
-        terms = amounts("hours", hours, contracts)
+        contracts = np.size(payoff)
+        types = np.size(wear_cost)
+        terms = checked_amounts("hours", hours, contracts)
         if (terms != np.round(terms)).any() or terms.min() < 1 or terms.max() > MAX_HOURS:
             raise ValueError(f"hours must be whole numbers of at least 1, not {terms.tolist()}.")
         values = {
-            "payoff": amounts("payoff", payoff, contracts),
-            "energy": amounts("energy", energy, contracts),
+            "payoff": checked_amounts("payoff", payoff, contracts),
+            "energy": checked_amounts("energy", energy, contracts),
             "hours": terms.astype(np.int64),
-            "wear_cost": amounts("wear_cost", wear_cost, types),
-            "time_cost": amounts("time_cost", time_cost, types),
-            "probability": shares("probability", probability, types),
+            "wear_cost": checked_amounts("wear_cost", wear_cost, types),
+            "time_cost": checked_amounts("time_cost", time_cost, types),
+            "probability": checked_shares("probability", probability, types),
         }
         for name, value in values.items():
-            object.__setattr__(self, name, read_only(value))
+            object.__setattr__(self, name, read_only(value))  # The class is frozen.
 
     def __len__(self) -> int:
+        """Return the number of contracts."""
         return len(self.payoff)
 
     def __eq__(self, other: object) -> bool:
@@ -74,8 +97,9 @@ class ContractMenu:
         return hash(self.payoff.tobytes())
 
     def as_dict(self) -> dict[str, Any]:
-        """The constructor's arguments, as lists."""
-        return {f.name: getattr(self, f.name).tolist() for f in dataclasses.fields(self)}
+        """Return the menu as a dict of lists, so that `ContractMenu(**d)` builds it again."""
+        fields = dataclasses.fields(self)
+        return {field.name: getattr(self, field.name).tolist() for field in fields}
 
     def save(self, path: PathLike) -> None:
         """Write the menu as JSON, for `ContractMenu.load`, `menu=path` and `--menu`."""
@@ -83,21 +107,27 @@ class ContractMenu:
 
     @classmethod
     def load(cls, path: PathLike) -> "ContractMenu":
+        """Read a menu that `save` wrote. A missing or damaged file raises a `DataError`."""
         with _FORMAT.reading(path, RecursionError):
             return cls._from_content(json.loads(Path(path).read_bytes()), path)
 
     def _content(self) -> dict[str, Any]:
+        """Return what a menu's file holds: the format, its version, and the menu as lists."""
         return _FORMAT.header() | self.as_dict()
 
     @classmethod
     def _from_content(cls, content: Any, source: PathLike) -> "ContractMenu":
+        """Build a menu from the parsed JSON of its file. Errors name `source` as its origin."""
         with _FORMAT.reading(source):
             _FORMAT.check(content, source)
             return cls(**{field.name: content[field.name] for field in dataclasses.fields(cls)})
 
 
-def amounts(name: str, values: ArrayLike, length: int) -> Floats:
-    """`length` finite numbers that are not negative. One number stands for all."""
+def checked_amounts(name: str, values: ArrayLike, length: int) -> Floats:
+    """Return the argument `name` as an array of `length` finite numbers that are not negative.
+
+    A single number is repeated. Anything else that does not fit raises a `ValueError`.
+    """
     array = np.array(values, np.float64)
     if length == 0 or array.shape not in ((), (length,)):
         raise ValueError(f"{name} must hold {length or 'one or more'} numbers, not {values!r}.")
@@ -106,9 +136,12 @@ def amounts(name: str, values: ArrayLike, length: int) -> Floats:
     return np.full(length, array)
 
 
-def shares(name: str, values: ArrayLike | None, length: int) -> Floats:
-    """`length` probabilities, equal ones if none are given."""
-    array = amounts(name, 1 / length if values is None else values, length)
+def checked_shares(name: str, values: ArrayLike | None, length: int) -> Floats:
+    """Return the argument `name` as `length` probabilities, or equal ones if it is None.
+
+    They must be above 0 and add up to 1, or a `ValueError` is raised.
+    """
+    array = checked_amounts(name, 1 / length if values is None else values, length)
     if array.min() == 0 or abs(array.sum() - 1) > 1e-6:
         raise ValueError(f"{name} must be above 0 and add up to 1, not {array.tolist()}.")
     return array

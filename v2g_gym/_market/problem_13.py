@@ -1,4 +1,4 @@
-"""Problem 13 in cvxpy, solved by the wait-and-see method of section 6.2."""
+"""The paper's Problem 13, the day-ahead bid, in cvxpy. It is the plain form of `scenario_bids`."""
 
 import cvxpy as cp
 import numpy as np
@@ -13,20 +13,29 @@ def solve_problem_13(
     most_sold: Floats,
     load_kwh: Floats,
 ) -> Floats:
-    """Solve each row's scenario and average the bids.
+    """Find the best bids for each scenario, and return their mean for each step, in kWh.
 
-    The schedule Y shares no constraint with the bids but (12), where Z takes up any difference.
-    So it enters already solved, as `load_kwh`.
+    That is the wait-and-see method of the paper's 6.2. Every argument has the shape (scenarios,
+    steps): two prices in EUR/kWh, and three energies in kWh.
+
+    The cars' schedule Y shares no constraint with the bids but (12), where the imbalance Z takes
+    up any difference. So the schedule enters already solved, as `load_kwh`.
     """
-    if not len(day_ahead):
-        return np.zeros(day_ahead.shape[1])
-    x, z = cp.Variable(day_ahead.shape), cp.Variable(day_ahead.shape)
-    profit = cp.sum(cp.multiply(x, day_ahead) + cp.multiply(z, imbalance))  # (13a)
-    constraints = [x >= -most_bought, x <= most_sold]  # (13b)
-    constraints += [x + z + load_kwh == 0]  # (12)
-    problem = cp.Problem(cp.Maximize(profit), constraints)
+    scenarios, steps = day_ahead.shape
+    if scenarios == 0:
+        return np.zeros(steps)
+    sold_ahead = cp.Variable(day_ahead.shape)  # This is the paper's X.
+    sold_as_imbalance = cp.Variable(day_ahead.shape)  # This is the paper's Z.
+    revenue = cp.multiply(sold_ahead, day_ahead) + cp.multiply(sold_as_imbalance, imbalance)
+    constraints = [
+        sold_ahead >= -most_bought,  # (13b)
+        sold_ahead <= most_sold,  # (13b)
+        sold_ahead + sold_as_imbalance + load_kwh == 0,  # (12)
+    ]
+    problem = cp.Problem(cp.Maximize(cp.sum(revenue)), constraints)  # (13a)
     problem.solve(solver=cp.HIGHS, dual_feasibility_tolerance=1e-10)
-    if x.value is None:
+    if sold_ahead.value is None:
         raise RuntimeError(f"The solver could not place the bids: {problem.status}.")
     # Where the two prices are equal every bid is optimal, and the plant places none.
-    return np.asarray(np.where(day_ahead == imbalance, 0, x.value).mean(axis=0), np.float64)
+    bids = np.where(day_ahead == imbalance, 0, sold_ahead.value)
+    return np.asarray(bids.mean(axis=0), np.float64)

@@ -1,4 +1,4 @@
-"""`render_mode="rgb_array"` and `"human"`."""
+"""The current step as a picture, for `render_mode="rgb_array"` and `"human"`."""
 
 import numpy as np
 import pandas as pd
@@ -7,14 +7,18 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._render.text import heading
+from v2g_gym._render.text import KWH_PER_MWH, heading
 
-_INCHES, _DPI = (9.6, 6.4), 100
-_MOST_LABELS = 64
+_INCHES = (9.6, 6.4)
+_DPI = 100
+_MOST_LABELLED_CHARGERS = 64  # With more, the labels on the bars would be too small to read.
 
 
 class Window:
-    """Draws each step on one figure. Only a window on screen goes through pyplot."""
+    """A figure on which each step is drawn, either on screen or into an array.
+
+    Only a window on screen goes through pyplot, so drawing into an array needs no display.
+    """
 
     def __init__(self, *, on_screen: bool) -> None:
         self._on_screen = on_screen
@@ -26,24 +30,34 @@ class Window:
         else:
             self._figure = Figure(_INCHES, _DPI)
             self._canvas = FigureCanvasAgg(self._figure)
-        self._figure.subplots_adjust(0.09, 0.08, 0.98, 0.89, wspace=0.25, hspace=0.35)
+        self._figure.subplots_adjust(
+            left=0.09, bottom=0.08, right=0.98, top=0.89, wspace=0.25, hspace=0.35
+        )
         self._axes = self._figure.subplot_mosaic([["cars", "cars"], ["prices", "bids"]])
 
     def draw(self, observation: Observation, now: pd.Timestamp, fps: float) -> Array | None:
+        """Draw the observation of the local time `now`.
+
+        On screen, this shows the picture for `1 / fps` seconds and returns None. Otherwise it
+        returns the picture as RGB bytes, with the shape (height, width, 3).
+        """
         for panel in self._axes.values():
             panel.clear()
             panel.spines[["top", "right"]].set_visible(False)
         self._figure.suptitle(heading(observation, now))
         _draw_cars(self._axes["cars"], observation)
-        _draw_markets(self._axes["prices"], self._axes["bids"], observation)
+        _draw_prices(self._axes["prices"], observation)
+        _draw_bids(self._axes["bids"], observation)
         if self._on_screen:
             self._figure.canvas.draw_idle()
             self._figure.canvas.start_event_loop(1 / fps)
             return None
         self._canvas.draw()  # type: ignore[no-untyped-call]
-        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+        rgba = np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+        return rgba[..., :3].copy()
 
     def close(self) -> None:
+        """Close the window, if there is one on screen."""
         if self._on_screen:
             from matplotlib import pyplot
 
@@ -51,39 +65,57 @@ class Window:
 
 
 def _draw_cars(panel: Axes, observation: Observation) -> None:
-    chargers, cars = len(observation["soc"]), observation["connected"].nonzero()[0]
-    soc = observation["soc"][cars]
-    missing = observation["energy_needed"][cars] / observation["capacity"][cars]
-    valid = observation["contract_energy"][cars] > 0
-    kinds = (("tab:blue", ~valid, "charged"), ("tab:green", valid, "charged, may discharge"))
-    for colour, rows, label in kinds:
-        panel.bar(cars[rows], soc[rows], color=colour)
+    """Draw a bar for each connected car: its state of charge, and on top what it still needs."""
+    chargers = len(observation["soc"])
+    in_use = np.flatnonzero(observation["connected"])
+    soc = observation["soc"][in_use]
+    soc_needed = observation["energy_needed"][in_use] / observation["capacity"][in_use]
+    may_discharge = observation["contract_energy"][in_use] > 0
+
+    # Empty patches make the legend's entries, so that those show even where there are no bars.
+    for colour, is_of_kind, label in (
+        ("tab:blue", ~may_discharge, "charged"),
+        ("tab:green", may_discharge, "charged, may discharge"),
+    ):
+        panel.bar(in_use[is_of_kind], soc[is_of_kind], color=colour)
         panel.fill([], [], color=colour, label=label)
-    needed = panel.bar(cars, missing, bottom=soc, color="lightgrey")
+    top_bars = panel.bar(in_use, soc_needed, bottom=soc, color="lightgrey")
     panel.fill([], [], color="lightgrey", label="still needed")
-    if chargers <= _MOST_LABELS:
-        labels = [
-            f"{hours:.0f}h" if hours >= 1 else "<1h" for hours in observation["hours_left"][cars]
-        ]
-        panel.bar_label(needed, labels, fontsize=min(8, 340 / chargers))
+
+    if chargers <= _MOST_LABELLED_CHARGERS:
+        hours_left = observation["hours_left"][in_use]
+        labels = [f"{hours:.0f}h" if hours >= 1 else "<1h" for hours in hours_left]
+        panel.bar_label(top_bars, labels, fontsize=min(8, 340 / chargers))
     panel.set(xlim=(-1, chargers), ylim=(0, 1.08), ylabel="State of charge")
     panel.set_xlabel("Charger (on top: hours until the car leaves)")
     panel.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=3, frameon=False)
 
 
-def _draw_markets(prices: Axes, bids: Axes, observation: Observation) -> None:
-    ahead = np.linspace(0, 24, len(observation["commitment"]) + 1)
-    past = ahead - 24
+def _draw_prices(panel: Axes, observation: Observation) -> None:
+    """Draw the past day's imbalance prices, and the next day's forecast and day-ahead prices."""
+    next_day = _step_edges(observation)
+    past_day = next_day - 24
     for key, edges, colour, label in (
-        ("imbalance_history", past, "black", "imbalance"),
-        ("imbalance_forecast", ahead, "tab:red", "its forecast"),
-        ("day_ahead_price", ahead, "tab:blue", "day-ahead"),
+        ("imbalance_history", past_day, "black", "imbalance"),
+        ("imbalance_forecast", next_day, "tab:red", "its forecast"),
+        ("day_ahead_price", next_day, "tab:blue", "day-ahead"),
     ):
-        prices.stairs(1000 * observation[key], edges, baseline=None, color=colour, label=label)
-    prices.axvline(0, ymax=0.88, color="grey", lw=0.6)
-    prices.margins(y=0.25)
-    prices.set(xlabel="Hours from now", ylabel="Price, €/MWh")
-    prices.legend(frameon=False, fontsize=8, ncols=3, loc="upper center")
-    bids.stairs(observation["commitment"], ahead, fill=True, color="tab:orange")
-    bids.axhline(0, color="black", lw=0.6)
-    bids.set(xlabel="Hours from now", ylabel="Bids, kWh a step (+ sold, − bought)")
+        eur_mwh = KWH_PER_MWH * observation[key]
+        panel.stairs(eur_mwh, edges, baseline=None, color=colour, label=label)
+    panel.axvline(0, ymax=0.88, color="grey", lw=0.6)
+    panel.margins(y=0.25)
+    panel.set(xlabel="Hours from now", ylabel="Price, €/MWh")
+    panel.legend(frameon=False, fontsize=8, ncols=3, loc="upper center")
+
+
+def _draw_bids(panel: Axes, observation: Observation) -> None:
+    """Draw the energy that was sold or bought day-ahead for each step of the next 24 hours."""
+    panel.stairs(observation["commitment"], _step_edges(observation), fill=True, color="tab:orange")
+    panel.axhline(0, color="black", lw=0.6)
+    panel.set(xlabel="Hours from now", ylabel="Bids, kWh a step (+ sold, − bought)")
+
+
+def _step_edges(observation: Observation) -> Array:
+    """Return the boundaries of the steps in the next 24 hours, in hours from now."""
+    steps_per_day = len(observation["commitment"])
+    return np.linspace(0, 24, steps_per_day + 1)

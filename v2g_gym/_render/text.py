@@ -1,34 +1,51 @@
-"""`render_mode="ansi"`."""
+"""The current step as text, for `render_mode="ansi"`."""
 
+import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Observation
 
-_BAR = 20
+KWH_PER_MWH = 1000
+_BAR_WIDTH = 20
 
 
 def heading(observation: Observation, now: pd.Timestamp) -> str:
+    """Return a line with the time, the chargers in use and, if it is paid for, the peak."""
     connected = observation["connected"]
-    in_use = f"{connected.sum():.0f} of {len(connected)} chargers in use"
-    peak = f", this month's peak {observation['peak'][0]:.0f} kW" if "peak" in observation else ""
-    return f"{now:%a %Y-%m-%d %H:%M}, {in_use}{peak}"
+    line = f"{now:%a %Y-%m-%d %H:%M}, {connected.sum():.0f} of {len(connected)} chargers in use"
+    if "peak" in observation:
+        line += f", this month's peak {observation['peak'][0]:.0f} kW"
+    return line
 
 
 def describe(observation: Observation, now: pd.Timestamp) -> str:
-    lines = [
-        heading(observation, now),
-        f"day-ahead {1000 * observation['day_ahead_price'][0]:.1f} EUR/MWh, imbalance forecast "
-        f"{1000 * observation['imbalance_forecast'][0]:.1f} EUR/MWh, "
-        f"sold ahead {observation['commitment'][0]:+.1f} kWh",
-    ]
-    for charger in observation["connected"].nonzero()[0]:
-        soc, need, hours, energy, term = (
-            observation[key][charger]
-            for key in ("soc", "energy_needed", "hours_left", "contract_energy", "contract_hours")
-        )
-        bar = ("#" * round(soc * _BAR)).ljust(_BAR, ".")
-        contract = f", may give {energy:.1f} kWh in {term:g} h" if term else ""
-        lines.append(
-            f"{charger:4} {bar} {soc:4.0%} needs {need:4.1f} kWh in {hours:2g} h{contract}"
-        )
+    """Return a heading, a line on the markets, and a line for each connected car."""
+    lines = [heading(observation, now), _market_line(observation)]
+    for charger in np.flatnonzero(observation["connected"]):
+        lines.append(_car_line(observation, int(charger)))
     return "\n".join(lines) + "\n"
+
+
+def _market_line(observation: Observation) -> str:
+    """Return a line with this step's prices and the energy that was sold day-ahead for it."""
+    day_ahead_eur_mwh = KWH_PER_MWH * observation["day_ahead_price"][0]
+    forecast_eur_mwh = KWH_PER_MWH * observation["imbalance_forecast"][0]
+    return (
+        f"day-ahead {day_ahead_eur_mwh:.1f} EUR/MWh, imbalance forecast {forecast_eur_mwh:.1f} "
+        f"EUR/MWh, sold ahead {observation['commitment'][0]:+.1f} kWh"
+    )
+
+
+def _car_line(observation: Observation, charger: int) -> str:
+    """Return a line with a car's state of charge, what it needs, and any contract that it has."""
+    soc = observation["soc"][charger]
+    need_kwh = observation["energy_needed"][charger]
+    hours_left = observation["hours_left"][charger]
+    bar = ("#" * round(soc * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+    line = f"{charger:4} {bar} {soc:4.0%} needs {need_kwh:4.1f} kWh in {hours_left:2g} h"
+
+    contract_kwh = observation["contract_energy"][charger]
+    contract_hours = observation["contract_hours"][charger]
+    if contract_hours:
+        line += f", may give {contract_kwh:.1f} kWh in {contract_hours:g} h"
+    return line
