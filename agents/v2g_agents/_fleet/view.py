@@ -1,138 +1,217 @@
-"""What a car is shown, and how the cars' choices become the plant's action.
+"""The fleet view: what each car is shown, and how the cars' choices become the plant's action.
 
-Stored policies depend on these exact numbers. Prices are measured from this step's, in units of
-the day's swing, and energies in steps of the car's own power, so that they carry over to other
-markets, cars and steps.
+One network decides for every car. Prices are measured from this step's price, in units of how much
+the day's prices vary, and energies in steps at the car's own full power. So a network carries over
+to other markets, other cars and other step lengths. Stored policies depend on these exact numbers.
+
+Each group of features is a named tuple, whose fields give the features their names and their order.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from v2g_agents._fleet.cars import Cars, buying_features, selling_features
-from v2g_agents._fleet.site import by_charger, kwh_ahead, later_rents, queue_features, site_features
+from v2g_agents._fleet.cars import CarFeatures, Cars, busy_cars, by_charger, car_features
+from v2g_agents._fleet.later_prices import (
+    BuyingFeatures,
+    DepartureFeatures,
+    PriceRanking,
+    SellingFeatures,
+    buying_features,
+    chance_of_leaving_early,
+    departure_features,
+    later_prices,
+    selling_features,
+)
+from v2g_agents._fleet.market import (
+    MarketFeatures,
+    RelativePrices,
+    market_features,
+    relative_prices,
+)
+from v2g_agents._fleet.site import (
+    QueueFeatures,
+    SiteFeatures,
+    congestion_prices,
+    kwh_ahead,
+    queue_features,
+    site_features,
+)
 from v2g_baselines import Expectations
 from v2g_gym import Model, Observation
+from v2g_gym._bill import buying_price
 
-FEATURES = 67
-BOUND = 6.0  # Features are clipped to this.
-_TRUST = 0.65  # How much of their surprises the later prices are shown with.
+_NAMES_BY_CAR = (
+    *CarFeatures._fields,
+    *BuyingFeatures._fields,
+    *SellingFeatures._fields,
+    *DepartureFeatures._fields,
+    *QueueFeatures._fields,
+)
+_NAMES_BY_LANE = (*MarketFeatures._fields, *SiteFeatures._fields)
+
+FEATURE_NAMES: tuple[str, ...] = (*_NAMES_BY_CAR, *_NAMES_BY_LANE)
+FEATURES = len(FEATURE_NAMES)
+BOUND = 6.0  # Every feature is clipped to plus or minus this.
 
 
-class Sight(NamedTuple):
-    """Of the cars that have anything left to do, in all lanes."""
+class FleetObservation(NamedTuple):
+    """One step as the fleet view shows it, for the cars that need energy or may still discharge.
+
+    Every field but the last two has one entry for each such car, over all lanes.
+    """
 
     places: np.ndarray
-    """Among the flattened chargers."""
+    """Index of each car in the flattened (lanes, chargers) array."""
     rows: np.ndarray
+    """The network's input, with a row for each car and a column for each of `FEATURE_NAMES`."""
     gain: np.ndarray
-    """EUR that a kWh taken now saves against the dearest later one."""
+    """The EUR that one kWh taken in this step saves, against the dearest later one it replaces."""
     owed: np.ndarray
-    """A guess of what the car's need will cost, in EUR."""
+    """An estimate of what the rest of the car's need will cost, in EUR."""
     unit: np.ndarray
-    """EUR: a step at full power times the swing."""
-    risk: np.ndarray
-    """The chance that the car leaves early after this step."""
+    """The EUR in which the car's rewards are measured: a step at full power, at the price scale."""
+    chance_of_leaving: np.ndarray
+    """The chance that the car leaves early at the end of this step."""
     price: np.ndarray
-    """By lane: the expected price of this step."""
+    """One column with each lane's expected price of this step, in EUR/kWh."""
     room_kwh: np.ndarray
-    """By lane."""
+    """One column with the energy that each lane should import at most in this step."""
+
+
+class FleetAction(NamedTuple):
+    """What the cars' choices come to, with a row for each lane."""
+
+    action: np.ndarray
+    """The action for the environment."""
+    congestion_price: np.ndarray
+    """One column with the EUR/kWh that the first car to go short of room would have gained."""
 
 
 class FleetView:
-    """Takes observations with lanes, one step after the other."""
+    """Turns one plant's observations into features by car, and the cars' choices into actions.
+
+    It follows each car from its arrival, so it must see every step of an episode, in order.
+    Observations must have a leading axis for the lanes, even if there is only one.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, self._expected = model, Expectations(model)
+        self.model = model
+        self._expected = Expectations(model)
 
-    def see(self, observation: Observation) -> Sight:
-        model, expected, hours = self.model, self._expected, self.model.step_hours
-        here = observation["connected"] > 0
-        is_busy = (observation["energy_needed"] > 1e-6) | (observation["contract_energy"] > 1e-6)
-        places, lane = np.flatnonzero(is_busy), np.nonzero(is_busy)[0]
-        car, room_kwh = Cars.of(observation, is_busy, model), expected.room_kw(observation) * hours
+    def see(self, observation: Observation) -> FleetObservation:
+        """Return the features of every car that needs energy or may still discharge."""
+        model = self.model
+        step_hours = model.step_hours
+        cars = busy_cars(observation, model)
+        staying = self._chance_of_staying(observation, cars)
+        outlook = self._expected.outlook(observation)
+        room_kwh = outlook.room_kw * step_hours
 
-        # By lane: the later prices without and with their surprises.
-        price, surprises = expected.prices(observation), expected.surprises(observation)
-        now, noise = price[:, :1], abs(surprises).mean(axis=1, keepdims=True)
-        swing = 0.002 + noise + abs(price - price.mean(axis=1, keepdims=True)).mean(1)[:, None] / 2
-        usual = (price + expected.crowding(observation) - now) / swing
-        later = _bounded(np.array([usual, usual + _TRUST * surprises / swing]))
+        prices = relative_prices(
+            observation, model, outlook.prices, outlook.surprises, outlook.crowding
+        )
+        price_scale = prices.scale[:, 0]
+        spread = prices.spread[:, 0]
+        congestion = congestion_prices(cars, staying, prices, room_kwh)
+        later = later_prices(cars, prices, congestion, staying if model.early_departures else None)
+        ranking = PriceRanking(later.buy_with_surprises, cars.steps_left)
+        buying = buying_features(cars, later.buy, ranking)
+        # Charging in this step spares the car its marginal later step, so it gains that price.
+        relative_gain = buying.surprised_buy_marginal
 
-        # By car: a step that it may not reach costs the shortfall's price instead.
-        staying = expected.staying(observation, price.shape[1])[is_busy[here]]
-        paid, trip = now + model.import_fee, model.charge_efficiency * model.discharge_efficiency
-        unbought = _bounded((model.shortfall_price - paid) / swing)
-        unrefilled = _bounded((model.shortfall_price / trip - now) / swing)
-        rents = later_rents(car, lane, staying, later[1], unbought, room_kwh)
-        buy = (later + rents)[..., 1:].take(lane, axis=1)
-        sell = buy[1]
-        if model.early_departures:
-            gone = 1 - staying[:, 1:]
-            buy, sell = buy + gone * (unbought[lane] - buy), sell + gone * (unrefilled[lane] - sell)
-        buying, gain, owed = buying_features(car, buy)
-        marks = [1, *(round(own / hours) for own in (1, 3, 6))]
-        risks = (1 - staying[:, marks]) * (car.left[:, None] > marks)
-
-        spread = observation["spread_forecast"][:, :1] / swing
-        shared = [
-            _market_features(observation, price, swing, surprises, paid / trip - now, hours),
-            site_features(observation, expected.load_to_come(observation), room_kwh, spread, hours),
-            rents[:, :1],
-            rents.max(axis=1, keepdims=True),
-        ]
-        own = [
-            car.features(hours),
+        groups_by_car = [
+            car_features(cars, step_hours),
             buying,
-            selling_features(car, sell),
-            risks * unbought[lane] * [1 / hours, 1, 1 / 2, 1 / 3],
-            queue_features(observation, places, gain, room_kwh, spread),
+            selling_features(cars, later.sell_with_surprises),
+            departure_features(cars, staying, prices, step_hours),
+            queue_features(observation, cars, relative_gain, room_kwh[:, 0], spread),
         ]
-        rows = np.hstack([*own, np.hstack(shared)[lane]], dtype=np.float32).clip(-BOUND, BOUND)
-        swing = swing[lane, 0]
-        owed = car.step_kwh * (car.need * paid[lane, 0] + swing * owed)
-        unit = swing * car.step_kwh
-        return Sight(places, rows, gain * swing, owed, unit, risks[:, 0], now, room_kwh)
+        groups_by_lane = [
+            market_features(observation, model, outlook.prices, outlook.surprises, price_scale),
+            site_features(
+                observation, outlook.load_to_come, room_kwh[:, 0], spread, congestion, step_hours
+            ),
+        ]
+        return FleetObservation(
+            places=cars.places,
+            rows=_feature_rows(groups_by_car, groups_by_lane, cars.lane),
+            gain=relative_gain * price_scale[cars.lane],
+            owed=_cost_of_need(cars, ranking, prices, model),
+            unit=price_scale[cars.lane] * cars.full_step_kwh,
+            chance_of_leaving=chance_of_leaving_early(cars, staying, steps=1),
+            price=prices.now,
+            room_kwh=room_kwh,
+        )
 
     def act(
-        self, observation: Observation, sight: Sight, positions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The action for -1 (`lower`), 0 (idle) or 1 (`upper`), and each lane's price of room.
+        self, observation: Observation, seen: FleetObservation, positions: np.ndarray
+    ) -> FleetAction:
+        """Return the plant's action for the cars' choices, and the price of room that results.
 
-        Where the wishes exceed the room, the cars that gain most come first. Room then costs what
-        the first car that goes without would have gained.
+        Where the cars wish to charge more than the room holds, those that gain most go first.
+
+        Args:
+            observation: The environment's observation.
+            seen: What `see` returned for that observation.
+            positions: Each car's choice. -1 is its `lower` bound, 1 is its `upper` bound, and 0 is
+                as near to idle as it may be.
         """
-        lower, upper = observation["lower"], observation["upper"]
-        position, gain = (by_charger(own, sight.places, lower) for own in (positions, sight.gain))
-        flow = np.where(position < 0, lower, np.maximum(lower, 0))
-        wished = (upper - flow) * (position > 0)
-        granted = wished
-        if np.isfinite(sight.room_kwh).any():
-            free = sight.room_kwh - flow.sum(axis=1, keepdims=True)
-            granted = (free - kwh_ahead(wished, gain)).clip(0, wished)
-        rent = (gain * (granted < wished)).max(axis=1, keepdims=True).clip(0)
-        return self.model.action_for(flow + granted, observation), rent
+        lower_kwh = observation["lower"]
+        position = by_charger(positions, seen.places, lower_kwh.shape)
+        gain = by_charger(seen.gain, seen.places, lower_kwh.shape)
+
+        # Discharging and forced charging always go ahead. Only the rest has to queue for room.
+        certain_kwh = np.where(position < 0, lower_kwh, np.maximum(lower_kwh, 0))
+        wished_kwh = (observation["upper"] - certain_kwh) * (position > 0)
+        granted_kwh = wished_kwh
+        if np.isfinite(seen.room_kwh).any():
+            free_kwh = seen.room_kwh - certain_kwh.sum(axis=1, keepdims=True)
+            granted_kwh = (free_kwh - kwh_ahead(wished_kwh, gain)).clip(0, wished_kwh)
+
+        goes_short = granted_kwh < wished_kwh
+        return FleetAction(
+            action=self.model.action_for(certain_kwh + granted_kwh, observation),
+            congestion_price=(gain * goes_short).max(axis=1, keepdims=True).clip(0),
+        )
+
+    def _chance_of_staying(self, observation: Observation, cars: Cars) -> np.ndarray:
+        """Return the chance that each of `cars` is still there in each step of the next day."""
+        steps_per_day = observation["imbalance_forecast"].shape[1]
+        of_all_connected = self._expected.staying(observation, steps_per_day)
+        connected_places = np.flatnonzero(observation["connected"])
+        return np.asarray(of_all_connected[np.searchsorted(connected_places, cars.places)])
 
 
-def _bounded(prices: np.ndarray) -> np.ndarray:
-    """So that no spike passes for a step that a car does not have."""
-    return prices.clip(-40, 40).astype(np.float32)
-
-
-def _market_features(
-    observation: Observation,
-    price: np.ndarray,
-    swing: np.ndarray,
-    surprises: np.ndarray,
-    loss: np.ndarray,
-    step_hours: float,
+def _feature_rows(
+    groups_by_car: Sequence[NamedTuple], groups_by_lane: Sequence[NamedTuple], lane: np.ndarray
 ) -> np.ndarray:
-    """`loss` is what it costs to sell a kWh and buy it back at this step's price."""
-    others = [observation["day_ahead_price"][:, :1], observation["imbalance_history"][:, -2:]]
-    gaps = (np.hstack([*others, price.mean(axis=1, keepdims=True)]) - price[:, :1]) / swing / 2
-    lately = abs(np.diff(observation["imbalance_history"][:, -9:])).mean(axis=1, keepdims=True)
-    shape = surprises[:, [1, 2, 3, 8, 15]]  # Their median, quartiles and far tails.
-    hour = observation["clock"][:, :1]
-    angle = hour * (np.pi / 12)
-    clock = [np.sin(angle), np.cos(angle), hour % 1, np.full(hour.shape, step_hours)]
-    return np.hstack([gaps, np.hstack([loss, lately / 2, shape]) / swing, *clock])
+    """Return a clipped row for each car: its own features, and then those of its `lane`."""
+    rows = np.empty((len(lane), FEATURES), np.float32)
+    rows[:, : len(_NAMES_BY_CAR)] = _as_table(groups_by_car, _NAMES_BY_CAR)
+    rows[:, len(_NAMES_BY_CAR) :] = _as_table(groups_by_lane, _NAMES_BY_LANE)[lane]
+    return np.asarray(rows.clip(-BOUND, BOUND, out=rows))
+
+
+def _as_table(groups: Sequence[NamedTuple], names: Sequence[str]) -> np.ndarray:
+    """Return a float32 table with a column for each of `names`, looked up among the groups."""
+    columns: dict[str, np.ndarray] = {}
+    for group in groups:
+        columns |= group._asdict()
+    return np.array([columns[name] for name in names], np.float32).T
+
+
+def _cost_of_need(
+    cars: Cars, ranking: PriceRanking, prices: RelativePrices, model: Model
+) -> np.ndarray:
+    """Return the EUR that each car's need would cost in its cheapest steps, this one included.
+
+    `ranking` holds each car's later prices, relative to the price of this step.
+    """
+    all_later = ranking.cost_of_cheapest(cars.need)
+    one_step_now = ranking.cost_of_cheapest(cars.need - 1)  # This step's relative price is zero.
+    relative_cost = np.minimum(all_later, one_step_now)
+    cost_at_price_now = cars.need * buying_price(model, prices.now[cars.lane, 0])
+    cost = cost_at_price_now + prices.scale[cars.lane, 0] * relative_cost
+    return np.asarray(cars.full_step_kwh * cost)
