@@ -6,13 +6,13 @@ import gymnasium as gym
 import numpy as np
 
 from v2g_gym._arrays import Array, Floats, Observation
+from v2g_gym._bill import car_charges
 from v2g_gym._env import V2GEnv
 from v2g_gym._errors import require_extra, with_defaults
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._recording import numeric_start
 from v2g_gym._spaces import CHARGER_KEYS, action_space, observation_space
 from v2g_gym._timeline.stays import signed_terms
-from v2g_gym._views.per_car import own_charges
 
 require_extra("pettingzoo", "multiagent", "v2g_gym.multiagent")
 
@@ -90,7 +90,7 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
         own = self._arrivals_worth()
         observation, profit, done, _, info = self._plant.step(action)
         own -= info["charge_kwh"] * info["imbalance_price"]
-        own -= own_charges(info, self._model.settings)
+        own -= car_charges(self._model, info)
         rewards = own + (profit - own.sum()) / len(agents)
         self.agents = [] if done else self.agents
         return (

@@ -1,7 +1,9 @@
 """Telling whether a Stable-Baselines3 model saw its observations through `VecNormalize`.
 
-A saved model holds no statistics, but it keeps an observation as it came and one as it was seen.
-Every view starts with a flag, whether a car is connected, which normalising makes a fraction.
+Such a model acts badly on raw observations, and its file does not hold the statistics. But it does
+keep its last observation twice: as the environment gave it, and as the network saw it. Every view
+starts with a flag of 0 or 1 that says whether a car is connected, and normalising turns that flag
+into a fraction.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,30 +13,56 @@ import numpy as np
 
 
 def is_normalised(seen: Any, original: Any) -> bool:
-    """Whether `seen` has been normalised and `original` has not. They may be of different steps."""
-    return seen is not None and original is not None and _whole(original) and not _whole(seen)
+    """Return whether the observation `seen` has been normalised, while `original` has not.
+
+    The two may be of different steps. If either is None, the answer is False.
+    """
+    if seen is None or original is None:
+        return False
+    return _starts_with_whole_number(original) and not _starts_with_whole_number(seen)
 
 
 def trained_normalised(model: Any) -> bool:
-    seen, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    """Return whether a Stable-Baselines3 model was trained on normalised observations."""
+    seen = getattr(model, "_last_obs", None)
+    original = getattr(model, "_last_original_obs", None)
     return is_normalised(seen, original)
 
 
-def normaliser(model: Any, first: Any) -> Callable[[Any], Any]:
-    """What shows `model` observations such as `first` as it saw them in training."""
-    statistics = getattr(model, "get_vec_normalize_env", lambda: None)()
-    if not is_normalised(first, getattr(model, "_last_original_obs", None)):  # By a wrapper.
-        if statistics is not None:
-            return statistics.normalize_obs  # type: ignore[no-any-return]
-        if trained_normalised(model):
-            raise ValueError(
-                "This model was trained under VecNormalize, and has lost its statistics. Load it "
-                "with env=VecNormalize.load(file, envs)."
-            )
-    return lambda observation: observation
+def normaliser(model: Any, first_observation: Any) -> Callable[[Any], Any]:
+    """Return a function that gives observations the form in which `model` saw them in training.
+
+    The function changes nothing if the model was trained on raw observations, or if
+    `first_observation` shows that a wrapper already normalises them.
+
+    Raises:
+        ValueError: The model needs normalised observations, but lacks the statistics.
+    """
+    original = getattr(model, "_last_original_obs", None)
+    if is_normalised(first_observation, original):
+        return _unchanged
+    statistics = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    if statistics is not None:
+        return statistics.normalize_obs  # type: ignore[no-any-return]
+    if trained_normalised(model):
+        raise ValueError(
+            "This model was trained under VecNormalize, and has lost its statistics. Load it "
+            "with env=VecNormalize.load(file, envs)."
+        )
+    return _unchanged
 
 
-def _whole(observation: Any) -> bool:
+def _unchanged(observation: Any) -> Any:
+    """Return the observation as it is."""
+    return observation
+
+
+def _starts_with_whole_number(observation: Any) -> bool:
+    """Return whether the observation's first number is whole, in every row of a batch.
+
+    Of a dict, this looks at `connected`, or at the first entry if there is no such key.
+    """
     if isinstance(observation, Mapping):
         observation = observation.get("connected", next(iter(observation.values())))
-    return not (np.atleast_1d(observation)[..., 0] % 1).any()
+    first_numbers = np.atleast_1d(observation)[..., 0]
+    return not (first_numbers % 1).any()

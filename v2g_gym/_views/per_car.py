@@ -1,197 +1,257 @@
-"""The plant as each car sees it, so that one network can serve any number of chargers."""
+"""The per-car view: the plant as each car sees it, so that one network serves any number of them.
 
-from collections.abc import Mapping
-from typing import Any
+Each group of features is a dict from a feature's name to its values. `feature_names` reads the
+names from those same dicts, and their order is the order of the columns.
+
+Prices are relative, so that a policy carries over to other markets: a price less this step's
+forecast, divided by the price scale. That scale is how much the prices vary around this time.
+"""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.records import Clock
-from v2g_gym._spaces import Shape, action_for, step_hours
+from v2g_gym._spaces import Shape, action_for, observation_space
 
-_HOURLY_FEATURES = 39
-SITE_FEATURES = 6  # The last ones. They are zero with one imbalance price and no grid limit.
-BOUND = 6.0  # Features are clipped to this. A step that the car does not have reads as the bound.
+BOUND = 6.0
+"""Every feature is clipped to plus or minus this. A step that a car lacks reads as the bound."""
+
+SITE_FEATURES = 6
+"""This many last features describe the site. They are zero with one price and no grid limit."""
+
+_SMALLEST_PRICE_SCALE = 0.005  # EUR/kWh. It keeps constant prices from causing a division by zero.
+_USUAL_PRICE_SCALE = 0.02  # EUR/kWh
+_USUAL_POWER_KW = 11
+
+_Features = dict[str, Array]
 
 
-def space(shape: Shape, *rows: int) -> spaces.Box:
-    return spaces.Box(-BOUND, BOUND, (*rows, _width(shape)), np.float32)
+class _Cars(NamedTuple):
+    """The observation's entries for the connected cars. Each field is named after its key."""
+
+    energy_needed: Array
+    hours_left: Array
+    laxity: Array
+    max_charge: Array
+    max_discharge: Array
+    contract_energy: Array
+    contract_hours: Array
+    lower: Array
+    upper: Array
+
+
+def space(shape: Shape, *leading_axes: int) -> spaces.Box:
+    """Return the space of one car's features, or of an array of them with these leading axes."""
+    return spaces.Box(-BOUND, BOUND, (*leading_axes, len(feature_names(shape))), np.float32)
+
+
+@cache
+def feature_names(shape: Shape) -> tuple[str, ...]:
+    """Return the name of each column of `features`, for a plant of this shape.
+
+    Each kind of plant has its own number of features, so a network that was trained on one kind
+    cannot be run on another by mistake.
+    """
+    boxes = observation_space(shape._replace(chargers=1))
+    empty_site = {key: np.zeros((1, spaces.flatdim(boxes[key])), np.float32) for key in boxes}
+    by_car, by_lane = _named_features(empty_site, places=np.zeros(0, np.intp))
+    return (*by_car, *by_lane)
 
 
 def features(observation: Observation) -> Array:
-    """One row for each charger: zero if it is free, and otherwise starting with a 1."""
+    """Return a float32 row of features for each charger, with any lanes as a leading axis.
+
+    The row of a free charger is zero, and that of a connected car starts with a 1.
+    """
     connected = observation["connected"]
-    shape = Shape.seen(observation)
-    rows = np.zeros((connected.size, _width(shape)), np.float32)
-    places = np.flatnonzero(connected)
-    lane = places // connected.shape[-1]
     lanes = {key: values.reshape(-1, values.shape[-1]) for key, values in observation.items()}
-    car = {key: lanes[key].ravel()[places] for key in _CAR_KEYS}
-    for key in ("lower", "upper"):  # As a power, like what it is measured against.
-        car[key] = car[key] * shape.per_hour
-    forecast = lanes["imbalance_forecast"]
-    # Prices are measured in the day's own swing, so that a policy carries over to other markets.
-    swing = 0.005 + (_deviation(forecast) + _deviation(lanes["imbalance_history"])) / 2
-    later = ((forecast[:, 1:] - forecast[:, :1]) / swing)[lane]
-    shared = np.hstack([_market(lanes, swing), *_extras(lanes, shape), _site(lanes, swing)])[lane]
-    rows[places] = np.hstack([_state(car), _chances(car, later, shape.per_hour), shared]).clip(
-        -BOUND, BOUND
-    )
+    places = np.flatnonzero(connected)
+    by_car, by_lane = _named_features(lanes, places)
+
+    car_columns = np.array(list(by_car.values()), np.float32)
+    lane_columns = np.array(list(by_lane.values()), np.float32)
+    lane_of_car = places // connected.shape[-1]
+    columns = np.concatenate([car_columns, lane_columns.take(lane_of_car, axis=1)])
+    rows = np.zeros((connected.size, len(columns)), np.float32)
+    rows[places] = columns.clip(-BOUND, BOUND).T
     return rows.reshape(*connected.shape, -1)
 
 
-def positioned(position: Array, observation: Observation) -> Array:
-    """The action for `lower` at -1, as near idle as the car may be at 0, and `upper` at 1."""
-    lower, upper = observation["lower"], observation["upper"]
-    idle, position = np.maximum(lower, 0), np.clip(position, -1, 1)
-    flow = idle + position * np.where(position > 0, upper - idle, idle - lower)
-    return action_for(flow, observation)
+def action_for_positions(positions: Array, observation: Observation) -> Array:
+    """Return the environment's action for a position within each car's safe range.
 
-
-def car_rewards(
-    before: Observation,
-    after: Observation,
-    info: dict[str, Any],
-    settings: Mapping[str, Any],
-    *,
-    at_forecast: bool,
-) -> Array:
-    """What each car's own flow cost the plant in one step, in euros.
-
-    A potential, the energy needed at the mean forecast for the rest of the stay, is taken out.
-    Over a stay it adds a constant, but it shows at once whether a step was a good one.
-    `at_forecast` values the step at its forecast, without the noise that no action can foresee.
+    A position of -1 is the car's `lower` bound, 0 is as near to idle as it may be, and 1 is its
+    `upper` bound. Positions in between are interpolated, and those beyond are clipped.
     """
-    price = np.asarray(info["imbalance_price"])[..., None]
-    price = before["imbalance_forecast"][..., :1] if at_forecast else price
-    cost = car_costs(before, info, settings, price)
-    return np.asarray(_owed(before) - _owed(after) * ~has_left(before, info) - cost)
+    positions = np.clip(positions, -1, 1)
+    idle_kwh = np.maximum(observation["lower"], 0)
+    range_up_kwh = observation["upper"] - idle_kwh
+    range_down_kwh = idle_kwh - observation["lower"]
+    flow_kwh = idle_kwh + positions * np.where(positions > 0, range_up_kwh, range_down_kwh)
+    return action_for(flow_kwh, observation)
 
 
-def car_costs(
-    before: Observation, info: dict[str, Any], settings: Mapping[str, Any], price: Array
-) -> Array:
-    """By charger: its flow at `price`, its own charges, and its share of what the cars caused."""
-    flow = info["charge_kwh"]
-    load, sold, unserved = (
-        np.asarray(info[key])[..., None] for key in ("load_kwh", "commitment_kwh", "unserved_kwh")
-    )
-    added_imbalance = np.abs(sold + load) - np.abs(sold + load - flow)
-    cost = flow * price + added_imbalance * before["spread_forecast"][..., :1] / 2
-    # What a car still needs can crowd out a newcomer under the grid limit.
-    need = before["energy_needed"]
-    blame = need / np.maximum(need.sum(axis=-1, keepdims=True), 1e-9)
-    cost += blame * unserved * (settings["retail_price"] - price)
-    cost += own_charges(info, settings)
-    if "peak" in info:
-        taken = np.maximum(flow, 0)
-        cost -= (
-            np.asarray(info["peak"])[..., None] * taken / taken.sum(-1, keepdims=True).clip(1e-9)
-        )
-    return np.asarray(cost)
+def _named_features(lanes: Observation, places: Array) -> tuple[_Features, _Features]:
+    """Return the features with an entry for each car, and those with an entry for each lane.
+
+    Args:
+        lanes: An observation whose arrays all have a row for each lane.
+        places: Index of each connected car in the flattened (lanes, chargers) array.
+    """
+    shape = Shape.seen(lanes)
+    cars = _Cars._make(lanes[key].ravel()[places] for key in _Cars._fields)
+    forecast = lanes["imbalance_forecast"]
+    variation = (_mean_deviation(forecast) + _mean_deviation(lanes["imbalance_history"])) / 2
+    price_scale = _SMALLEST_PRICE_SCALE + variation
+    later_prices_by_lane = (forecast[:, 1:] - forecast[:, :1]) / price_scale[:, None]
+    later_prices = later_prices_by_lane[places // shape.chargers]
+
+    by_car = _car_features(cars, shape.per_hour)
+    by_car |= _later_price_features(cars, later_prices, shape.per_hour)
+    by_lane = _market_features(lanes, price_scale)
+    by_lane |= _optional_features(lanes, shape)
+    by_lane |= _site_features(lanes, price_scale, step_hours=1 / shape.per_hour)
+    return by_car, by_lane
 
 
-def own_charges(info: dict[str, Any], settings: Mapping[str, Any]) -> Array:
-    """By charger: the fees and the shortfall that a step cost, in euros."""
-    fees = settings["import_fee"] * np.maximum(info["charge_kwh"], 0)
-    return np.asarray(fees + settings["shortfall_price"] * info.get("short_kwh", 0.0))
+def _mean_deviation(prices: Array) -> Array:
+    """Return, for each row of prices, their mean distance from the row's mean."""
+    return np.asarray(np.abs(prices - prices.mean(axis=1, keepdims=True)).mean(axis=1))
 
 
-def has_left(before: Observation, info: dict[str, Any]) -> Array:
-    """By charger: whether its car left at the end of the step."""
-    return np.asarray((before["hours_left"] == step_hours(before)) | info.get("left_early", False))
+def _car_features(cars: _Cars, steps_per_hour: int) -> _Features:
+    """Return each car's state.
+
+    An energy counts as the hours that it takes at the car's charging power, and a time is shown as
+    log(1 + hours). The bounds of this step are shares of a step at that power.
+    """
+    power_kw = cars.max_charge
+    return {
+        "connected": np.ones_like(power_kw),
+        "log_need": np.log1p(cars.energy_needed / power_kw),
+        "log_contract_energy": np.log1p(cars.contract_energy / power_kw),
+        "log_time_left": np.log1p(cars.hours_left),
+        "log_laxity": np.log1p(cars.laxity),
+        "log_contract_time": np.log1p(cars.contract_hours),
+        "lower": cars.lower * steps_per_hour / power_kw,
+        "upper": cars.upper * steps_per_hour / power_kw,
+        "max_discharge": cars.max_discharge / power_kw,
+        "log_power": np.log(power_kw / _USUAL_POWER_KW),
+    }
 
 
-_CAR_KEYS = (
-    "energy_needed",
-    "hours_left",
-    "laxity",
-    "max_charge",
-    "max_discharge",
-    "contract_energy",
-    "contract_hours",
-    "lower",
-    "upper",
-)
+def _later_price_features(cars: _Cars, later_prices: Array, steps_per_hour: int) -> _Features:
+    """Return the prices at which each car could buy during its stay, and sell during its contract.
+
+    `later_prices` has a row for each car, with the relative price of each step after this one. The
+    marginal step is the dearest one that the car would use if all of its need came later.
+    """
+    car_count, later_steps = later_prices.shape
+    hours_ahead = np.arange(1, later_steps + 1) / steps_per_hour
+    is_within_stay = cars.hours_left[:, None] > hours_ahead
+    is_within_contract = cars.contract_hours[:, None] > hours_ahead
+    cheapest_first = np.sort(np.where(is_within_stay, later_prices, BOUND), axis=1)
+    dearest_last = np.sort(np.where(is_within_contract, later_prices, -BOUND), axis=1)
+
+    steps_needed = np.ceil(steps_per_hour * cars.energy_needed / cars.max_charge).astype(np.intp)
+    marginal_rank = steps_needed - 1
+    ranks = (marginal_rank[:, None] + [-1, 0, 1]).clip(0, later_steps - 1)
+    below_marginal, marginal, above_marginal = cheapest_first[np.arange(car_count), ranks.T]
+
+    prices_in_stay = later_prices * is_within_stay  # A step after the departure reads as zero.
+    return {
+        "buy_cheapest_1": cheapest_first[:, 0],
+        "buy_cheapest_2": cheapest_first[:, 1],
+        "buy_cheapest_3": cheapest_first[:, 2],
+        "buy_cheapest_4": cheapest_first[:, 3],
+        "buy_cheapest_5": cheapest_first[:, 4],
+        "buy_marginal_minus_1": below_marginal,
+        "buy_marginal": marginal,
+        "buy_marginal_plus_1": above_marginal,
+        "sell_best_3": dearest_last[:, -3],
+        "sell_best_2": dearest_last[:, -2],
+        "sell_best_1": dearest_last[:, -1],
+        "buy_mean": prices_in_stay.sum(axis=1) / np.maximum(is_within_stay.sum(axis=1), 1),
+        "buy_in_1_step": prices_in_stay[:, 0],
+        "buy_in_2_steps": prices_in_stay[:, 1],
+        "buy_in_3_steps": prices_in_stay[:, 2],
+    }
 
 
-def _owed(observation: Observation) -> Array:
-    totals = observation["imbalance_forecast"].cumsum(axis=-1)
-    steps = observation["hours_left"] / step_hours(observation)
-    steps = np.clip(steps, 1, totals.shape[-1]).astype(np.intp)
-    mean = np.take_along_axis(totals, steps - 1, axis=-1) / steps
-    return np.asarray(observation["energy_needed"] * mean)
+def _market_features(lanes: Observation, price_scale: Array) -> _Features:
+    """Return how each lane's forecast for this step compares with other prices, and the hour.
+
+    A gap is half of a price's distance above that forecast, in units of `price_scale`.
+    """
+    price_now = lanes["imbalance_forecast"][:, 0]
+    history = lanes["imbalance_history"]
+    angle = lanes["clock"][:, Clock.HOUR] * (2 * np.pi / 24)
+
+    def gap_of(price: Array) -> Array:
+        return np.asarray((price - price_now) / price_scale / 2)
+
+    return {
+        "day_ahead_gap": gap_of(lanes["day_ahead_price"][:, 0]),
+        "gap_3_steps_ago": gap_of(history[:, -3]),
+        "gap_2_steps_ago": gap_of(history[:, -2]),
+        "gap_1_step_ago": gap_of(history[:, -1]),
+        "price_level": price_now / price_scale / 4,
+        "log_price_scale": np.log(price_scale / _USUAL_PRICE_SCALE),
+        "hour_sin": np.sin(angle),
+        "hour_cos": np.cos(angle),
+    }
 
 
-def _deviation(prices: Array) -> Array:
-    return np.asarray(np.abs(prices - prices.mean(axis=1, keepdims=True)).mean(axis=1))[:, None]
+def _optional_features(lanes: Observation, shape: Shape) -> _Features:
+    """Return the features that only some plants have.
 
-
-def _state(car: dict[str, Array]) -> Array:
-    """Energies are in hours of the car's own charging power."""
-    power = car["max_charge"]
-    spans = [car["energy_needed"] / power, car["contract_energy"] / power]
-    spans += [car["hours_left"], car["laxity"], car["contract_hours"]]
-    flows = [car[key] / power for key in ("lower", "upper", "max_discharge")]
-    return np.column_stack([np.ones_like(power), *np.log1p(spans), *flows, np.log(power / 11)])
-
-
-def _chances(car: dict[str, Array], later: Array, per_hour: int) -> Array:
-    """How the car's later steps compare with this one: to buy in, and to sell in."""
-    hours_on = np.arange(1, 24 * per_hour) / per_hour
-    staying = car["hours_left"][:, None] > hours_on
-    cheapest = np.sort(np.where(staying, later, BOUND), axis=1)
-    dearest = np.sort(np.where(car["contract_hours"][:, None] > hours_on, later, -BOUND), axis=1)
-    # The dearest step that the need would take if it all came later, and its two neighbours.
-    needed = np.ceil(per_hour * car["energy_needed"] / car["max_charge"]).astype(np.intp)[:, None]
-    places = (needed + np.arange(-2, 1)).clip(0, len(hours_on) - 1)
-    marginal = np.take_along_axis(cheapest, places, axis=1)
-    mean = (later * staying).sum(axis=1, keepdims=True) / staying.sum(axis=1, keepdims=True).clip(1)
-    soon = (later * staying)[:, :3]
-    return np.hstack([cheapest[:, :5], marginal, dearest[:, -3:], mean, soon])
-
-
-def _market(lanes: Observation, swing: Array) -> Array:
-    now = lanes["imbalance_forecast"][:, :1]
-    angle = lanes["clock"][:, Clock.HOUR, None] * (2 * np.pi / 24)
-    others = np.hstack([lanes["day_ahead_price"][:, :1], lanes["imbalance_history"][:, -3:]])
-    level = [now / swing / 4, np.log(swing / 0.02)]
-    return np.hstack([(others - now) / swing / 2, *level, np.sin(angle), np.cos(angle)])
-
-
-def _width(shape: Shape) -> int:
-    """Each kind of plant has its own, so no network is taken for one trained on another."""
-    return _HOURLY_FEATURES + shape.per_hour * (shape.per_hour > 1) + shape.peak
-
-
-def _extras(lanes: Observation, shape: Shape) -> list[Array]:
-    """Which part of the hour it is, and how much of what the cars could take is below the peak."""
-    extras = []
+    With steps shorter than an hour, a flag for each minute at which a step can begin says which
+    step of the hour this is. With a charge on the peak, `peak_share` is the month's peak so far
+    over the most that the cars could draw in this step.
+    """
+    optional = {}
     if shape.per_hour > 1:
-        part = lanes["clock"][:, Clock.HOUR, None] % 1 * shape.per_hour
-        extras += [part == np.arange(shape.per_hour)]
+        step_of_hour = lanes["clock"][:, Clock.HOUR] % 1 * shape.per_hour
+        for step in range(shape.per_hour):
+            minute = step * 60 // shape.per_hour
+            optional[f"is_minute_{minute}"] = step_of_hour == step
     if shape.peak:
-        most_kw = lanes["upper"].sum(axis=1, keepdims=True) * shape.per_hour
-        extras += [lanes["peak"] / np.maximum(most_kw, 1)]
-    return extras
+        max_load_kw = lanes["upper"].sum(axis=1) * shape.per_hour
+        optional["peak_share"] = lanes["peak"][:, 0] / np.maximum(max_load_kw, 1)
+    return optional
 
 
-def _site(lanes: Observation, swing: Array) -> Array:
-    """How the fleet stands to its commitment and to the grid limit."""
-    must, can, need, pace = (
-        values.sum(axis=1, keepdims=True, dtype=np.float64)
-        for values in (
-            np.maximum(lanes["lower"], 0),
-            lanes["upper"],
-            lanes["energy_needed"],
-            lanes["energy_needed"] / np.maximum(lanes["hours_left"], 1),
-        )
-    )
-    hours = step_hours(lanes)
-    spread, limit = lanes["spread_forecast"][:, :1] / swing, lanes["grid_limit"]
-    bought = np.tanh((-lanes["commitment"][:, :1] - must) / np.maximum(can - must, 1))
-    strain = np.hstack([must / hours, can / 2 / hours, need / 4, pace]) / np.where(
-        limit > 0, limit, np.inf
-    )
-    return np.hstack([spread, spread * bought, strain])
+def _site_features(lanes: Observation, price_scale: Array, step_hours: float) -> _Features:
+    """Return how each lane's load compares with what it bought day-ahead and with its grid limit.
+
+    The loads are shares of the limit: what the cars must take in this step, half of what they can
+    take, the power that would meet all needs within four hours, and the power that would meet
+    each need evenly over its stay.
+    """
+
+    def site_total(by_charger: Array) -> Array:
+        return np.asarray(by_charger.sum(axis=1, dtype=np.float64))
+
+    forced_kwh = site_total(np.maximum(lanes["lower"], 0))
+    max_kwh = site_total(lanes["upper"])
+    need_kwh = site_total(lanes["energy_needed"])
+    steady_kw = site_total(lanes["energy_needed"] / np.maximum(lanes["hours_left"], 1))
+    grid_limit_kw = lanes["grid_limit"][:, 0]
+    limit_kw = np.where(grid_limit_kw > 0, grid_limit_kw, np.inf)
+
+    spread = lanes["spread_forecast"][:, 0] / price_scale
+    # The surplus is the energy bought day-ahead that is left once the cars take what they must.
+    surplus_kwh = -lanes["commitment"][:, 0] - forced_kwh
+    flexible_kwh = np.maximum(max_kwh - forced_kwh, 1)
+    return {
+        "spread": spread,
+        "spread_times_surplus": spread * np.tanh(surplus_kwh / flexible_kwh),
+        "forced_load": forced_kwh / step_hours / limit_kw,
+        "half_max_load": max_kwh / 2 / step_hours / limit_kw,
+        "four_hour_load": need_kwh / 4 / limit_kw,
+        "steady_load": steady_kw / limit_kw,
+    }

@@ -1,6 +1,4 @@
-"""Views of the plant as a whole."""
-
-from typing import Any
+"""Views of the plant as a whole: one flat observation, and one action for all cars."""
 
 import numpy as np
 from gymnasium import spaces
@@ -10,62 +8,96 @@ from v2g_gym._fleet.sharing import water_fill
 from v2g_gym._spaces import Shape, action_for, observation_space
 
 SHARES = ("least-laxity", "most-laxity", "water-filling")
-BOUND = 10.0  # Scaled values are clipped to this.
+"""The rules by which the fleet's energy can be shared among the cars."""
 
-_KWH, _KW, _HOURS, _PRICE = 50.0, 11.0, 12.0, 0.1
-_CHARGER_UNITS = {
+BOUND = 10.0
+"""Every scaled value is clipped to plus or minus this."""
+
+_USUAL_ENERGY_KWH = 50.0
+_USUAL_POWER_KW = 11.0
+_USUAL_STAY_HOURS = 12.0
+_USUAL_PRICE = 0.1  # EUR/kWh
+_USUAL_SHARE_CHARGING = 1 / 4
+
+_UNIT_BY_KEY = {
     "connected": 1.0,
     "soc": 1.0,
-    "energy_needed": _KWH,
-    "hours_left": _HOURS,
-    "laxity": _HOURS,
-    "capacity": 2 * _KWH,
-    "max_charge": _KW,
-    "max_discharge": _KW,
+    "energy_needed": _USUAL_ENERGY_KWH,
+    "hours_left": _USUAL_STAY_HOURS,
+    "laxity": _USUAL_STAY_HOURS,
+    "capacity": 2 * _USUAL_ENERGY_KWH,
+    "max_charge": _USUAL_POWER_KW,
+    "max_discharge": _USUAL_POWER_KW,
     "signed": 1.0,
-    "contract_energy": _KWH,
-    "contract_hours": _HOURS,
-    "lower": _KW,
-    "upper": _KW,
+    "contract_energy": _USUAL_ENERGY_KWH,
+    "contract_hours": _USUAL_STAY_HOURS,
+    "lower": _USUAL_POWER_KW,
+    "upper": _USUAL_POWER_KW,
+    "day_ahead_price": _USUAL_PRICE,
+    "imbalance_forecast": _USUAL_PRICE,
+    "spread_forecast": _USUAL_PRICE,
+    "imbalance_history": _USUAL_PRICE,
 }
-_PRICE_KEYS = ("day_ahead_price", "imbalance_forecast", "spread_forecast", "imbalance_history")
+# The clock holds the local hour, the weekday, the hours of published prices, the hours to the
+# episode's end and the UTC hour.
 _CLOCK_UNITS = np.array([24, 7, 24, 168, 24], np.float32)
 
 
 def scaled_space(shape: Shape) -> spaces.Box:
+    """Return the space of what `scaled` returns for one environment."""
     return spaces.Box(-BOUND, BOUND, (spaces.flatdim(observation_space(shape)),), np.float32)
 
 
 def scaled(observation: Observation) -> Array:
-    """All of the observation as one vector of numbers near 1, by fixed units."""
-    site_kw = observation["connected"].shape[-1] * _KW / 4
-    parts = [observation[key] / unit for key, unit in _CHARGER_UNITS.items()]
-    parts += [observation[key] / _PRICE for key in _PRICE_KEYS]
-    parts += [observation[key] / site_kw for key in ("commitment", "grid_limit")]
-    parts += [observation["clock"] / _CLOCK_UNITS]
-    parts += [observation["peak"] / site_kw] if "peak" in observation else []
+    """Return the whole observation as one vector, with each key divided by its usual size."""
+    chargers = observation["connected"].shape[-1]
+    usual_site_kw = chargers * _USUAL_POWER_KW * _USUAL_SHARE_CHARGING
+    parts = [observation[key] / unit for key, unit in _UNIT_BY_KEY.items()]
+    parts.append(observation["commitment"] / usual_site_kw)
+    parts.append(observation["grid_limit"] / usual_site_kw)
+    parts.append(observation["clock"] / _CLOCK_UNITS)
+    if "peak" in observation:
+        parts.append(observation["peak"] / usual_site_kw)
     return np.concatenate(parts, axis=-1).clip(-BOUND, BOUND)
 
 
-def controllable_reward(info: dict[str, Any], retail_price: float) -> Any:
-    """Profit less the bids' gain on the price gap, the payoffs and the retail asked for."""
-    bid_back = info["commitment_kwh"] * info["imbalance_price"]
-    charges = sum(info.get(key, 0.0) for key in ("shortfall", "fees", "peak"))
-    return info["imbalance"] + bid_back + charges - retail_price * info["unserved_kwh"]
+def action_for_fleet(position: Array, observation: Observation, share: str) -> Array:
+    """Return the environment's action for one choice of the whole fleet's energy.
 
+    Args:
+        position: One number, or one for each lane, along a last axis of length 1. At -1 the fleet
+            takes the sum of its cars' `lower` bounds, and at 1 the sum of their `upper` bounds.
+        observation: The observation that the choice was made on.
+        share: The rule in `SHARES` that decides which cars get the energy above their `lower`.
+    """
+    lower_kwh = observation["lower"].astype(np.float64)
+    upper_kwh = observation["upper"].astype(np.float64)
+    range_kwh = upper_kwh - lower_kwh
+    share_of_range = (np.clip(position, -1, 1) + 1) / 2
+    extra_kwh = share_of_range * range_kwh.sum(axis=-1, keepdims=True)
 
-def shared_out(amount: Array, observation: Observation, share: str) -> Array:
-    """The action for a fleet total that `amount` places from `lower` (-1) to `upper` (1)."""
-    lower, upper = (observation[key].astype(np.float64) for key in ("lower", "upper"))
-    room = upper - lower
-    extra = (np.clip(amount, -1, 1) + 1) / 2 * room.sum(axis=-1, keepdims=True)
     if share == "water-filling":
-        total = lower.sum(axis=-1) + extra[..., 0]
-        flow = water_fill(np.zeros_like(room), np.ones_like(room), lower, upper, total)
-        return action_for(flow, observation)
-    urgency = observation["laxity"] if share == "least-laxity" else -observation["laxity"]
-    order = np.argsort(urgency, axis=-1, kind="stable")
-    queue = np.take_along_axis(room, order, axis=-1)
-    granted = np.clip(extra - (queue.cumsum(axis=-1) - queue), 0, queue)
-    np.put_along_axis(room, order, granted, axis=-1)
-    return action_for(lower + room, observation)
+        # With equal levels and equal rates, all cars get the same flow as far as their bounds let.
+        total_kwh = lower_kwh.sum(axis=-1) + extra_kwh[..., 0]
+        levels = np.zeros_like(range_kwh)
+        rates = np.ones_like(range_kwh)
+        flow_kwh = water_fill(levels, rates, lower_kwh, upper_kwh, total_kwh)
+    else:
+        laxity = observation["laxity"]
+        turn = laxity if share == "least-laxity" else -laxity
+        flow_kwh = lower_kwh + _serve_in_turn(extra_kwh, range_kwh, turn)
+    return action_for(flow_kwh, observation)
+
+
+def _serve_in_turn(available_kwh: Array, wished_kwh: Array, turn: Array) -> Array:
+    """Return what each car gets if wishes are met in full, lowest `turn` first, while energy lasts.
+
+    The cars lie along the last axis. `available_kwh` has a last axis of length 1.
+    """
+    queue = np.argsort(turn, axis=-1, kind="stable")
+    queued_kwh = np.take_along_axis(wished_kwh, queue, axis=-1)
+    ahead_kwh = queued_kwh.cumsum(axis=-1) - queued_kwh
+    granted_in_queue_kwh = np.clip(available_kwh - ahead_kwh, 0, queued_kwh)
+    granted_kwh = np.empty_like(wished_kwh)
+    np.put_along_axis(granted_kwh, queue, granted_in_queue_kwh, axis=-1)
+    return granted_kwh
