@@ -27,7 +27,7 @@ class _IntermediateCode(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-def register_inlined(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+def register_inner_function(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """Let compiled code call `function`, which is compiled with these options of `numba.njit`."""
     parameters = inspect.signature(function)
 

@@ -1,6 +1,7 @@
 """The decorators that compile the kernel and the planners, and keep the machine code on disk.
 
-Use `compiled` for a function that Python calls, and `inlined` for one that compiled code calls.
+Use `compiled` for a function that Python calls. Use `inlined` or `subroutine` for one that only
+compiled code calls.
 """
 
 import hashlib
@@ -24,7 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,  # No C code calls these functions.
 }
-_INLINED_OPTIONS = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 # A fault in `inlining.py` would show only once something is compiled, too late to do without it.
 # So later releases of numba take the slower way, which uses only its public interface.
@@ -73,14 +74,25 @@ def inlined(function: _Function) -> _Function:
     The copying makes a step 1.5 times as fast. The function itself is returned unchanged, so a
     call from Python is interpreted. Its parameters cannot have defaults.
     """
+    _register(function, _INNER_OPTIONS | {"forceinline": True})
+    return function
+
+
+def subroutine(function: _Function) -> _Function:
+    """Do as `inlined` does, but keep one copy of the code. This suits a large function."""
+    _register(function, _INNER_OPTIONS)
+    return function
+
+
+def _register(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Tell numba how to compile calls to `function`, in the quick way if its release allows."""
     if numba.version_info.short <= _LAST_NUMBA_TESTED:
         with suppress(ImportError, AttributeError):
-            from v2g_gym._fleet.inlining import register_inlined
+            from v2g_gym._fleet.inlining import register_inner_function
 
-            register_inlined(function, _INLINED_OPTIONS)
-            return function
-    register_jitable(**_INLINED_OPTIONS)(function)
-    return function
+            register_inner_function(function, options)
+            return
+    register_jitable(**options)(function)
 
 
 class _Disabled:
