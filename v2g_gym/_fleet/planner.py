@@ -1,159 +1,223 @@
-"""The cheapest schedule for each car on its own: Problem 16 where it splits by car.
+"""The cheapest schedule for each car on its own: the paper's Problem 16, where it splits by car.
 
-It is a minimum-cost flow along the car's steps, solved exactly by successive shortest paths.
-First the cheapest steps meet the need. Then, while it pays, energy is bought in one step and
-sold in another, as far as the chargers, the battery in between and the contract allow.
+A car must gain its need by the time that it departs. It may also sell energy, within its contract,
+as long as the battery stays between its lowest state of charge and its target. Finding the cheapest
+way to do so is a linear program, and more exactly a minimum-cost flow along the car's steps.
+
+It is solved exactly by successive shortest paths, which here take a simple form. First the need is
+bought in the cheapest steps. Then the planner finds the most profitable trade, which buys a kWh in
+one step and sells it in another, and makes as much of that trade as the charger, the battery and
+the contract allow. It repeats that until no trade pays or the contract's energy is used up.
+
+The search counts energy in the battery, and the charger's losses are folded into the prices.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_gym._arrays import Array, Floats
 from v2g_gym._fleet.car import battery_change, grid_flow, spare_kwh
-from v2g_gym._fleet.jit import compiled, inlined
-from v2g_gym._fleet.jobs import Schedules, extent
-from v2g_gym._fleet.records import Record
+from v2g_gym._fleet.jit import compiled, inlined, subroutine
+from v2g_gym._fleet.jobs import Schedules, count_steps
+from v2g_gym._fleet.records import Record, record
 
-_EMPTY_KWH = 1e-12
+# One step of the car that is being planned. Prices are in EUR/kWh.
+CAR_STEP = record(
+    congestion_price=np.float64,  # The caller's addition to both of the step's prices.
+    cost=np.float64,  # What it costs to put one kWh into the battery.
+    revenue=np.float64,  # What it earns to take one kWh out of the battery.
+    bought_kwh=np.float64,  # What goes into the battery.
+    sold_kwh=np.float64,  # What comes out of the battery.
+    gained_kwh=np.float64,  # What the battery has gained from the start to the end of this step.
+    charge_kwh=np.float64,  # The result: what the charger takes from the grid.
+    discharge_kwh=np.float64,  # The result: what the charger gives to the grid.
+)
+
+_NEGLIGIBLE_KWH = 1e-12
+_NO_STEP = -1
+
+
+class _BatteryLimits(NamedTuple):
+    """What one car's battery may do, in kWh on the battery's side of the charger."""
+
+    most_bought_kwh: float  # In one step.
+    most_sold_kwh: float  # In one step.
+    highest_gain_kwh: float  # The gain at which it reaches its target.
+    lowest_gain_kwh: float  # The negative gain at which it reaches its lowest state of charge.
+    contract_steps: int  # It may sell only in so many first steps.
 
 
 def plan_cars(jobs: Array, buy: Floats, sell: Floats, rules: Array) -> Schedules:
-    """Plan every job on its rows of prices, in EUR/kWh by step. A row repeats as need be."""
-    total, longest = extent.call(jobs)
-    plan = Schedules(np.zeros(total), np.zeros(total), np.empty(total))
-    _plan_all(jobs, buy, sell, rules, plan, np.zeros((4, longest)))
-    return plan
+    """Return the cheapest schedule of every job, each as if its car were alone.
+
+    `buy` and `sell` are tables of prices in EUR/kWh with a column for each step. A job names its
+    row in each, and a row repeats if the job outlasts it. `rules` has one `RULES` record.
+    """
+    total_steps, longest = count_steps.call(jobs)
+    schedules = Schedules(np.empty(total_steps), np.empty(total_steps), np.empty(total_steps))
+    _plan_each(jobs, buy, sell, rules, np.zeros(longest, CAR_STEP), schedules)
+    return schedules
 
 
 @compiled
-def _plan_all(
-    jobs: Array, buy: Floats, sell: Floats, rules: Array, plan: Schedules, scratch: Floats
+def _plan_each(
+    jobs: Array, buy: Floats, sell: Floats, rules: Array, car_steps: Array, schedules: Schedules
 ) -> None:
-    end, no_shift = 0, scratch[3]
-    for job in jobs:
-        start, end = end, end + job.steps
-        bought, sold = plan.charge_kwh[start:end], plan.discharge_kwh[start:end]
-        plan_car(job, buy, sell, no_shift, rules[0], bought, sold, scratch)
-    net_flows(plan, rules[0])
+    """Plan the jobs one by one in the scratch array `car_steps`, and fill in `schedules`."""
+    entry = 0
+    for index in range(len(jobs)):
+        job = jobs[index]
+        plan_car(job, buy, sell, rules[0], car_steps)
+        for step in range(job.steps):
+            schedules.charge_kwh[entry] = car_steps[step].charge_kwh
+            schedules.discharge_kwh[entry] = car_steps[step].discharge_kwh
+            entry += 1
+    fill_net_flows(schedules, rules[0])
 
 
 @inlined
-def net_flows(plan: Schedules, rules: Record) -> None:
-    for slot in range(len(plan.flow_kwh)):
-        gained = battery_change(plan.charge_kwh[slot], rules)
-        lost = battery_change(-plan.discharge_kwh[slot], rules)
-        plan.flow_kwh[slot] = grid_flow(gained + lost, rules)
+def fill_net_flows(schedules: Schedules, rules: Record) -> None:
+    """Set each `flow_kwh` to the flow that changes the battery as the charge and discharge do."""
+    for entry in range(len(schedules.flow_kwh)):
+        gain_kwh = battery_change(schedules.charge_kwh[entry], rules)
+        loss_kwh = battery_change(-schedules.discharge_kwh[entry], rules)
+        schedules.flow_kwh[entry] = grid_flow(gain_kwh + loss_kwh, rules)
 
 
 @inlined
-def plan_car(
-    job: Record,
-    buy: Floats,
-    sell: Floats,
-    shift: Floats,
-    rules: Record,
-    bought: Floats,
-    sold: Floats,
-    scratch: Floats,
-) -> float:
-    """Fill the zeros of `bought` and `sold` at prices raised by `shift`. Return the true cost."""
-    own_buy, own_sell = buy[job.buy_row], sell[job.sell_row]
-    cost, worth = scratch[0, : job.steps], scratch[1, : job.steps]  # Of a kWh in the battery.
-    for step in range(job.steps):
-        cost[step] = (_repeating(own_buy, step) + shift[step]) / rules.charge_efficiency
-        worth[step] = (_repeating(own_sell, step) + shift[step]) * rules.discharge_efficiency
-    _plan_battery(job, cost, worth, rules, bought, sold, scratch[2])
-    total = 0.0
-    for step in range(job.steps):
-        if bought[step] or sold[step]:
-            bought[step], sold[step] = (
-                grid_flow(bought[step], rules),
-                -grid_flow(-sold[step], rules),
-            )
-            total += bought[step] * _repeating(own_buy, step) - sold[step] * _repeating(
-                own_sell, step
-            )
-    return total
+def price_at(prices: Floats, row: int, step: int) -> float:
+    """Return the price of a step from a row of the table. The row repeats after its end."""
+    if step >= prices.shape[1]:  # Most steps skip the division, which is slow.
+        return float(prices[row, step % prices.shape[1]])
+    return float(prices[row, step])
 
 
-@inlined
-def _repeating(prices: Floats, step: int) -> float:
-    return float(prices[step if step < len(prices) else step % len(prices)])
+@subroutine
+def plan_car(job: Record, buy: Floats, sell: Floats, rules: Record, car_steps: Array) -> float:
+    """Write one car's cheapest schedule to the `charge_kwh` and `discharge_kwh` of `car_steps`.
 
+    The schedule is the cheapest at the car's prices plus each step's `congestion_price`. The
+    result is what it costs in euros at the car's prices alone.
+    """
+    stay = car_steps[: job.steps]
+    for step in range(len(stay)):
+        now = stay[step]
+        buy_price = price_at(buy, job.buy_row, step) + now.congestion_price
+        sell_price = price_at(sell, job.sell_row, step) + now.congestion_price
+        now.cost = buy_price / rules.charge_efficiency
+        now.revenue = sell_price * rules.discharge_efficiency
+        now.bought_kwh = now.sold_kwh = now.charge_kwh = now.discharge_kwh = 0.0
 
-@inlined
-def _plan_battery(
-    job: Record,
-    price: Floats,
-    worth: Floats,
-    rules: Record,
-    bought: Floats,
-    sold: Floats,
-    gained: Floats,
-) -> None:
-    """Fill in `bought` and `sold`, battery side. `gained` is scratch: its gain by each step."""
-    most_in = battery_change(job.max_charge_kwh, rules)
-    most_out = -battery_change(-job.max_discharge_kwh, rules)
-    budget = -battery_change(-job.contract_kwh, rules)
-    floor = -spare_kwh(job.stored_kwh, job.capacity_kwh, rules)
-    _meet_need(job.need_kwh, most_in, price, bought, gained)
-    while budget > _EMPTY_KWH:
-        buy, sell = _best_trade(job, price, worth, bought, sold, gained, most_in, most_out, floor)
-        if buy < 0:
+    limits = _BatteryLimits(
+        most_bought_kwh=battery_change(job.max_charge_kwh, rules),
+        most_sold_kwh=-battery_change(-job.max_discharge_kwh, rules),
+        highest_gain_kwh=job.need_kwh,
+        lowest_gain_kwh=-spare_kwh(job.stored_kwh, job.capacity_kwh, rules),
+        contract_steps=job.contract_steps,
+    )
+    _buy_need(stay, job.need_kwh, limits.most_bought_kwh)
+    sellable_kwh = -battery_change(-job.contract_kwh, rules)
+    while sellable_kwh > _NEGLIGIBLE_KWH:
+        buy_step, sell_step = _best_trade(stay, limits)
+        if buy_step == _NO_STEP:
             break
-        amount = min(budget, most_in - bought[buy], most_out - sold[sell])
-        for step in range(min(buy, sell), max(buy, sell)):
-            amount = min(
-                amount, job.need_kwh - gained[step] if buy < sell else gained[step] - floor
-            )
-        for step in range(min(buy, sell), max(buy, sell)):
-            gained[step] += amount if buy < sell else -amount
-        bought[buy] += amount
-        sold[sell] += amount
-        budget -= amount
+        sellable_kwh -= _trade(stay, limits, buy_step, sell_step, sellable_kwh)
+
+    cost_eur = 0.0
+    for step in range(len(stay)):
+        now = stay[step]
+        if now.bought_kwh != 0 or now.sold_kwh != 0:
+            now.charge_kwh = grid_flow(now.bought_kwh, rules)
+            now.discharge_kwh = -grid_flow(-now.sold_kwh, rules)
+            paid_eur = now.charge_kwh * price_at(buy, job.buy_row, step)
+            earned_eur = now.discharge_kwh * price_at(sell, job.sell_row, step)
+            cost_eur += paid_eur - earned_eur
+    return cost_eur
 
 
 @inlined
-def _meet_need(need: float, most_in: float, price: Floats, bought: Floats, gained: Floats) -> None:
-    while need > _EMPTY_KWH:
-        cheapest = -1
-        for step in range(len(price)):
-            if bought[step] == 0 and (cheapest < 0 or price[step] < price[cheapest]):
+def _buy_need(stay: Array, need_kwh: float, most_bought_kwh: float) -> None:
+    """Buy the car's need at full power in the cheapest steps, and set each step's `gained_kwh`."""
+    while need_kwh > _NEGLIGIBLE_KWH:
+        cheapest = _NO_STEP
+        lowest_cost = np.inf
+        for step in range(len(stay)):
+            if stay[step].bought_kwh == 0 and stay[step].cost < lowest_cost:
                 cheapest = step
-        if cheapest < 0:  # Full power in every step: only rounding is left.
+                lowest_cost = stay[step].cost
+        if cheapest == _NO_STEP:  # Every step is at full power, so nothing more can be bought.
             break
-        bought[cheapest] = min(need, most_in)
-        need -= bought[cheapest]
-    total = 0.0
-    for step in range(len(price)):
-        total += bought[step]
-        gained[step] = total
+        stay[cheapest].bought_kwh = min(need_kwh, most_bought_kwh)
+        need_kwh -= stay[cheapest].bought_kwh
+
+    gained_kwh = 0.0
+    for step in range(len(stay)):
+        gained_kwh += stay[step].bought_kwh
+        stay[step].gained_kwh = gained_kwh
 
 
 @inlined
-def _best_trade(
-    job: Record,
-    price: Floats,
-    worth: Floats,
-    bought: Floats,
-    sold: Floats,
-    gained: Floats,
-    most_in: float,
-    most_out: float,
-    floor: float,
-) -> tuple[int, int]:
-    """The steps to buy and to sell one more kWh in that earn the most, or (-1, -1)."""
-    best_buy, best_sell, best_margin = -1, -1, 0.0
-    for forward in (True, False):  # Buy first and hold it, or sell first and refill.
-        buy = -1
-        for count in range(len(price)):
-            step = count if forward else len(price) - 1 - count
+def _best_trade(stay: Array, limits: _BatteryLimits) -> tuple[int, int]:
+    """Return the steps to buy and to sell one more kWh in that earn most, or `_NO_STEP` twice.
+
+    A forward pass over the steps finds the trades that buy first and hold the energy. A backward
+    pass finds those that sell first and refill later. Each pass remembers the cheapest step to buy
+    in, and forgets it on meeting a full battery (forwards) or an empty one (backwards), since no
+    trade can reach across that.
+    """
+    best_buy_step = best_sell_step = _NO_STEP
+    best_margin = 0.0
+    for is_forward in (True, False):
+        buy_step = _NO_STEP
+        buy_cost = np.inf
+        for count in range(len(stay)):
+            step = count if is_forward else len(stay) - 1 - count
+            now = stay[step]
             if count > 0:
-                room = job.need_kwh - gained[step - 1] if forward else gained[step] - floor
-                buy = buy if room > _EMPTY_KWH else -1
-            if bought[step] < most_in - _EMPTY_KWH and (buy < 0 or price[step] < price[buy]):
-                buy = step
-            if buy >= 0 and step < job.contract_steps and sold[step] < most_out - _EMPTY_KWH:
-                margin = worth[step] - price[buy]
-                if margin > best_margin:
-                    best_buy, best_sell, best_margin = buy, step, margin
-    return best_buy, best_sell
+                boundary = stay[step - 1] if is_forward else now
+                if _room_kwh(boundary, limits, is_forward) <= _NEGLIGIBLE_KWH:
+                    buy_cost = np.inf
+            if now.bought_kwh < limits.most_bought_kwh - _NEGLIGIBLE_KWH and now.cost < buy_cost:
+                buy_step = step
+                buy_cost = now.cost
+            if step >= limits.contract_steps:
+                continue
+            margin = now.revenue - buy_cost
+            if now.sold_kwh < limits.most_sold_kwh - _NEGLIGIBLE_KWH and margin > best_margin:
+                best_buy_step = buy_step
+                best_sell_step = step
+                best_margin = margin
+    return best_buy_step, best_sell_step
+
+
+@inlined
+def _trade(
+    stay: Array, limits: _BatteryLimits, buy_step: int, sell_step: int, sellable_kwh: float
+) -> float:
+    """Buy in one step and sell in another as much as the limits allow, and return that energy.
+
+    `sellable_kwh` is what is left of the contract. Between the two steps, the battery is fuller by
+    the traded energy if the car buys first, and emptier if it sells first.
+    """
+    buys_first = buy_step < sell_step
+    first_step = min(buy_step, sell_step)
+    last_step = max(buy_step, sell_step)
+    traded_kwh = min(sellable_kwh, limits.most_bought_kwh - stay[buy_step].bought_kwh)
+    traded_kwh = min(traded_kwh, limits.most_sold_kwh - stay[sell_step].sold_kwh)
+    for step in range(first_step, last_step):
+        traded_kwh = min(traded_kwh, _room_kwh(stay[step], limits, buys_first))
+
+    for step in range(first_step, last_step):
+        stay[step].gained_kwh += traded_kwh if buys_first else -traded_kwh
+    stay[buy_step].bought_kwh += traded_kwh
+    stay[sell_step].sold_kwh += traded_kwh
+    return float(traded_kwh)
+
+
+@inlined
+def _room_kwh(car_step: Record, limits: _BatteryLimits, upwards: bool) -> float:
+    """Return how much more the battery may hold after a step, or how much less if not `upwards`."""
+    if upwards:
+        return float(limits.highest_gain_kwh - car_step.gained_kwh)
+    return float(car_step.gained_kwh - limits.lowest_gain_kwh)

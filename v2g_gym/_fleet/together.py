@@ -1,49 +1,78 @@
 """The cheapest schedules for cars that share commitments, a grid limit or a peak.
 
-This is Dantzig and Wolfe's decomposition. A simplex method over the steps' constraints puts a price
-on each step, the per-car planner answers with a schedule, and each car runs a mix of its answers.
-It starts from the cars' own cheapest plans, and so ends at once where those already fit together.
+One linear program over every car and step would be slow to solve in each step of an episode. But
+the cars are coupled only by a few constraints on their total load (`constraints.py`), and one car
+alone is quick to plan (`planner.py`). Dantzig and Wolfe's decomposition makes use of that.
+
+A small master problem (`basis.py`) knows a few whole schedules of each car, and chooses the
+weights with which each car mixes them. Its dual values put a congestion price on each step. The
+cars are then planned in turn at their own prices plus the congestion prices, and a schedule that
+lowers the master problem's cost is taken into it. When no car has such a schedule, the mix is
+optimal. A mix of feasible schedules is feasible, because a car's own constraints are linear.
+
+The search starts from each car's own cheapest schedule, so it ends at once if those fit together.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_gym._arrays import Array, Floats
-from v2g_gym._fleet.basis import LEAST_GAIN_EUR, Work, enter, load_of, reprice, start_basis
-from v2g_gym._fleet.jit import compiled, inlined
-from v2g_gym._fleet.jobs import Schedules
-from v2g_gym._fleet.planner import net_flows, plan_car
-from v2g_gym._fleet.records import Record, record
-
-# What ties one lane's cars together in one step. Energies are limits on the planned cars' load.
-TIE = record(
-    bought_kwh=np.float64,
-    spread=np.float64,  # Half of it is lost on each kWh that the load differs from what was bought.
-    free_kwh=np.float64,  # Imports beyond it raise the peak, or else break the limit.
-    export_kwh=np.float64,
+from v2g_gym._fleet.basis import (
+    LEAST_GAIN_EUR,
+    SimplexState,
+    pivot,
+    propose_schedule,
+    propose_slack_or_rise,
+    start_basis,
+    update_duals,
 )
-# The same for all steps: what a kWh more in the highest step costs, and how many more may be had.
-PEAK = record(price=np.float64, room_kwh=np.float64)
+from v2g_gym._fleet.constraints import list_constraints, most_constraints
+from v2g_gym._fleet.jit import compiled, inlined
+from v2g_gym._fleet.jobs import Schedules, count_steps
+from v2g_gym._fleet.planner import CAR_STEP, fill_net_flows, plan_car
+from v2g_gym._fleet.records import Record
 
-_DONE, _STUCK, _NO_ROOM = 0, 1, 2
-_USUAL_ROWS = 256  # Stays of weeks could need thousands, but seldom do.
-_MOST_PIVOTS = 2_000  # For each row and car. A handful is usual.
+# How an attempt to plan all lanes can end.
+_SOLVED = 0
+_NOT_CONVERGED = 1
+_TOO_MANY_ROWS = 2
+
+_USUAL_ROWS = 256  # Stays of weeks could need thousands of constraints, but seldom do.
+_MOST_PIVOTS = 2_000  # This many are allowed for each constraint and car. A handful is usual.
 
 
-def plan_together(
-    jobs: Array, buy: Floats, sell: Floats, rules: Array, edges: Array, ties: Array, peaks: Array
-) -> Schedules:
-    """Plan the jobs from `edges[i]` up to `edges[i + 1]` under `ties[i]` and `peaks[i]`."""
-    steps, cars = ties.shape[1], int((edges[1:] - edges[:-1]).max())
-    room = min(3 * steps + 1, _USUAL_ROWS)
+class Sites(NamedTuple):
+    """What couples the cars of each lane. Lanes do not affect each other."""
+
+    first_job: Array
+    """Lane `i` has the jobs from `first_job[i]` up to `first_job[i + 1]`."""
+    limits: Array
+    """A `SITE_LIMITS` record for each lane."""
+    steps: Array
+    """`SITE_STEP` records of the shape (lanes, steps of the longest job)."""
+
+
+def plan_together(jobs: Array, buy: Floats, sell: Floats, rules: Array, sites: Sites) -> Schedules:
+    """Return the schedules that are cheapest for each lane's cars together.
+
+    `buy` and `sell` are tables of prices in EUR/kWh with a column for each step, in which each job
+    names its rows. `rules` has one `RULES` record. Compiled code cannot allocate, so this makes
+    its arrays, and starts again with larger ones if a lane has more constraints than they hold.
+    """
+    total_steps, longest = count_steps.call(jobs)
+    most_cars = int((sites.first_job[1:] - sites.first_job[:-1]).max())
+    car_steps = np.empty(longest, CAR_STEP)
+    most_rows = min(most_constraints(longest), _USUAL_ROWS)
     while True:
-        plan = Schedules(*np.zeros((3, jobs["steps"].sum())))
-        work = Work.empty(cars, steps, room)
-        outcome = _plan_lanes(jobs, buy, sell, rules, edges, ties, peaks, work, plan)
-        if outcome == _DONE:
-            return plan
-        if outcome == _STUCK:
+        schedules = Schedules(np.zeros(total_steps), np.zeros(total_steps), np.empty(total_steps))
+        state = SimplexState.empty(most_cars, longest, most_rows)
+        outcome = _plan_lanes(jobs, buy, sell, rules, sites, state, car_steps, schedules)
+        if outcome == _SOLVED:
+            return schedules
+        if outcome == _NOT_CONVERGED:
             raise RuntimeError("The cars' joint plan did not converge.")
-        room *= 2
+        most_rows *= 2
 
 
 @compiled
@@ -52,115 +81,126 @@ def _plan_lanes(
     buy: Floats,
     sell: Floats,
     rules: Array,
-    edges: Array,
-    ties: Array,
-    peaks: Array,
-    work: Work,
-    plan: Schedules,
+    sites: Sites,
+    state: SimplexState,
+    car_steps: Array,
+    schedules: Schedules,
 ) -> int:
-    end = 0
-    for lane in range(len(ties)):
-        jobs = all_jobs[edges[lane] : edges[lane + 1]]
-        size = _set_rows(jobs, buy, sell, ties[lane], peaks[lane], work)
-        if size >= len(work.basis):
-            return _NO_ROOM
-        if not _optimise(jobs, buy, sell, rules[0], peaks[lane].price, work, size):
-            return _STUCK
+    """Plan the lanes one by one into the zeroed `schedules`, and return how the attempt ended."""
+    first_entry = 0
+    for lane in range(len(sites.limits)):
+        jobs = all_jobs[sites.first_job[lane] : sites.first_job[lane + 1]]
+        site = sites.limits[lane]
+        rows = list_constraints(jobs, buy, sell, site, sites.steps[lane], state.constraints)
+        if rows > len(state.inverse):
+            return _TOO_MANY_ROWS
+        if not _optimise(jobs, buy, sell, rules[0], site.rise_price, state, rows, car_steps):
+            return _NOT_CONVERGED
         for car in range(len(jobs)):
-            start, end = end, end + jobs[car].steps
-            _mix_in(work, work.keys[car], plan, start, end)
-            for basic in work.basis[:size]:
-                if basic.car == car:
-                    _mix_in(work, basic, plan, start, end)
-    net_flows(plan, rules[0])
-    return _DONE
-
-
-@inlined
-def _mix_in(work: Work, part: Record, plan: Schedules, start: int, end: int) -> None:
-    for step in range(end - start):
-        plan.charge_kwh[start + step] += part.value * work.charge[part.slot, step]
-        plan.discharge_kwh[start + step] += part.value * work.discharge[part.slot, step]
-
-
-@inlined
-def _set_rows(jobs: Array, buy: Floats, sell: Floats, ties: Array, peak: Record, work: Work) -> int:
-    """Write the constraints that the cars could reach, and return how many there are."""
-    most_in, most_out, steps, dearest = work.scratch[0], work.scratch[1], 0, 0.0
-    most_in[:] = most_out[:] = 0.0
-    for job in jobs:
-        steps = max(steps, job.steps)
-        for step in range(job.steps):
-            most_in[step] += job.max_charge_kwh
-            most_out[step] += job.max_discharge_kwh if step < job.contract_steps else 0.0
-            prices = buy[job.buy_row, step % buy.shape[1]], sell[job.sell_row, step % sell.shape[1]]
-            dearest = max(dearest, abs(prices[0]) + abs(prices[1]) + ties[step].spread)
-    breach, size = 1 + 10 * (dearest + peak.price), 0  # No saving is worth breaking a limit.
-    rises = -1.0 if peak.price > 0 else 0.0
-    for step in range(steps):
-        tie = ties[step]
-        if tie.spread > 0:
-            size = _add(work, size, step, 1.0, 0.0, tie.bought_kwh, tie.spread / 2, tie.spread / 2)
-        if most_in[step] > tie.free_kwh:
-            size = _add(work, size, step, 1.0, rises, tie.free_kwh, 0.0, breach)
-        if most_out[step] > tie.export_kwh:
-            size = _add(work, size, step, -1.0, 0.0, tie.export_kwh, 0.0, breach)
-    if size and rises and peak.room_kwh < np.inf:
-        size = _add(work, size, 0, 0.0, 1.0, peak.room_kwh, 0.0, breach * steps)
-    return size
-
-
-@inlined
-def _add(
-    work: Work,
-    size: int,
-    step: int,
-    load: float,
-    peak: float,
-    bound: float,
-    under: float,
-    over: float,
-) -> int:
-    row = work.rows[size]
-    row.step, row.load, row.peak, row.bound = step, load, peak, bound
-    row.under, row.over = under, over
-    return size + 1
+            _add_mix(state, rows, car, jobs[car].steps, schedules, first_entry)
+            first_entry += jobs[car].steps
+    fill_net_flows(schedules, rules[0])
+    return _SOLVED
 
 
 @inlined
 def _optimise(
-    jobs: Array, buy: Floats, sell: Floats, rules: Record, peak_price: float, work: Work, size: int
+    jobs: Array,
+    buy: Floats,
+    sell: Floats,
+    rules: Record,
+    rise_price: float,
+    state: SimplexState,
+    rows: int,
+    car_steps: Array,
 ) -> bool:
-    """Let the cars answer the prices in turn, until none of them can improve on its mix."""
-    cars, new = len(jobs), work.basis[size]
-    new.slot, work.shift[:], car = cars + size, 0.0, 0
+    """Solve one lane's master problem of `rows` constraints, and return whether it converged.
+
+    Each round brings one variable into the basis. A slack or the peak's rise is tried first, since
+    that needs no planning. Otherwise the cars are planned in turn at the congestion prices, until
+    one has a schedule that lowers the cost. If none has, `state` holds the optimal mix.
+    """
+    cars = len(jobs)
+    _clear_congestion_prices(car_steps)
     for car in range(cars):
-        key = work.keys[car]
-        key.slot, key.cost, key.value = car, _answer(jobs[car], buy, sell, rules, work, car), 1.0
-    if size == 0:
+        key = state.keys[car]
+        key.slot = car
+        key.value = 1.0
+        key.cost = plan_car(jobs[car], buy, sell, rules, car_steps)
+        _store_schedule(car_steps, jobs[car].steps, state, key.slot)
+    if rows == 0:
         return True
-    start_basis(work, size, cars)
-    for _ in range(_MOST_PIVOTS * (size + cars)):
-        gain, asked = reprice(work, size, peak_price), 0
-        while gain <= LEAST_GAIN_EUR:
-            if asked == cars:
+
+    start_basis(state, rows, cars)
+    candidate = state.basis[rows]
+    car = cars - 1  # The car that was planned last.
+    for _ in range(_MOST_PIVOTS * (rows + cars)):
+        update_duals(state, rows)
+        gain_eur = propose_slack_or_rise(state, rows, rise_price)
+        if gain_eur <= LEAST_GAIN_EUR:
+            _set_congestion_prices(state, rows, car_steps)
+        cars_tried = 0
+        while gain_eur <= LEAST_GAIN_EUR:
+            if cars_tried == cars:
                 return True
-            car, asked = (car + 1) % cars, asked + 1
-            new.car, new.cost = car, _answer(jobs[car], buy, sell, rules, work, new.slot)
-            key = work.keys[car]
-            gain = key.cost - new.cost
-            for row in work.rows[:size]:
-                change = load_of(work, new.slot, row.step) - load_of(work, key.slot, row.step)
-                row.entry = row.load * change
-                gain += row.dual * row.entry
-        if not enter(work, size, gain):
+            cars_tried += 1
+            car = (car + 1) % cars
+            cost_eur = plan_car(jobs[car], buy, sell, rules, car_steps)
+            _store_schedule(car_steps, jobs[car].steps, state, candidate.slot)
+            gain_eur = propose_schedule(state, rows, car, cost_eur)
+        if not pivot(state, rows, gain_eur):
             return False
     return False
 
 
 @inlined
-def _answer(job: Record, buy: Floats, sell: Floats, rules: Record, work: Work, slot: int) -> float:
-    """Put the car's cheapest schedule at the shifted prices in a slot, and return its true cost."""
-    charge, discharge = work.charge[slot], work.discharge[slot]
-    charge[:] = discharge[:] = 0.0
-    return plan_car(job, buy, sell, work.shift, rules, charge, discharge, work.scratch)
+def _clear_congestion_prices(car_steps: Array) -> None:
+    """Let the next cars be planned at their own prices alone."""
+    for step in range(len(car_steps)):
+        car_steps[step].congestion_price = 0.0
+
+
+@inlined
+def _set_congestion_prices(state: SimplexState, rows: int, car_steps: Array) -> None:
+    """Set each step's congestion price: what one more kWh of load there costs the other cars.
+
+    A constraint's dual is the change in cost for one more kWh of its bound, which load uses up.
+    """
+    _clear_congestion_prices(car_steps)
+    for row in range(rows):
+        constraint = state.constraints[row]
+        car_steps[constraint.step].congestion_price -= state.duals[row] * constraint.load_factor
+
+
+@inlined
+def _store_schedule(car_steps: Array, steps: int, state: SimplexState, slot: int) -> None:
+    """Copy a newly planned schedule of so many `steps` to a slot of `state`, padded with zeros."""
+    for step in range(steps):
+        state.charge_kwh[slot, step] = car_steps[step].charge_kwh
+        state.discharge_kwh[slot, step] = car_steps[step].discharge_kwh
+    for step in range(steps, len(car_steps)):
+        state.charge_kwh[slot, step] = 0.0
+        state.discharge_kwh[slot, step] = 0.0
+
+
+@inlined
+def _add_mix(
+    state: SimplexState, rows: int, car: int, steps: int, schedules: Schedules, first_entry: int
+) -> None:
+    """Add the weighted sum of a car's schedules to `schedules`, from `first_entry` on."""
+    _add_weighted(state, state.keys[car], steps, schedules, first_entry)
+    for row in range(rows):
+        if state.basis[row].car == car:
+            _add_weighted(state, state.basis[row], steps, schedules, first_entry)
+
+
+@inlined
+def _add_weighted(
+    state: SimplexState, variable: Record, steps: int, schedules: Schedules, first_entry: int
+) -> None:
+    """Add the schedule of `variable`, times its weight, to `schedules` from `first_entry` on."""
+    weight = variable.value
+    slot = variable.slot
+    for step in range(steps):
+        schedules.charge_kwh[first_entry + step] += weight * state.charge_kwh[slot, step]
+        schedules.discharge_kwh[first_entry + step] += weight * state.discharge_kwh[slot, step]

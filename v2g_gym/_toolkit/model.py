@@ -8,49 +8,73 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2g_gym._arrays import Array, Floats, Observation
+from v2g_gym._bill import has_peak_charge, net_import, planned_peak_price
 from v2g_gym._contracts.menu import ContractMenu
+from v2g_gym._fleet.constraints import SITE_LIMITS, SITE_STEP
+from v2g_gym._fleet.jobs import count_steps
 from v2g_gym._fleet.planner import plan_cars
+from v2g_gym._fleet.records import Clock
 from v2g_gym._fleet.sharing import water_fill
-from v2g_gym._fleet.together import PEAK, TIE, plan_together
+from v2g_gym._fleet.together import Sites, plan_together
 from v2g_gym._market.prices import BID_HOUR
 from v2g_gym._spaces import action_for
 from v2g_gym._timeline.timeline import Timeline
-from v2g_gym._toolkit.plan import Plan, Tasks, check_observation, rows_of
+from v2g_gym._toolkit.plan import Plan, PlanningProblem, check_observation, table_by_step
 from v2g_gym._toolkit.training import Training, build_training
-
-_DAYS_A_MONTH = 30.44
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Every rule of the plant, and nothing of its future. Get one from `model_of`.
+    """The rules of the plant, and planners that keep to them. Get one from `model_of(env)`.
 
-    A field that is named as a setting of `gym.make` is that setting. The methods take the
-    observation of one environment, or of a vector environment for all its lanes at once.
+    A model holds nothing of the validation or test split, so an agent can use all of it without
+    seeing the future. The methods take the observation of one environment, or that of a vector
+    environment for all its lanes (parallel episodes) at once. This is a whole agent:
+
+        model = v2g_gym.model_of(env)
+
+        def policy(observation):
+            price = observation["imbalance_forecast"]
+            plan = model.plan(observation, buy=price + model.import_fee, sell=price)
+            return model.action_for(plan.first_kwh, observation)
     """
 
     step_hours: float
+    """The length of a step in hours."""
     chargers: int
+    """The number of chargers, which is the length of an action."""
     charge_efficiency: float
+    """The share of the energy from the grid that reaches the battery."""
     discharge_efficiency: float
+    """The share of the energy from the battery that reaches the grid."""
     soc_min: float
+    """No battery is discharged below this state of charge, from 0 to 1."""
     soc_max: float
+    """No battery is charged above this state of charge, from 0 to 1."""
     retail_price: float
+    """What drivers pay for their energy, in EUR/kWh."""
     grid_limit_kw: float | None
+    """The most that the chargers together may import or export, or None if there is no limit."""
     early_departures: bool
+    """Whether a car may leave before the time that the observation shows."""
     shortfall_price: float
+    """The penalty for energy that a car lacks when it leaves early, in EUR/kWh."""
     import_fee: float
+    """The tax and grid fee on what the chargers take, in EUR/kWh."""
     peak_price: float
+    """The price of the month's highest import, in EUR/kW."""
     menu: ContractMenu | None
-    """What arriving cars are offered, if anything."""
+    """The contracts that arriving cars are offered, or None if there are none."""
     timezone: str
+    """The name of the site's time zone."""
     episode_days: int
+    """The length of an episode in days."""
     bid_hour: int
-    """The local hour from which `commitment` shows tomorrow's bids."""
+    """The local hour from which the observation's `commitment` shows tomorrow's bids."""
     training: Training
-    """`sessions`, `prices` and `forecasts()`, to fit on."""
+    """The training split to fit on: its `sessions`, `prices` and `forecasts()`."""
     settings: dict[str, Any]
-    """All the settings, as a result records them."""
+    """All the settings of `gym.make` in JSON's types, as a result records them."""
     _rules: Array
 
     def plan(
@@ -58,15 +82,29 @@ class Model:
     ) -> Plan:
         """Find each car's exact cheapest schedule up to its departure, as if it were alone.
 
+        A schedule gives the car the energy that it needs, and keeps to its power, its battery and
+        its contract. It ignores what the cars share, such as a grid limit: see `plan_together`.
+
         Args:
-            observation: The cars to plan: those whose `hours_left` is above zero.
-            buy: EUR/kWh by step, from this one on. One row serves all cars, or give a row for each
-                charger. With lanes, give one row, a row a lane, or (lanes, chargers, steps). A row
-                repeats if a stay outlasts it.
-            sell: What discharged energy earns, likewise. By default `buy`.
+            observation: The environment's observation. Every car whose `hours_left` is above zero
+                is planned, so set that to zero in a copy to leave a car out.
+            buy: What charging costs in EUR/kWh, by step from this one on. Add `import_fee`
+                yourself. The shape is (steps,) or (chargers, steps). For a vector environment it
+                is (steps,), (lanes, steps) or (lanes, chargers, steps). The prices repeat if a
+                stay outlasts them.
+            sell: What discharging earns, in any of the same shapes. By default it is `buy`.
+
+        Returns:
+            A plan whose `first_kwh` is this step's flow for each charger, positive to charge. Its
+            `flow_kwh`, `charge_kwh` and `discharge_kwh` have a further axis for the steps.
+
+        Raises:
+            TypeError: The observation is not a dict, as after a wrapper that flattens it.
+            ValueError: The prices have another shape or are not finite, or a car has a value that
+                is negative or not finite, or hours left that are no whole number of steps.
         """
-        tasks = Tasks.of(observation, buy, sell, self.step_hours)
-        return tasks.plan(plan_cars(tasks.jobs, tasks.buy, tasks.sell, self._rules))
+        problem = PlanningProblem.from_observation(observation, buy, sell, self.step_hours)
+        return problem.plan_from(plan_cars(problem.jobs, problem.buy, problem.sell, self._rules))
 
     def plan_together(
         self,
@@ -75,81 +113,163 @@ class Model:
         sell: ArrayLike | None = None,
         other_kwh: ArrayLike = 0.0,
     ) -> Plan:
-        """Find the schedules that are cheapest for the plant as a whole.
+        """Find the exact cheapest schedules for the plant as a whole.
 
-        Beyond what `plan` weighs, the cars keep within the observation's `grid_limit`, lose half of
-        its `spread_forecast` on each kWh by which they miss a `commitment`, and pay for raising its
-        `peak`. Where none of these applies, this is `plan`.
+        Beyond what `plan` weighs, this heeds three things that the cars share. It reads them from
+        the observation, so pass a changed copy to plan with a margin. If none applies, the result
+        is that of `plan`.
+
+        - The cars' total load stays within `grid_limit`. Where that is impossible, the plan breaks
+          the limit as little as it can.
+        - In the steps that have been bid for, each kWh by which the load misses the `commitment`
+          loses half of `spread_forecast`.
+        - Each kW above `peak` costs `peak_price`, or its share if the episode is under a month.
 
         Args:
+            observation: The environment's observation.
+            buy: What charging costs in EUR/kWh by step, in the shapes that `plan` takes.
+            sell: What discharging earns. By default it is `buy`.
             other_kwh: The load of cars that are not planned, such as those still to come, by step
-                from this one on. With lanes, give one row or a row a lane. It is zero after that.
-                A single number holds for every step.
+                from this one on. The shape is (steps,), or also (lanes, steps) for a vector
+                environment. It is zero after its last step. A single number holds for every step.
+
+        Returns:
+            A plan as `plan` returns it. Bad arguments also raise the same errors as there.
         """
         check_observation(observation)
-        limit, spread = observation["grid_limit"], observation["spread_forecast"]
-        if not (self.peak_price or np.count_nonzero(limit) or np.count_nonzero(spread)):
+        cars_are_coupled = (
+            has_peak_charge(self)
+            or np.count_nonzero(observation["grid_limit"])
+            or np.count_nonzero(observation["spread_forecast"])
+        )
+        if not cars_are_coupled:
             return self.plan(observation, buy, sell)
-        tasks, lanes = (
-            Tasks.of(observation, buy, sell, self.step_hours),
-            observation["hours_left"].shape[:-1],
-        )
-        steps = tasks.jobs["steps"].max(initial=1)
-        other = other_kwh if np.ndim(other_kwh) else np.full(steps, other_kwh)
-        ties, peaks = self._ties(observation, rows_of("other_kwh", other, lanes)[0], steps)
-        edges = tasks.jobs["place"].searchsorted(np.arange(len(ties) + 1) * tasks.shape[-1])
-        return tasks.plan(
-            plan_together(tasks.jobs, tasks.buy, tasks.sell, self._rules, edges, ties, peaks)
-        )
+        return self._plan_coupled(observation, buy, sell, other_kwh, base_load_kwh=0.0)
 
     def action_for(self, flow_kwh: ArrayLike, observation: Observation) -> Array:
-        """The action that asks each charger for this many grid kWh, positive to charge."""
+        """Return the action that asks each charger for a given energy in this step.
+
+        Args:
+            flow_kwh: The grid kWh for each charger, positive to charge and negative to discharge.
+                The shape is (chargers,), or (lanes, chargers) for a vector environment.
+            observation: The environment's observation, which has each car's power.
+
+        Returns:
+            A float32 array of the same shape, from -1 to 1. A flow beyond a car's power asks for
+            its full power.
+        """
         return action_for(np.asarray(flow_kwh), observation)
 
     def least_laxity_first(self, total_kwh: ArrayLike, observation: Observation) -> Floats:
         """Share out this step's energy so that the cars with the least time to spare get it.
 
-        Every car gets at least what it must take, and none discharges.
+        Every car gets at least what it must take and at most what it can take, and none
+        discharges. So the shares add up to `total_kwh` only if those bounds allow it.
+
+        Args:
+            total_kwh: The grid kWh to share out. For a vector environment, give one number for all
+                lanes or one for each.
+            observation: The environment's observation.
+
+        Returns:
+            The grid kWh for each charger, to pass to `action_for`.
         """
-        least = np.maximum(observation["lower"], 0)
-        total = np.broadcast_to(total_kwh, least.shape[:-1])
-        power, most = observation["max_charge"], observation["upper"]
-        return water_fill(observation["laxity"], power, least, most, total)
+        least_kwh = np.maximum(observation["lower"], 0)
+        return water_fill(
+            level=observation["laxity"],
+            rate=observation["max_charge"],
+            low=least_kwh,
+            high=observation["upper"],
+            total=np.broadcast_to(total_kwh, least_kwh.shape[:-1]),
+        )
 
-    def _ties(self, observation: Observation, other: Floats, steps: int) -> tuple[Array, Array]:
-        lead, hours = np.arange(steps), self.step_hours
+    def _plan_coupled(
+        self,
+        observation: Observation,
+        buy: ArrayLike,
+        sell: ArrayLike | None,
+        other_kwh: ArrayLike,
+        base_load_kwh: Floats | float,
+    ) -> Plan:
+        """Run the joint planner on the arguments of `plan_together` and a base load.
 
-        def by_lane(key: str) -> Array:
-            values = np.array(observation[key], np.float64, ndmin=1)
-            return values.reshape(-1, values.shape[-1])
+        The base load is what the site uses apart from the chargers. It counts for the net import
+        and the peak, but not for the grid limit. It is one number, or has a column for each step
+        of the longest stay and perhaps a row for each lane. Steps after a lane's last departure
+        are not planned, so a peak that the base load sets in them belongs in `observation["peak"]`.
+        """
+        problem = PlanningProblem.from_observation(observation, buy, sell, self.step_hours)
+        _, steps = count_steps.call(problem.jobs)
+        if np.ndim(other_kwh) == 0:
+            other_kwh = np.full(steps, other_kwh)
+        other_table, _ = table_by_step("other_kwh", other_kwh, problem.shape[:-1])
 
-        hour, limit = by_lane("clock")[:, :1], by_lane("grid_limit") * hours
-        limit[limit == 0] = np.inf
-        ties, peaks = np.zeros((len(hour), steps), TIE), np.zeros(len(hour), PEAK)
-        taken = np.zeros(ties.shape)
-        taken[:, : other.shape[1]] = other[:, :steps]
-        ties["bought_kwh"] = -taken - by_lane("commitment").take(lead, axis=1, mode="wrap")
-        # Bids that are still to come can follow the plan.
-        is_bid_for = lead * hours < 24 - hour * (hour < self.bid_hour)
-        ties["spread"] = by_lane("spread_forecast").take(lead, axis=1, mode="wrap") * is_bid_for
-        free = limit
-        if self.peak_price:  # No observation says when the month ends.
-            free = np.minimum(limit, by_lane("peak") * hours)
-            peaks["price"] = self.peak_price * min(1, self.episode_days / _DAYS_A_MONTH) / hours
-            peaks["room_kwh"] = (limit - free)[:, 0]
-        ties["free_kwh"], ties["export_kwh"] = free - np.minimum(taken, limit), limit
-        return ties, peaks
+        limits = self._site_limits(observation)
+        first_charger_of_lane = np.arange(len(limits) + 1) * problem.shape[-1]
+        sites = Sites(
+            first_job=problem.jobs["charger"].searchsorted(first_charger_of_lane),
+            limits=limits,
+            steps=self._site_steps(observation, steps, other_table, base_load_kwh),
+        )
+        schedules = plan_together(problem.jobs, problem.buy, problem.sell, self._rules, sites)
+        return problem.plan_from(schedules)
+
+    def _site_limits(self, observation: Observation) -> Array:
+        """Return a `SITE_LIMITS` record for each lane, with its grid limit and its peak."""
+        limits = np.zeros(len(_by_lane(observation["clock"])), SITE_LIMITS)
+        limit_kwh = _by_lane(observation["grid_limit"])[:, 0] * self.step_hours
+        limit_kwh[limit_kwh == 0] = np.inf  # The observation shows zero where there is no limit.
+        limits["limit_kwh"] = limit_kwh
+        if has_peak_charge(self):
+            limits["paid_peak_kwh"] = _by_lane(observation["peak"])[:, 0] * self.step_hours
+            limits["rise_price"] = planned_peak_price(self, self.episode_days, self.step_hours)
+        return limits
+
+    def _site_steps(
+        self, observation: Observation, steps: int, other_kwh: Floats, base_load_kwh: Floats | float
+    ) -> Array:
+        """Return a `SITE_STEP` record for each lane and each of the next `steps`.
+
+        `other_kwh` has one row, or a row for each lane, and counts as zero after its last column.
+        The observation's commitments and spreads cover a day, and repeat after that.
+        """
+        steps_ahead = np.arange(steps)
+        commitment_kwh = _by_lane(observation["commitment"]).take(steps_ahead, axis=1, mode="wrap")
+        spread = _by_lane(observation["spread_forecast"]).take(steps_ahead, axis=1, mode="wrap")
+
+        # Before the bid hour, only the rest of today has been bid for. The later steps lose no
+        # spread, because their bids can still follow the plan.
+        hour = _by_lane(observation["clock"])[:, Clock.HOUR.value, np.newaxis]
+        hours_bid_for = 24 - hour * (hour < self.bid_hour)
+        is_bid_for = steps_ahead * self.step_hours < hours_bid_for
+
+        site_steps = np.zeros((len(hour), steps), SITE_STEP)
+        other_cars_kwh = site_steps["other_cars_kwh"]
+        other_cars_kwh[:, : other_kwh.shape[1]] = other_kwh[:, :steps]
+        site_steps["base_load_kwh"] = base_load_kwh
+        site_steps["balanced_load_kwh"] = -net_import(other_cars_kwh, commitment_kwh, base_load_kwh)
+        site_steps["spread"] = spread * is_bid_for
+        return site_steps
+
+
+def _by_lane(values: ArrayLike) -> Floats:
+    """Return an entry of an observation as float64, with a row for each lane."""
+    array = np.array(values, np.float64, ndmin=1)
+    return array.reshape(-1, array.shape[-1])
 
 
 def build_model(timeline: Timeline) -> Model:
-    settings, dataset = timeline.settings, timeline.dataset
-    per_hour = timeline.calendar.per_hour
-    same = {field.name for field in fields(Model)} & set(vars(settings)) - {"chargers", "menu"}
+    """Return the model of the environment that runs on this timeline."""
+    settings = timeline.settings
+    dataset = timeline.dataset
+    # A field that is named as a setting holds that setting. Two of them have defaults to resolve.
+    field_names = {field.name for field in fields(Model)}
+    copied_names = field_names.intersection(vars(settings)) - {"chargers", "menu"}
     return Model(
-        step_hours=1 / per_hour,
+        step_hours=1 / timeline.calendar.per_hour,
         chargers=timeline.chargers,
         episode_days=settings.days or len(dataset._days[settings.split]),
-        **{name: getattr(settings, name) for name in sorted(same)},
+        **{name: getattr(settings, name) for name in sorted(copied_names)},
         menu=settings._offered_menu(),
         timezone=dataset.timezone,
         bid_hour=BID_HOUR,

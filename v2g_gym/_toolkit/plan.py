@@ -11,82 +11,116 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2g_gym._arrays import Array, Floats
-from v2g_gym._fleet.jobs import JOB, JOB_KEYS, Schedules, fill_first, fill_jobs, slots
+from v2g_gym._fleet.jobs import (
+    HOURS_LEFT,
+    JOB,
+    JOB_KEYS,
+    NO_FAULT,
+    Schedules,
+    copy_first_flows,
+    fill_jobs,
+    slots,
+)
 
-_JOB_VALUES = itemgetter(*JOB_KEYS)
+_get_job_values = itemgetter(*JOB_KEYS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """Each car's cheapest schedule, in grid kWh and positive to charge.
+    """Each car's schedule, as `Model.plan` and `Model.plan_together` return it.
 
-    The tables have a row for each charger and a column for each step of the longest stay, with
-    the lanes in front if there are any. They are laid out only when they are asked for.
+    All energy is in kWh on the grid's side of the charger. `first_kwh` is what to do now: pass it
+    to `Model.action_for`. The three tables have the shape (chargers, steps), or (lanes, chargers,
+    steps) for a vector environment. Their steps run from this one to the end of the longest stay,
+    and they hold zero where a charger has no car. Each is built when it is first read.
     """
 
     first_kwh: Floats
-    """By charger: this step's flow."""
+    """This step's flow for each charger, positive to charge."""
     _jobs: Array
     _schedules: Schedules
 
     @cached_property
     def flow_kwh(self) -> Floats:
-        """The flow in every step."""
-        return self._table(self._schedules.flow_kwh)
+        """The flow of each charger in each step, positive to charge."""
+        return self._as_table(self._schedules.flow_kwh)
 
     @cached_property
     def charge_kwh(self) -> Floats:
-        """What is bought. Where prices pay for wasting energy, a step both buys and sells."""
-        return self._table(self._schedules.charge_kwh)
+        """What each charger buys in each step.
+
+        Where negative prices pay for wasting energy, a plan both buys and sells in one step. A
+        charger cannot do that, so `flow_kwh` is the one flow that changes the battery as much.
+        """
+        return self._as_table(self._schedules.charge_kwh)
 
     @cached_property
     def discharge_kwh(self) -> Floats:
-        """What is sold, as a positive amount. `flow_kwh` changes the battery as the two do."""
-        return self._table(self._schedules.discharge_kwh)
+        """What each charger sells in each step, as a positive amount."""
+        return self._as_table(self._schedules.discharge_kwh)
 
-    def _table(self, values: Floats) -> Floats:
-        job, lead = slots(self._jobs["steps"])
-        table = np.zeros((self.first_kwh.size, self._jobs["steps"].max(initial=1)))
-        table[self._jobs["place"][job], lead] = values
+    def _as_table(self, values: Floats) -> Floats:
+        """Arrange the jobs' values, which are laid end to end, by charger and step."""
+        job, step = slots(self._jobs["steps"])
+        longest_stay = self._jobs["steps"].max(initial=1)
+        table = np.zeros((self.first_kwh.size, longest_stay))
+        table[self._jobs["charger"][job], step] = values
         return table.reshape(*self.first_kwh.shape, -1)
 
 
-class Tasks(NamedTuple):
+class PlanningProblem(NamedTuple):
+    """The cars of an observation and their prices, in the form that the compiled planners take."""
+
     shape: tuple[int, ...]
-    """Of the chargers, with the lanes in front if there are any."""
+    """The shape of the observation's chargers: (chargers,) or (lanes, chargers)."""
     jobs: Array
+    """A `JOB` record for each car, in the order of the lanes and chargers."""
     buy: Floats
+    """The prices for charging, with a column for each step. Each job names its row."""
     sell: Floats
+    """The prices for discharging, in the same form."""
 
     @classmethod
-    def of(
+    def from_observation(
         cls,
         observation: Mapping[str, Any],
         buy: ArrayLike,
         sell: ArrayLike | None,
         step_hours: float,
-    ) -> "Tasks":
+    ) -> "PlanningProblem":
+        """Check the arguments of `Model.plan`, and make a job of each car that has hours left."""
         check_observation(observation)
-        seen = np.array(_JOB_VALUES(observation), np.float64, order="C")
-        shape, seen = seen.shape[1:], seen.reshape(len(JOB_KEYS), -1)
-        buy, a_buy_row = rows_of("buy", buy, shape)
-        sell, a_sell_row = (buy, a_buy_row) if sell is None else rows_of("sell", sell, shape)
-        jobs = np.zeros(np.count_nonzero(seen[0]), JOB)
-        if (faulty := fill_jobs.call(seen, float(step_hours), a_buy_row, a_sell_row, jobs)) >= 0:
-            values = dict(zip(JOB_KEYS, seen[:, faulty].tolist(), strict=True))
+        observed = np.array(_get_job_values(observation), np.float64, order="C")
+        shape = observed.shape[1:]
+        observed = observed.reshape(len(JOB_KEYS), -1)
+        buy, chargers_per_buy_row = table_by_step("buy", buy, shape)
+        if sell is None:
+            sell = buy
+            chargers_per_sell_row = chargers_per_buy_row
+        else:
+            sell, chargers_per_sell_row = table_by_step("sell", sell, shape)
+
+        jobs = np.zeros(np.count_nonzero(observed[HOURS_LEFT]), JOB)
+        faulty_charger = fill_jobs.call(
+            observed, float(step_hours), chargers_per_buy_row, chargers_per_sell_row, jobs
+        )
+        if faulty_charger != NO_FAULT:
+            values = dict(zip(JOB_KEYS, observed[:, faulty_charger].tolist(), strict=True))
             raise ValueError(
                 "A car to plan needs a whole number of steps left, and finite values that are not "
                 f"negative. One has {values}, and a step lasts {step_hours:g} h."
             )
         return cls(shape, jobs, buy, sell)
 
-    def plan(self, schedules: Schedules) -> Plan:
-        first = np.zeros(self.shape)
-        fill_first.call(self.jobs, schedules.flow_kwh, first.ravel())
-        return Plan(first, self.jobs, schedules)
+    def plan_from(self, schedules: Schedules) -> Plan:
+        """Return the `Plan` for the schedules that a planner found for these jobs."""
+        first_kwh = np.zeros(self.shape)
+        copy_first_flows.call(self.jobs, schedules.flow_kwh, first_kwh.ravel())
+        return Plan(first_kwh, self.jobs, schedules)
 
 
 def check_observation(observation: object) -> None:
+    """Raise TypeError if the observation is not a mapping, as the environment's own is."""
     if not hasattr(observation, "keys"):
         raise TypeError(
             f"A plan needs the environment's own observation, not a {type(observation).__name__}. "
@@ -94,13 +128,21 @@ def check_observation(observation: object) -> None:
         )
 
 
-def rows_of(name: str, values: ArrayLike, owners: tuple[int, ...]) -> tuple[Floats, int]:
-    """Values by step as a table, and how many neighbouring owners share each of its rows."""
+def table_by_step(name: str, values: ArrayLike, shape: tuple[int, ...]) -> tuple[Floats, int]:
+    """Check the argument called `name`, and return it as a table with a column for each step.
+
+    `shape` is that of the things that the values are for, such as (lanes, chargers). The values
+    may leave out its last axes: here they could have the shape (steps,), (lanes, steps) or (lanes,
+    chargers, steps). The second result is how many neighbouring things share one row of the table.
+    """
     table = np.array(values, np.float64, order="C", ndmin=1)
-    given = table.shape[:-1]
-    if given != owners[: len(given)] or not table.shape[-1]:
-        shapes = [str((*owners[:n], "steps")).replace("'", "") for n in range(len(owners) + 1)]
-        raise ValueError(f"{name} must have the shape {' or '.join(shapes)}, not {table.shape}.")
-    if np.count_nonzero(np.isfinite(table)) < table.size:
+    given_axes = table.ndim - 1
+    steps = table.shape[-1]
+    if table.shape[:-1] != shape[:given_axes] or steps == 0:
+        allowed = [(*shape[:axes], "steps") for axes in range(len(shape) + 1)]
+        listed = " or ".join(map(str, allowed)).replace("'", "")
+        raise ValueError(f"{name} must have the shape {listed}, not {table.shape}.")
+    if np.count_nonzero(np.isfinite(table)) < table.size:  # This is faster than `all`.
         raise ValueError(f"{name} must be finite, but has NaN or infinity.")
-    return table.reshape(-1, table.shape[-1]), math.prod(owners[len(given) :]) or 1
+    things_per_row = math.prod(shape[given_axes:]) or 1
+    return table.reshape(-1, steps), things_per_row
