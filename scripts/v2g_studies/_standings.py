@@ -17,9 +17,6 @@ from v2g_studies._text import Table, number, span
 REFERENCE_AGENTS = ("asap", "oracle")
 """Every benchmark runs these two agents, which score 0 and 1 by definition."""
 
-PARTS = {term.name: term.label for term in TERMS if term.setting is None}
-"""The label of each term of the reward that is always on."""
-
 WEEK = 168
 """The hours in a week."""
 
