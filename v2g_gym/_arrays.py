@@ -13,5 +13,6 @@ _A = TypeVar("_A", bound=Array)
 
 
 def read_only(array: _A) -> _A:
+    """Forbid writing to `array`, and return it. It is not copied."""
     array.flags.writeable = False
     return array

@@ -17,11 +17,15 @@ from v2g_gym._env import core
 
 
 class Recordable(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """For Minari and other recorders. It goes outside this package's other wrappers.
+    """A wrapper that makes an environment fit for Minari and other libraries that record episodes.
 
-    `reset` and `step` return the same keys in `info`, all as numpy numbers: a step's, which are
-    zero after a reset, and `start_day`, the start in days since 1970. The `spec` holds a `Dataset`
-    and a menu in full as JSON, so that `gym.make` can build the environment again from a recording.
+    Put it outside this package's other wrappers, as in `DataCollector(Recordable(env))`. It leaves
+    observations, actions and rewards as they are, and changes two things:
+
+    - `reset` and `step` return the same keys in `info`, all as numpy arrays. They are a step's
+      keys, which are zero after a reset, and `start_day`, the episode's start in days since 1970.
+    - The `spec` holds a `Dataset` and a menu in full, in JSON's types. So `gym.make` can build
+      the environment again from a recording alone.
     """
 
     __module__ = "v2g_gym.wrappers"  # Recordings store the class by this name.
@@ -30,44 +34,73 @@ class Recordable(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._settings = core(env)._timeline.settings
-        self._start: dict[str, Any] = {}
-        twin = copy.deepcopy(env)  # Only a step shows the keys, as settings and wrappers add some.
-        core(twin).render_mode = None
-        twin.reset(seed=0)
-        self._example = twin.step(twin.action_space.sample())[4]
+        self._reset_info: dict[str, Any] = {}
+        self._example_info = _info_of_a_step(env)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode. Its `info` has `start_day`, and a zero for each key of a step."""
         observation, info = self.env.reset(seed=seed, options=options)
-        self._start = numeric_start(info)
-        blank = {key: np.zeros_like(value) for key, value in self._example.items()}
-        return observation, self._uniform(blank | self._start)
+        self._reset_info = numeric_start(info)
+        zeros = {key: np.zeros_like(value) for key, value in self._example_info.items()}
+        return observation, self._recorded_info(zeros | self._reset_info)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take a step. Its `info` also repeats what `reset` gave, such as `start_day`."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, self._uniform(info)
+        return observation, reward, terminated, truncated, self._recorded_info(info)
 
     @cached_property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
-        if (spec := super().spec) is None:
-            return None
-        loaded = {k: _as_json(getattr(self._settings, k, v)) for k, v in spec.kwargs.items()}
-        return dataclasses.replace(spec, kwargs=loaded)
+        """The wrapped environment's spec, with its arguments in JSON's types.
 
-    def _uniform(self, info: dict[str, Any]) -> dict[str, Any]:
-        return {key: np.asarray(value) for key, value in (self._start | info).items()}
+        A menu that was given as a path is replaced by its content, so the spec needs no file.
+        """
+        spec = super().spec
+        if spec is None:
+            return None
+        arguments = {}
+        for name, given in spec.kwargs.items():
+            loaded = getattr(self._settings, name, given)
+            arguments[name] = _as_json(loaded)
+        return dataclasses.replace(spec, kwargs=arguments)
+
+    def _recorded_info(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Return the entries of the last reset's `info` and of this one, each as a numpy array."""
+        return {key: np.asarray(value) for key, value in (self._reset_info | info).items()}
 
 
 def numeric_start(info: dict[str, Any]) -> dict[str, Any]:
-    """The `info` of a reset, with its start as a number that float32 holds exactly."""
+    """Return the `info` of a reset, with the text `start` replaced by the number `start_day`.
+
+    That counts days since 1970, which is small enough for a float32 to hold exactly.
+    """
     others = {key: value for key, value in info.items() if key != "start"}
     return others | {"start_day": np.datetime64(info["start"], "D").astype(np.int64)}
 
 
+def _info_of_a_step(env: gym.Env[Any, Any]) -> dict[str, Any]:
+    """Return the `info` of one step, which is taken on a copy so that `env` is left untouched.
+
+    Settings and wrappers add keys to `info`, so only a real step shows them all.
+    """
+    trial_env = copy.deepcopy(env)
+    core(trial_env).render_mode = None
+    trial_env.reset(seed=0)
+    *_, info = trial_env.step(trial_env.action_space.sample())
+    return info
+
+
 def _as_json(setting: Any) -> Any:
+    """Return a data set or a menu as a dict, and a numpy number as a Python one.
+
+    Any other setting is returned as it is.
+    """
     if isinstance(setting, Dataset):
         return packed(setting)
     if isinstance(setting, ContractMenu):
         return setting._content()
-    return setting.item() if isinstance(setting, np.generic) else setting
+    if isinstance(setting, np.generic):
+        return setting.item()
+    return setting

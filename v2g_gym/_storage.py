@@ -15,7 +15,10 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    """Yield a scratch path to write to, which replaces `path` once the block has succeeded.
+
+    So `path` never holds half a file, even after an error or a crash. Missing folders are made.
+    """
     target = Path(path)
     if target.is_dir():
         raise IsADirectoryError(f"{target} is a folder. Give the name of a file to write.")
@@ -31,6 +34,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write `text` in UTF-8, whole or not at all. Its line endings are left as they are."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 
@@ -40,17 +44,22 @@ class Format:
     """A kind of file that users keep. Every release must open every earlier version."""
 
     kind: str
+    """What messages call such a file, such as "menu"."""
     version: int
+    """The version that this release writes, and the latest that it reads."""
 
     def header(self) -> dict[str, Any]:
+        """Return the entries by which a file of this kind names its format and its version."""
         return {"format": f"v2g-gym {self.kind}", "version": self.version}
 
     def check(self, content: Any, path: PathLike) -> None:
+        """Raise a `DataError` unless the parsed `content` is of this kind and a known version."""
         if not isinstance(content, dict) or content.get("format") != self.header()["format"]:
             raise DataError(f"{path} is not a v2g-gym {self.kind} file.")
         self.check_version(content.get("version"), path)
 
     def check_version(self, version: object, path: PathLike) -> None:
+        """Raise a `DataError` that names `path`, unless this release can read `version`."""
         if not isinstance(version, int) or version < 1:
             raise DataError(f"{path}: its version must be a whole number, not {version!r}.")
         if version > self.version:
@@ -60,21 +69,26 @@ class Format:
             )
 
     @contextmanager
-    def reading(self, path: PathLike, *damage: type[Exception]) -> Iterator[None]:
-        """Turn what a missing or damaged file raises, `damage` included, into a `DataError`."""
-        faults: tuple[type[Exception], ...] = (OSError, EOFError, KeyError, TypeError, ValueError)
-        faults += damage
+    def reading(self, path: PathLike, *more_errors: type[Exception]) -> Iterator[None]:
+        """Turn the errors of reading a missing or damaged file into a `DataError` that names it.
+
+        `more_errors` are those that this format's parser raises, beyond Python's usual ones.
+        """
+        usual_errors = (OSError, EOFError, KeyError, TypeError, ValueError)
+        read_errors: tuple[type[Exception], ...] = (*usual_errors, *more_errors)
         try:
             yield
         except DataError:
             raise
         except FileNotFoundError:
             raise DataError(f"{path}: there is no such {self.kind} file.") from None
-        except faults as error:
+        except read_errors as error:
             cause = f"{error} is missing" if type(error) is KeyError else error
             raise DataError(f"{path} cannot be read as a {self.kind} file: {cause}") from error
 
 
 def check_picture(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (kinds := (".png", ".svg", ".pdf")):
-        raise ValueError(f"{path}: a picture's name must end in {', '.join(kinds)}.")
+    """Raise a `ValueError` unless `path` ends in the suffix of a picture that can be saved."""
+    suffixes = (".png", ".svg", ".pdf")
+    if Path(path).suffix.lower() not in suffixes:
+        raise ValueError(f"{path}: a picture's name must end in {', '.join(suffixes)}.")

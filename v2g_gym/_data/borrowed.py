@@ -1,4 +1,4 @@
-"""A user's sessions at a built-in data set's prices."""
+"""A user's sessions, put at the prices of a built-in data set."""
 
 from collections.abc import Mapping
 from typing import Literal
@@ -24,28 +24,49 @@ def borrow_prices(
     where: Mapping[str, object] | None = None,
     shift_weeks: int | Literal["auto"] = "auto",
 ) -> Dataset:
-    """Put sessions of any year and place at the prices of `market`, one of `DATASETS`.
+    """Build a data set from your own sessions and the prices of a built-in data set.
 
-    They move by whole weeks and keep the drivers' clock: who came at 18:00 on a Monday in Denver
-    comes at 18:00 on a Monday in the market's zone. The data set's dates are the market's.
+    Use it when you have no prices for your sessions' dates or country. The sessions move by whole
+    weeks and keep the drivers' clock: someone who came at 18:00 on a Monday in Denver comes at
+    18:00 on a Monday in the market's zone. The new data set has the market's dates and zone.
 
     Args:
+        sessions: The export of charging sessions, as a path or a DataFrame.
+        market: The name in `DATASETS` whose prices to use, such as "nl-2024".
         timezone: Where the chargers are. It is needed if the file's times are not local ones.
-        shift_weeks: "auto" gives as many sessions as it can a price, then puts as many as it can
-            in the market's own test split, and then keeps closest to the season.
+        test_from: The first day of the test split, among the market's dates. By default the days
+            that have both sessions and prices are halved.
+        shift_weeks: By how many weeks to move the sessions. "auto" gives as many sessions as it
+            can a price. Among such moves it puts the most in the market's own test split, and
+            among those it keeps closest to the season.
 
-    The other arguments, the splits and the notes are those of `Dataset.from_files`.
+    The other arguments say how to read the file, as in `read_sessions`. Whatever was set aside,
+    filled in or assumed is in the data set's `notes`, and in one `DataWarning`.
+
+    Raises:
+        DataError: The sessions cannot be read, or the market's files have not been downloaded.
     """
     options = ReadOptions(timezone, columns, units, day_first, decimal, encoding, where)
-    lender = load_dataset(market)
-    test = lender._prices.index[lender._steps_of("test", 1)]
-    preferred = test[0], test[-1] + pd.Timedelta(hours=1)
+    market_data = load_dataset(market)
+    test_hours = market_data._prices.index[market_data._steps_of("test", per_hour=1)]
+    test_period = (test_hours[0], test_hours[-1] + pd.Timedelta(hours=1))
     site = load_abroad(
-        sessions, lender._finest_prices, lender.timezone, preferred, options, shift_weeks
+        sessions,
+        market_data._finest_prices,
+        market_data.timezone,
+        test_period,
+        options,
+        shift_weeks,
     )
-    # The lender's other notes are on its own sessions, which are not used.
-    site.notes.extend(
-        f"{market}: {note}" for note in lender.notes if "price" in note.replace("no prices", "")
-    )
-    kind = "prices" if DATASETS[market] else "generated prices"
-    return from_site(site, lender.timezone, test_from, f" at the {kind} of {market}")
+    site.notes.extend(f"{market}: {note}" for note in market_data.notes if _is_about_prices(note))
+    is_real = bool(DATASETS[market])
+    kind = "prices" if is_real else "generated prices"
+    return from_site(site, market_data.timezone, test_from, f" at the {kind} of {market}")
+
+
+def _is_about_prices(note: str) -> bool:
+    """Return whether a built-in data set's note is about its prices, and not its sessions.
+
+    A note on sessions that have "no prices" is about sessions.
+    """
+    return "price" in note.replace("no prices", "")

@@ -1,4 +1,4 @@
-"""The data sets that have names."""
+"""The built-in data sets, which are opened by name."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.generator.datasets import TWINS, generate_dataset, generate_twin
 from v2g_gym._errors import unknown_name
 
-_REAL = {
+_REAL_LOADERS = {
     "nl-2019": dutch.nl_2019,
     "nl-2024": dutch.nl_2024,
     "paper-2019": dutch.paper_2019,
@@ -19,26 +19,47 @@ _REAL = {
     "home-2025": belgian.home_2025,
     "work-2025": belgian.work_2025,
 }
+
+
+def _file_names(dataset: str) -> tuple[str, ...]:
+    """Return the names of the files that a built-in data set needs. A generated one needs none."""
+    return tuple(file.name for file in fetch.FILES.get(dataset, ()))
+
+
 DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
-    {
-        name: tuple(file.name for file in fetch.FILES.get(name, ()))
-        for name in ("synthetic", *TWINS, *_REAL)
-    }
+    {name: _file_names(name) for name in ("synthetic", *TWINS, *_REAL_LOADERS)}
 )
-"""The built-in data sets, each with the files that it needs downloaded."""
+"""The names of the built-in data sets, each with the files that must be downloaded for it."""
 
 
 def load_dataset(name: str) -> Dataset:
-    """Open one of `DATASETS`. Those that list files need `v2g-gym data fetch` first."""
+    """Open a built-in data set. Later calls in the same process return the same object.
+
+    Args:
+        name: One of `DATASETS`. Those that start with "synthetic" are generated, and need no
+            files. The others, such as "nl-2019", are real data that `fetch_dataset` or
+            `v2g-gym data fetch` must download first.
+
+    Raises:
+        ValueError: There is no data set of that name.
+        DataError: A file that it needs is missing or damaged.
+    """
     if name not in DATASETS:
         raise ValueError(unknown_name("dataset", name, DATASETS))
-    return _load(name, fetch.require(name) if name in _REAL else None)
+    if name in _REAL_LOADERS:
+        return _load_real(name, fetch.require(name))
+    return _generate(name)
 
 
 @cache
-def _load(name: str, folder: Path | None) -> Dataset:
+def _load_real(name: str, folder: Path) -> Dataset:
+    """Read a real data set from its files in `folder`, once for each process."""
+    return _REAL_LOADERS[name](folder)
+
+
+@cache
+def _generate(name: str) -> Dataset:
+    """Generate "synthetic" or one of the twins of real data sets, once for each process."""
     if name in TWINS:
         return generate_twin(name)
-    if folder is None:
-        return dataclasses.replace(generate_dataset(), name=name)
-    return _REAL[name](folder)
+    return dataclasses.replace(generate_dataset(), name=name)

@@ -90,9 +90,11 @@ class Dataset:
                 fifth of the days before, at most eight weeks.
             shift_weeks: Move the sessions by whole weeks, or by "auto" onto the prices' period.
 
-        The other arguments are those of `read_sessions` and `read_prices`. A file with options of
-        its own is a mapping, as in `{"path": "prices.csv", "timezone": "Europe/Oslo"}`. Whatever
-        was set aside, filled in or assumed is in `notes`, and in one `DataWarning`.
+        The other arguments say how to read the files, as in `read_sessions` and `read_prices`. To
+        give one file options of its own, pass a mapping such as
+        `{"path": "prices.csv", "timezone": "Europe/Oslo"}`. Whatever was set aside, filled in or
+        assumed is in `notes`, and in one `DataWarning`. A file that cannot be used raises a
+        `DataError`, which names the cause.
         """
         options = ReadOptions(
             timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label

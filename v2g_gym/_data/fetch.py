@@ -8,7 +8,7 @@ from pathlib import Path
 from v2g_gym._errors import DataError, unknown_name
 
 BASE_URL = "https://raw.githubusercontent.com"
-_RETRIES = 3  # After pauses of 1, 2 and 3 seconds.
+_RETRIES = 3  # A failed download is tried again after pauses of 1, 2 and 3 seconds.
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,13 @@ class Remote:
     """A file in a public repository, pinned to its commit and its bytes."""
 
     name: str
+    """Its name in the data folder."""
     path: str
+    """Its address after `BASE_URL`: the repository, the commit, and its path there."""
     sha256: str
 
 
+# Each of these is a repository on GitHub, and a commit in it.
 _PAPER = "sustainable-computing/VPP-Contracts/05bf8cc726d1e1ce5c5c3b4c8bac40ea534510d4"
 _OLDER = "MaykThewessen/DA_Imbalance_prices_retrieval_API/822a8dadc815a60b04c70f03f70eee25b9ef768f"
 _NEWER = "MaykThewessen/Retrieve-Entsoe-DA-imb-prices/04eeddccedce9790ecd3c9ec92940441da4f4454"
@@ -62,17 +65,15 @@ IMBALANCE_2023_2024 = (
         "fd181f7eb3a4449c0abdc766f65460a8fc02efbdb40ce433d589bc1b95425168",
     ),
 )
-BELGIAN_PRICES = (
-    Remote(
-        "be_day_ahead_2024_2025.csv",
-        f"{_BELGIAN}/data/dam_prices.csv",
-        "375d56634ced9419acb038fe27b7cdad9a49c531494534368ba615ac51a483f6",
-    ),
-    Remote(
-        "be_imbalance_2024_2025.csv",
-        f"{_BELGIAN}/data/imbalance_actual.csv",
-        "4a8fec806de5bd968439d27d8738873194a0b252163107628aa3e7a2de50478a",
-    ),
+BELGIAN_DAY_AHEAD = Remote(
+    "be_day_ahead_2024_2025.csv",
+    f"{_BELGIAN}/data/dam_prices.csv",
+    "375d56634ced9419acb038fe27b7cdad9a49c531494534368ba615ac51a483f6",
+)
+BELGIAN_IMBALANCE = Remote(
+    "be_imbalance_2024_2025.csv",
+    f"{_BELGIAN}/data/imbalance_actual.csv",
+    "4a8fec806de5bd968439d27d8738873194a0b252163107628aa3e7a2de50478a",
 )
 HOME_SESSIONS = Remote(
     "norway_home_sessions.csv",
@@ -96,17 +97,18 @@ FILES = {
     "nl-2024": (SESSIONS, *DAY_AHEAD_2023_2024, *IMBALANCE_2023_2024),
     "paper-2019": (SESSIONS, PRICES_2018_2019),
     "public-2024": (SESSIONS, *DAY_AHEAD_2023_2024, *IMBALANCE_2023_2024),
-    "home-2025": (HOME_SESSIONS, *BELGIAN_PRICES),
-    "work-2025": (*WORK_SESSIONS, *BELGIAN_PRICES),
+    "home-2025": (HOME_SESSIONS, BELGIAN_DAY_AHEAD, BELGIAN_IMBALANCE),
+    "work-2025": (*WORK_SESSIONS, BELGIAN_DAY_AHEAD, BELGIAN_IMBALANCE),
 }
 
 
 def checksums(dataset: str) -> dict[str, str]:
+    """Return the SHA-256 of each file that a real data set needs, by the file's name."""
     return {file.name: file.sha256 for file in FILES[dataset]}
 
 
 def data_folder() -> Path:
-    """`V2G_GYM_DATA`, or else the user's cache."""
+    """Return the folder for the real data: `V2G_GYM_DATA` if set, or else the user's cache."""
     if folder := os.environ.get("V2G_GYM_DATA"):
         return Path(folder).expanduser()
     import pooch
@@ -128,7 +130,22 @@ def require(dataset: str) -> Path:
 
 
 def fetch_dataset(dataset: str, *, progress: bool = False) -> list[Path]:
-    """Download what is missing or damaged of a data set, and return all its files."""
+    """Download the files of a real data set, so that `load_dataset` can open it.
+
+    They go to the folder that the environment variable `V2G_GYM_DATA` names, or else to the user's
+    cache. Each is checked against its checksum, and one that is already there intact is kept.
+
+    Args:
+        dataset: One of the `DATASETS` that lists files, such as "nl-2019".
+        progress: Whether to show a progress bar for each file.
+
+    Returns:
+        The paths of all the data set's files.
+
+    Raises:
+        ValueError: No real data set has that name.
+        DataError: A download failed. The message lists the files to get another way.
+    """
     import pooch
 
     if dataset not in FILES:
@@ -142,13 +159,14 @@ def fetch_dataset(dataset: str, *, progress: bool = False) -> list[Path]:
         urls={file.name: _url(file) for file in wanted},
         retry_if_failed=_RETRIES,
     )
-    for done, file in enumerate(wanted):
+    for files_done, file in enumerate(wanted):
         download = pooch.HTTPDownloader(progressbar=progress, timeout=30)
         try:
             source.fetch(file.name, downloader=download)
         except (OSError, ValueError) as error:
             cause = "wrong checksum" if isinstance(error, ValueError) else type(error).__name__
-            listing = "".join(f"\n  {left.name}  from  {_url(left)}" for left in wanted[done:])
+            remaining = wanted[files_done:]
+            listing = "".join(f"\n  {each.name}  from  {_url(each)}" for each in remaining)
             raise DataError(
                 f"Could not download {file.name} ({cause}). Get these files another way, and put "
                 f"them in {folder} under these names:{listing}"
@@ -157,9 +175,11 @@ def fetch_dataset(dataset: str, *, progress: bool = False) -> list[Path]:
 
 
 def _url(file: Remote) -> str:
+    """Return the address from which a file is downloaded."""
     return f"{BASE_URL}/{file.path}"
 
 
 def _is_intact(file: Remote, folder: Path) -> bool:
+    """Return whether `folder` holds the file, with the checksum that it should have."""
     path = folder / file.name
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == file.sha256

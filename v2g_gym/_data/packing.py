@@ -15,12 +15,13 @@ _SOURCE = "The dict given as dataset"
 
 
 def packed(dataset: Dataset) -> dict[str, Any]:
+    """Return the whole data set as a dict that JSON can hold, and that `unpacked` reads."""
     return _FORMAT.header() | {
         "name": dataset.name,
         "timezone": dataset.timezone,
-        "sessions": _text(dataset._sessions),
-        "prices": _text(dataset._prices),
-        "finest_prices": _text(dataset._finest_prices),
+        "sessions": _table_to_text(dataset._sessions),
+        "prices": _table_to_text(dataset._prices),
+        "finest_prices": _table_to_text(dataset._finest_prices),
         "days": {split: [int(days.start), int(days.stop)] for split, days in dataset._days.items()},
         "metered": dataset._metered,
         "notes": list(dataset.notes),
@@ -29,15 +30,16 @@ def packed(dataset: Dataset) -> dict[str, Any]:
 
 
 def unpacked(content: Any) -> Dataset:
+    """Build a data set from the dict that `packed` made. A damaged one raises a `DataError`."""
     with _FORMAT.reading(_SOURCE):
         _FORMAT.check(content, _SOURCE)
-        prices = _table(content["prices"])
+        prices = _table_from_text(content["prices"])
         return Dataset(
             name=content["name"],
             timezone=content["timezone"],
-            _sessions=_table(content["sessions"]),
+            _sessions=_table_from_text(content["sessions"]),
             _prices=prices,
-            _finest_prices=_table(content["finest_prices"]),
+            _finest_prices=_table_from_text(content["finest_prices"]),
             _calendar=Calendar(prices.index[0], len(prices), content["timezone"]),
             _days={split: range(*days) for split, days in content["days"].items()},
             _metered=content.get("metered", False),
@@ -46,9 +48,11 @@ def unpacked(content: Any) -> Dataset:
         )
 
 
-def _text(table: pd.DataFrame) -> str:
+def _table_to_text(table: pd.DataFrame) -> str:
+    """Return the table as a compressed Parquet file, encoded in Base64."""
     return base64.b64encode(table.to_parquet(compression="zstd")).decode()
 
 
-def _table(text: str) -> pd.DataFrame:
+def _table_from_text(text: str) -> pd.DataFrame:
+    """Read a table from a Parquet file that is encoded in Base64."""
     return pd.read_parquet(io.BytesIO(base64.b64decode(text, validate=True)))

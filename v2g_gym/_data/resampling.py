@@ -5,7 +5,7 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 
-_HOUR = pd.Timedelta(hours=1)
+_HOUR: pd.Timedelta = pd.Timedelta(hours=1)
 
 
 def price_period(prices: pd.DataFrame) -> pd.Timedelta:

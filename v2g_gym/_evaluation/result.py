@@ -17,36 +17,48 @@ _TABLES = ("ledger", "sessions", "cars")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `evaluate` returns. docs/evaluation.md describes the tables' columns."""
+    """The record of one episode under one policy, as `evaluate` returns it.
+
+    `profit` is the headline figure, and the tables say where it came from. Compare two results
+    with `paired_gain` or `score`, and keep one with `save` and `Result.load`. Money is in euros,
+    and energy in kWh. docs/evaluation.md describes every column of the tables.
+    """
 
     ledger: pd.DataFrame
-    """One row a step, indexed by its start in UTC."""
+    """A row for each step, indexed by its start in UTC: `profit`, its terms, energy and prices."""
     sessions: pd.DataFrame
-    """One row for each car that arrived."""
+    """A row for each car that arrived: its stay, its contract, and the energy that it moved."""
     run: dict[str, Any]
-    """How it came about: the version, seed, settings and data checksums."""
+    """How the result came about: the `version`, `seed`, `settings`, `checksums` and `notes`."""
     look_ahead: tuple[str, ...]
-    """Whichever of the policy, forecaster and bidder saw the future."""
+    """Those of "policy", "forecaster" and "bidder" that saw the future. Empty for a fair run."""
     seconds_per_step: float
-    """The mean wall time of the policy and the environment together."""
+    """The mean wall time of a step, for the policy and the environment together."""
     bound: float | None = None
-    """For the oracle: a profit that no policy can beat in this episode."""
+    """A profit that no policy can beat in this episode. Only the oracle gives one."""
     cars: pd.DataFrame | None = None
-    """On request: one row for each step of each of `sessions`, with its flow and its SoC after."""
+    """With `evaluate(..., by_car=True)`, a row for each car in each step of its stay.
+
+    It has the car's row in `sessions`, the `time`, the `flow_kwh`, and the `soc` after the step.
+    """
 
     @property
     def hours(self) -> int:
-        """The length of the episode."""
-        return len(self.ledger) * int(self.run["settings"].get("step_minutes", 60)) // 60
+        """The length of the episode, in hours."""
+        step_minutes = int(self.run["settings"].get("step_minutes", 60))
+        return len(self.ledger) * step_minutes // 60
 
     @property
     def profit(self) -> float:
-        """Euros over the whole episode."""
+        """The plant's profit over the whole episode, in euros."""
         return float(self.ledger["profit"].sum())
 
     @property
     def energy_cost(self) -> float:
-        """The fleet's load at the mid imbalance price, which leaves out what bids win or lose."""
+        """What the chargers' load costs at the mid imbalance price, in euros.
+
+        It shows how well the charging was timed, since it leaves out what the bids win or lose.
+        """
         return float(self.ledger["energy_cost"].sum())
 
     def __repr__(self) -> str:
@@ -54,7 +66,10 @@ class Result:
         return f"<Result: profit {self.profit:,.2f} EUR in {self.hours:,} hours{flag}>"
 
     def save(self, path: PathLike) -> None:
-        """Write a zip of one JSON file, and a Parquet file for each table."""
+        """Write the result to `path`, as a zip of one JSON file and a Parquet file for each table.
+
+        The file is replaced only once it is complete. `Result.load` reads it.
+        """
         about = {key: value for key, value in vars(self).items() if key not in _TABLES}
         about["tables"] = [table for table in _TABLES if getattr(self, table) is not None]
         with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
@@ -64,14 +79,25 @@ class Result:
 
     @classmethod
     def load(cls, path: PathLike) -> "Result":
-        damage = (zipfile.BadZipFile, zlib.error, RuntimeError)
-        with _FORMAT.reading(path, *damage), zipfile.ZipFile(path) as archive:
+        """Read a result that `save` wrote, in this release or an earlier one.
+
+        A file that is missing, damaged or of a later version raises a `DataError`.
+        """
+        zip_errors = (zipfile.BadZipFile, zlib.error, RuntimeError)
+        with _FORMAT.reading(path, *zip_errors), zipfile.ZipFile(path) as archive:
             about = json.loads(archive.read("result.json"))
             _FORMAT.check(about, path)
+            table_names = about["tables"] if about["version"] > 1 else ["ledger", "sessions"]
             tables = {
-                table: pd.read_parquet(io.BytesIO(archive.read(f"{table}.parquet")))
-                for table in (about["tables"] if about["version"] > 1 else _TABLES[:2])
+                name: pd.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
+                for name in table_names
             }
-            ledger, sessions, cars = tables["ledger"], tables["sessions"], tables.get("cars")
-            flags, seconds = tuple(about["look_ahead"]), about["seconds_per_step"]
-            return cls(ledger, sessions, about["run"], flags, seconds, about["bound"], cars)
+            return cls(
+                ledger=tables["ledger"],
+                sessions=tables["sessions"],
+                run=about["run"],
+                look_ahead=tuple(about["look_ahead"]),
+                seconds_per_step=about["seconds_per_step"],
+                bound=about["bound"],
+                cars=tables.get("cars"),
+            )

@@ -96,7 +96,8 @@ def _week_numbers(times: Array) -> Array:
     A week is seven days of covered time, so a gap in `times` is skipped and makes no week. Up to
     half a week that is left over at the end joins the last week.
     """
-    row_length = np.diff(times).min(initial=_WEEK)
+    # A row lasts as long as the shortest distance between two times, which is usually an hour.
+    row_length = np.append(np.diff(times), _WEEK).min()
     weeks_before_row = np.arange(len(times)) * row_length / _WEEK
     weeks = max(1, round(len(times) * row_length / _WEEK))
     return np.asarray(np.minimum(weeks_before_row.astype(int), weeks - 1))
@@ -146,7 +147,7 @@ def _margins(influence: Floats) -> tuple[float, float]:
     if sum_of_squares == 0:
         return 0.0, 0.0
 
-    correlation = influence[1:] @ influence[:-1] / sum_of_squares
+    correlation = float(influence[1:] @ influence[:-1] / sum_of_squares)
     correlation = min(max(0, correlation), _MOST_CORRELATION)
     jackknife_variance = sum_of_squares * (weeks - 1) / weeks
     standard_error = np.sqrt(jackknife_variance * (1 + correlation) / (1 - correlation))

@@ -1,9 +1,10 @@
-"""Whole generated data sets."""
+"""Generated data sets: one that a user can shape, and a twin of each of three real fleets."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from v2g_gym._arrays import Floats
 from v2g_gym._data.dataset import Dataset, assemble
 from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.prices import draw_prices
@@ -32,54 +33,79 @@ def generate_dataset(
     only labels. With the defaults this is the data set "synthetic".
 
     Args:
-        seed: Decides all that is drawn.
-        train_years: The length of the training split.
-        sessions_per_day: The mean number of arrivals. By default as fitted, about 27.
-        capacity_kwh: Battery sizes. Each car draws one; repeat a value to make it likelier.
-        power_kw: The same for charging power, which is the car's discharging power too.
-        soc_target: The same for the SoC that the driver asks for.
-        no_discharge_share: The share of cars that cannot discharge.
+        seed: The seed of all random draws. The same arguments always give the same data.
+        train_years: The length of the training split, in years.
+        sessions_per_day: The mean number of arrivals a day. By default it is about 27.
+        capacity_kwh: Battery sizes. Each car draws one, so a repeated value is likelier.
+        power_kw: Charging powers, drawn in the same way. A car discharges at that power too.
+        soc_target: The states of charge that drivers ask for, up to 1, drawn in the same way.
+        no_discharge_share: The share of cars that cannot discharge, from 0 to 1.
+
+    Where one of the three lists is left out, the environment's settings apply to every car.
+
+    Returns:
+        A data set with hourly prices, for `gym.make("V2GVPP-v0", dataset=...)`.
+
+    Raises:
+        ValueError: An argument is outside its range.
     """
     check_whole("seed", seed, 0)
     check_whole("train_years", train_years, 1, MAX_YEARS - 2)
     check_number("no_discharge_share", no_discharge_share, 0, 1)
-    first, end = (str(_VALIDATION_YEAR + years) for years in (-train_years, 2))
-    model, hours = parameters("synthetic"), hours_between(first, end)
+    test_year = _VALIDATION_YEAR + 1
+    hours = hours_between(str(_VALIDATION_YEAR - train_years), str(test_year + 1))
     if sessions_per_day is not None:
-        most = _MOST_SESSIONS // (len(hours) // 24)
-        check_number("sessions_per_day", sessions_per_day, 0, most, above=True)
-    for_sessions, for_prices, for_cars = np.random.default_rng(seed).spawn(3)
-    sessions = draw_sessions(model["sessions"], hours, for_sessions, sessions_per_day)
-    for column, name, values, most_allowed in (
+        most_per_day = _MOST_SESSIONS // (len(hours) // 24)
+        check_number("sessions_per_day", sessions_per_day, 0, most_per_day, above=True)
+
+    # With separate streams, another mix of cars leaves the arrivals and the prices as they are.
+    session_rng, price_rng, car_rng = np.random.default_rng(seed).spawn(3)
+    model = parameters("synthetic")
+    sessions = draw_sessions(model["sessions"], hours, session_rng, sessions_per_day)
+    for column, argument, values, largest in (
         ("capacity_kwh", "capacity_kwh", capacity_kwh, MAX_CAPACITY_KWH),
         ("max_charge_kw", "power_kw", power_kw, MAX_POWER_KW),
         ("soc_target", "soc_target", soc_target, 1.0),
     ):
         if values is not None:
-            for value in np.ravel(values).tolist() or [values]:
-                check_number(name, value, 0, most_allowed, above=True)
-            sessions[column] = for_cars.choice(np.ravel(values).astype(float), len(sessions))
+            choices = _checked_choices(argument, values, largest)
+            sessions[column] = car_rng.choice(choices, len(sessions))
     if power_kw is not None or no_discharge_share:
-        cannot = for_cars.random(len(sessions)) < no_discharge_share
-        sessions["max_discharge_kw"] = np.where(cannot, 0.0, sessions.get("max_charge_kw", np.nan))
+        cannot_discharge = car_rng.random(len(sessions)) < no_discharge_share
+        charge_kw = sessions.get("max_charge_kw", np.nan)  # NaN leaves it to the settings.
+        sessions["max_discharge_kw"] = np.where(cannot_discharge, 0.0, charge_kw)
     return assemble(
         f"generated (seed {seed})",
         sessions,
-        draw_prices(model["prices"], hours, for_prices),
+        draw_prices(model["prices"], hours, price_rng),
         TIMEZONE,
         val_from=f"{_VALIDATION_YEAR}-01-01",
-        test_from=f"{_VALIDATION_YEAR + 1}-01-01",
+        test_from=f"{test_year}-01-01",
     )
 
 
+def _checked_choices(argument: str, values: Sequence[float], largest: float) -> Floats:
+    """Return the values of a user's `argument` as an array. Each must be in (0, `largest`]."""
+    choices = np.ravel(values)
+    # An empty list is checked as a whole, and so is refused as not being a number.
+    for value in choices.tolist() or [values]:
+        check_number(argument, value, 0, largest, above=True)
+    return choices.astype(float)
+
+
 def generate_twin(name: str) -> Dataset:
-    """A real fleet's likeness: 52 weeks of training, four of validation and a year to test on."""
-    model, hours = parameters(name), hours_between("2023-12-06", "2026-01-01")
-    for_sessions, for_prices = np.random.default_rng(TWINS.index(name) + 1).spawn(2)
+    """Generate one of `TWINS`, a data set whose sessions and prices resemble a real one's.
+
+    It has 52 weeks of training, four weeks of validation and a year to test on.
+    """
+    model = parameters(name)
+    hours = hours_between("2023-12-06", "2026-01-01")
+    seed = TWINS.index(name) + 1  # Seed 0 belongs to "synthetic".
+    session_rng, price_rng = np.random.default_rng(seed).spawn(2)
     return assemble(
         name,
-        draw_sessions(model["sessions"], hours, for_sessions),
-        draw_prices(model["prices"], hours, for_prices),
+        draw_sessions(model["sessions"], hours, session_rng),
+        draw_prices(model["prices"], hours, price_rng),
         TIMEZONE,
         val_from="2024-12-04",
         test_from="2025-01-01",

@@ -1,7 +1,7 @@
-"""The fitted parameters, and the terms in which they are stored.
+"""The generator's fitted parameters, and what is needed to read them.
 
-Distributions are stored as their quantiles at the normal scores `SCORES`, so a standard normal
-draw becomes a value by interpolation, and correlated draws become correlated values.
+A distribution is stored as its quantiles at the normal scores `SCORES`. So a standard normal draw
+becomes a value by interpolation, and correlated draws become correlated values.
 """
 
 import json
@@ -15,52 +15,71 @@ import pandas as pd
 
 from v2g_gym._arrays import Array, Floats
 
-Model = dict[str, Any]
+Model = dict[str, Any]  # It holds fitted parameters, as the JSON files beside this one have them.
 
 TIMEZONE = "Europe/Amsterdam"  # Brussels has the same clock.
 SCORES = np.linspace(-3.2, 3.2, 33)
-HOURS_IN_BAND = 2  # Stays and energies are fitted for each such band of arrival times.
-MOOD_MEMORY = 0.8  # The mood is a running mean of the gap's class, with this weight on the past.
+HOURS_IN_BAND = 2  # Stays and energies are fitted apart for each two hours of the day.
+# The "mood" of the imbalance market is a running mean of how high its recent prices were against
+# the day-ahead price. Each update gives the past this weight.
+MOOD_MEMORY = 0.8
+
+_SATURDAY = 5
 
 
 class Clock(NamedTuple):
-    """Times as the local clock reads them. Days count from the first, and Monday is 0."""
+    """What the local calendar and clock show at each of a series of times."""
 
     day: Array
+    """The number of the day. The first is 0."""
     weekday: Array
+    """The day of the week. Monday is 0."""
     weekend: Array
+    """It is 1 on Saturday and Sunday, and 0 otherwise."""
     hour: Array
+    """The hour of the day, from 0 to 23."""
 
 
 def clock(times: pd.DatetimeIndex) -> Clock:
+    """Return the Dutch local day and hour of each of `times`, which must skip no day."""
     local = times.tz_convert(TIMEZONE)
     weekday = local.day_of_week.to_numpy()
-    day = np.cumsum(np.diff(weekday, prepend=weekday[0]) != 0)
-    return Clock(day, weekday, (weekday >= 5).astype(int), local.hour.to_numpy())
+    starts_new_day = np.diff(weekday, prepend=weekday[0]) != 0
+    return Clock(
+        day=np.cumsum(starts_new_day),
+        weekday=weekday,
+        weekend=(weekday >= _SATURDAY).astype(int),
+        hour=local.hour.to_numpy(),
+    )
 
 
 def hours_between(first_day: str, end_day: str) -> pd.DatetimeIndex:
-    """The UTC hours from one local midnight until another."""
+    """Return the hours, in UTC, from the Dutch midnight of `first_day` up to that of `end_day`."""
     local = pd.date_range(first_day, end_day, freq="h", tz=TIMEZONE, inclusive="left")
     return local.tz_convert("UTC")
 
 
 @cache
 def parameters(name: str) -> Model:
+    """Return the fitted models of "sessions" and "prices" for the generated data set `name`."""
     return dict(json.loads((files("v2g_gym._data.generator") / f"{name}.json").read_bytes()))
 
 
 def draw_given(tree: Model, given: Sequence[Array], generator: np.random.Generator) -> Floats:
-    """Draw from a distribution that depends on other values.
+    """Draw one value for each row, from a distribution that depends on the row's other values.
 
-    Each level of the tree has classes of the next of `given`, and its leaves have quantiles.
+    `given` has one array for each value that the distribution depends on, and `tree` has one
+    level for each. A level's "edges" divide the rows into classes by that value. Each of its
+    "classes" is the next level or, at the last level, the quantiles to draw from.
     """
-    values = np.empty(len(given[0]))
-    classes = np.searchsorted(tree["edges"], given[0])
-    for number, branch in enumerate(tree["classes"]):
-        rows = np.flatnonzero(classes == number)
-        if len(given) > 1:
-            values[rows] = draw_given(branch, [each[rows] for each in given[1:]], generator)
+    condition, *further_conditions = given
+    class_of_row = np.searchsorted(tree["edges"], condition)
+    values = np.empty(len(condition))
+    for class_number, branch in enumerate(tree["classes"]):
+        rows = np.flatnonzero(class_of_row == class_number)
+        if further_conditions:
+            conditions_of_rows = [further[rows] for further in further_conditions]
+            values[rows] = draw_given(branch, conditions_of_rows, generator)
         else:
             values[rows] = np.interp(generator.standard_normal(len(rows)), SCORES, branch)
     return values
