@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from v2g_agents._fleet.view import FEATURES, FleetView
+from v2g_agents._fleet.view import FEATURE_NAMES, FEATURES, FleetView
 from v2g_agents._settings import ALGORITHMS, CAR_VIEWS
 from v2g_gym import Model, Observation
 from v2g_gym._errors import DataError
 from v2g_gym._storage import Format, PathLike, atomic_path
-from v2g_gym._views import VIEWS, Shape, acted_as, seen_as, view_spaces
+from v2g_gym._views import VIEWS, Shape, acted_as, per_car_feature_names, seen_as, view_spaces
 
 _FORMAT = Format("policy", 1)
 
@@ -41,6 +41,15 @@ class NumpyPolicy:
     _layers: tuple[Layer, ...]
     about: dict[str, Any]
     """The `algorithm`, `view` and `chargers`, and all the settings that it was trained with."""
+
+    @property
+    def feature_names(self) -> tuple[str, ...] | None:
+        """The name of each input of the network, or None unless its view is fleet or per-car."""
+        if self.about["view"] == "fleet":
+            return FEATURE_NAMES
+        if self.about["view"] == "per-car":
+            return per_car_feature_names(_trained_shape(self.about))
+        return None
 
     def __call__(self, observation: Observation) -> np.ndarray:
         """Return the action. Raise a `ValueError` if the policy does not fit the observation."""
@@ -133,6 +142,11 @@ class FleetPolicy:
     def about(self) -> dict[str, Any]:
         """The `algorithm`, `view` and `chargers`, and all the settings that it was trained with."""
         return self._network.about
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The name of each input of the network, in order."""
+        return FEATURE_NAMES
 
     def __call__(self, observation: Observation) -> np.ndarray:
         """Return the action for the observation of one environment or of a vector environment."""

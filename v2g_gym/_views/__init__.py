@@ -21,6 +21,7 @@ from v2g_gym._spaces import Shape, action_space, observation_space
 from v2g_gym._views import per_car, plant
 from v2g_gym._views.normalised import is_normalised, trained_normalised
 from v2g_gym._views.per_car import SITE_FEATURES
+from v2g_gym._views.per_car import feature_names as per_car_feature_names
 from v2g_gym._views.rewards import car_costs, car_rewards, controllable_reward, has_left
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "controllable_reward",
     "has_left",
     "is_normalised",
+    "per_car_feature_names",
     "seen_as",
     "trained_normalised",
     "view_spaces",
