@@ -83,3 +83,24 @@ def test_an_agent_is_sent_without_paths_that_only_this_system_can_unpickle(
 def test_a_windows_path_to_a_module_is_refused_with_the_form_to_use():
     with pytest.raises(ValueError, match="not of the form module:function, such as my_agent:make"):
         v2g_agents.find_agent(r"C:\agents\my.py:make")
+
+
+def test_a_snapshot_holds_the_current_folders_modules_though_it_goes_by_another_name(
+    tmp_path, monkeypatch
+):
+    def agent(env):
+        import portable_knob
+
+        return portable_knob.SHARE
+
+    # Windows reports the current folder as it was entered, for example by its short name.
+    (tmp_path / "inner").mkdir()
+    monkeypatch.setattr(Path, "cwd", lambda: tmp_path / "inner" / "..")
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "portable_knob.py").write_text("SHARE = 0.1")
+    snapshot = v2g_agents.Snapshot(agent)
+    (tmp_path / "portable_knob.py").write_text("SHARE = 0.9")
+    with snapshot.opened() as held:
+        share = held(None)
+    del sys.modules["portable_knob"]
+    assert share == 0.1
