@@ -5,14 +5,15 @@ import pandas as pd
 
 from v2g_gym._arrays import Array
 
-_HOUR: pd.Timedelta = pd.Timedelta(hours=1)
+_HOUR = pd.Timedelta(hours=1)
 
 
 def price_period(prices: pd.DataFrame) -> pd.Timedelta:
     """Return how long each row of evenly spaced prices lasts. A single row lasts an hour."""
     if len(prices) <= 1:
         return _HOUR
-    return pd.Timedelta(prices.index[1] - prices.index[0])
+    period: pd.Timedelta = prices.index[1] - prices.index[0]
+    return period
 
 
 def resample_prices(prices: pd.DataFrame, step_minutes: int) -> pd.DataFrame:
