@@ -68,19 +68,23 @@ _REAL = {
 }
 _WORK = _REAL | {"dataset": "synthetic-work", "early_departures": True}
 
-for _id, _defaults in {
+# Every id is the same environment, with other defaults for its settings.
+_DEFAULTS_BY_ID: dict[str, dict[str, object]] = {
     "V2GVPP-v0": {},
     "V2GVPP-Paper-v0": {"dataset": "paper-2019", "split": "test", "days": 1},
     "V2GVPP-Public-v0": _REAL | {"dataset": "synthetic-public"},
     "V2GVPP-Home-v0": _REAL | {"dataset": "synthetic-home"},
     "V2GVPP-Work-v0": _WORK,
     "V2GVPP-Site-v0": _WORK | {"grid_limit_kw": 160.0, "peak_price": 3.5},
-}.items():
+}
+
+for _id, _defaults in _DEFAULTS_BY_ID.items():
     gymnasium.register(
         _id,
         entry_point="v2g_gym._env:V2GEnv",
         vector_entry_point="v2g_gym._vector:V2GVectorEnv",
         kwargs=_defaults,
-        # After a refused first reset, it raises on every step. The tests run the full checker.
+        # Gymnasium's passive checker raises on every step once a first reset has been refused.
+        # The tests run its full checker instead.
         disable_env_checker=True,
     )

@@ -10,7 +10,11 @@ from v2g_gym._toolkit.model import Model
 
 
 def model_of(env: Any) -> Model:
-    """The rules of the plant and its training data, for a single or a vector environment."""
+    """Return the plant's rules, its planners and its training data, but nothing of its future.
+
+    `env` is a single or a vector environment, inside any wrappers. Anything else raises
+    `TypeError`.
+    """
     inner = getattr(env, "unwrapped", None)
     model = getattr(inner, "_model", None)
     if model is None and hasattr(inner, "get_attr"):  # A vector of separate environments.
@@ -21,9 +25,13 @@ def model_of(env: Any) -> Model:
 
 
 def look_ahead(env: gym.Env[Any, Any]) -> Future:
-    """The real prices and stays of the episode that is running. Its result will be flagged.
+    """Return the real `prices` and `stays` of the episode that is running, for an oracle.
 
-    All calls in one episode return the same object, so an oracle can ask at every step and plan
+    The result of an evaluation in which this was called is flagged as having seen the future.
+    All calls in one episode return the same object. So an oracle can ask at every step, and plan
     again only when the answer is a new one.
+
+    Raises:
+        gymnasium.error.ResetNeeded: No episode has started.
     """
     return core(env)._look_ahead()

@@ -88,6 +88,11 @@ def peak_cost(rates: Rates, rise_kw: Amount, months: Amount) -> Amount:
     return rates.peak_price * months * rise_kw
 
 
+def month_share(month_start: int, month_end: int, start: int, end: int) -> float:
+    """Return the share of a month's steps that an episode from step `start` to `end` covers."""
+    return (min(month_end, end) - max(month_start, start)) / (month_end - month_start)
+
+
 # The same rules as prices, for planners.
 
 

@@ -22,10 +22,16 @@ from v2g_gym._toolkit.model import Model, build_model
 class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
     """Many episodes in one call of the kernel. Open it with `gym.make_vec("V2GVPP-v0", num_envs)`.
 
-    After `reset(seed=s)`, lane i runs the episodes of a single environment reset with `s + i`.
-    A lane that has terminated starts again on its next step, which ignores its action, unless
-    `autoreset_mode` is another of Gymnasium's modes: "SameStep" or "Disabled".
-    `threads` shares the lanes among that many threads; the other arguments are `V2GEnv`'s.
+    Each episode runs in a lane. Observations, actions, rewards and the values of `info` have a row
+    for each lane. After `reset(seed=s)`, lane i runs the same episodes as a single environment that
+    was reset with `s + i`.
+
+    Args:
+        num_envs: The number of lanes.
+        threads: The number of threads that share the lanes. They change no result.
+        autoreset_mode: By default a lane that has terminated starts again on its next step, which
+            ignores its action. Gymnasium's other modes are "SameStep" and "Disabled".
+        **settings: The fields of `v2g_gym.Settings`.
     """
 
     def __init__(
@@ -48,17 +54,18 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.num_envs = num_envs
-        self._timeline = build_timeline(Settings.from_dict(settings))
-        most = MAX_LANE_CHARGERS // self._timeline.chargers
-        check_whole(f"With {self._timeline.chargers:,} chargers, num_envs", num_envs, 1, most)
-        self._batch = self._timeline.batch(num_envs, threads)
-        self._action_shape = (num_envs, self._timeline.chargers)
-        self.single_action_space = action_space(self._timeline.chargers)
-        self.single_observation_space = observation_space(self._timeline.shape)
-        self._name, self._info_keys = (
-            ObservationKeys(self._timeline.shape).all_lanes,
-            self._timeline.info_keys,
-        )
+
+        timeline = build_timeline(Settings.from_dict(settings))
+        most_lanes = MAX_LANE_CHARGERS // timeline.chargers
+        check_whole(f"With {timeline.chargers:,} chargers, num_envs", num_envs, 1, most_lanes)
+        self._timeline = timeline
+        self._batch = timeline.batch(num_envs, threads)
+        self._action_shape = (num_envs, timeline.chargers)
+        self._as_observation = ObservationKeys(timeline.shape).all_lanes
+        self._info_keys = timeline.info_keys
+
+        self.single_action_space = action_space(timeline.chargers)
+        self.single_observation_space = observation_space(timeline.shape)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
@@ -68,9 +75,12 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start all lanes, or with `options={"reset_mask": ...}` only some.
+        """Start a new episode in all lanes, and return the observation and the dates in `info`.
 
-        The option "start" is one date, or a date or `None` for each lane.
+        Args:
+            seed: One seed, which counts up over the lanes, or a seed or None for each lane.
+            options: "reset_mask" is a boolean for each lane, and starts only those that are true.
+                "start" is one date for all lanes, or a date or None for each.
         """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
@@ -82,11 +92,16 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         if seed is not None or not self._batch.started:
             self._seed(seed, mask)
         for episode in np.unique(episodes).tolist():
-            sight = self._batch.reset(episode, mask & (episodes == episode))
+            buffers = self._batch.reset(episode, mask & (episodes == episode))
         self._batch.started = True
-        return self._name(sight), self._starts(mask)
+        return self._as_observation(buffers), self._start_info(mask)
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+        """Run one step in all lanes, on actions of the shape (lanes, chargers).
+
+        As in all of Gymnasium's vector environments, `info["_key"]` says in which lanes
+        `info["key"]` holds a value.
+        """
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() before step().")
         lanes = self._batch.state.lanes
@@ -97,61 +112,81 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
                 f"Lane {running.argmin()} has ended, and autoreset is disabled. Call "
                 "reset(options={'reset_mask': terminated}) before step()."
             )
-        sight, outcome = self._batch.step(checked_action(actions, self._action_shape))
-        books = outcome.books
-        info = {key: books[key] for key in self._info_keys} | {"charge_kwh": outcome.charge_kwh}
-        if len(outcome.short_kwh):
-            info |= early_leavers(outcome.short_kwh)
+        buffers, output = self._batch.step(checked_action(actions, self._action_shape))
+
+        info = {key: output.ledgers[key] for key in self._info_keys}
+        info["charge_kwh"] = output.charge_kwh
+        if output.short_kwh.size:
+            info |= early_leavers(output.short_kwh)
         info |= {f"_{key}": running for key in info}
-        terminated, truncated = lanes["step"] == lanes["end"], np.zeros(self.num_envs, bool)
-        observation = self._name(sight)
         if not all_running:
-            info |= self._starts(~running)
+            info |= self._start_info(~running)
+
+        observation = self._as_observation(buffers)
+        rewards = output.ledgers["profit"].copy()
+        terminated = lanes["step"] == lanes["end"]
+        truncated = np.zeros(self.num_envs, bool)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
             observation, info = self._restart(terminated.copy(), observation, info)
-        return observation, books["profit"].copy(), terminated, truncated, info
+        return observation, rewards, terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Stop the threads. Gymnasium's `close` calls this."""
         if hasattr(self, "_batch"):  # Gymnasium 1.1 also closes one whose arguments were refused.
             self._batch.close()
 
     @property
     def _model(self) -> Model:
+        """What `model_of` returns."""
         return build_model(self._timeline)
 
     def _observe(self) -> Observation:
+        """Return the current observation, for a wrapper outside one that has reshaped it."""
         if not self._batch.started:
             raise gym.error.ResetNeeded("No episode has started. Call reset() first.")
-        return self._name(self._batch.observe())
+        return self._as_observation(self._batch.observe())
 
     def _episodes_for(self, options: dict[str, Any]) -> Array:
+        """Return, for each lane, the index of the episode that the options of `reset` ask for."""
         starts: Any = options.get("start")
         if np.ndim(starts) == 0:
             return np.full(self.num_envs, self._timeline.episode_for(options))
         if len(starts) != self.num_envs:
             raise ValueError(f"Give one start, or {self.num_envs}: one for each lane.")
-        return np.array([self._timeline.episode_for(options | {"start": own}) for own in starts])
+        episodes = [self._timeline.episode_for(options | {"start": date}) for date in starts]
+        return np.array(episodes)
 
-    def _starts(self, begun: Array) -> dict[str, Any]:
-        """The `info` of the lanes that have just begun an episode."""
-        dates, calendar = np.full(self.num_envs, None), self._timeline.calendar
-        dates[begun] = list(map(calendar.date_of, self._batch.state.lanes["start"][begun].tolist()))
-        return {"start": dates, "_start": begun.copy()}
+    def _start_info(self, has_begun: Array) -> dict[str, Any]:
+        """Return the `info` that gives the date of each lane that has just begun an episode."""
+        first_steps = self._batch.state.lanes["start"][has_begun].tolist()
+        dates = np.full(self.num_envs, None)
+        dates[has_begun] = [self._timeline.calendar.date_of(step) for step in first_steps]
+        return {"start": dates, "_start": has_begun.copy()}
 
     def _restart(
-        self, ended: Array, last: Observation, info: dict[str, Any]
+        self, has_ended: Array, last_observation: Observation, info: dict[str, Any]
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start lanes again within a step, whose results move to `final_obs` and `final_info`."""
-        final_obs = np.full(self.num_envs, None)
-        for lane in np.flatnonzero(ended).tolist():
-            final_obs[lane] = {key: values[lane] for key, values in last.items()}
-        masks = [key for key in info if key.startswith("_")]
-        final = {"final_obs": final_obs, "final_info": info | dict.fromkeys(masks, ended)}
-        final |= {f"_{key}": ended for key in final}
-        observation, starts = self.reset(options={"reset_mask": ended})
-        return observation, info | dict.fromkeys(masks, ~ended) | final | starts
+        """Start lanes again in the step that ended them, and return the new observation and `info`.
+
+        That is Gymnasium's mode "SameStep". What the step gave in those lanes moves to
+        `info["final_obs"]` and `info["final_info"]`.
+        """
+        final_observations = np.full(self.num_envs, None)
+        for lane in np.flatnonzero(has_ended).tolist():
+            final_observations[lane] = {key: rows[lane] for key, rows in last_observation.items()}
+        mask_keys = [key for key in info if key.startswith("_")]
+        final = {
+            "final_obs": final_observations,
+            "final_info": info | dict.fromkeys(mask_keys, has_ended),
+            "_final_obs": has_ended,
+            "_final_info": has_ended,
+        }
+        still_running = info | dict.fromkeys(mask_keys, ~has_ended)
+        observation, start_info = self.reset(options={"reset_mask": has_ended})
+        return observation, still_running | final | start_info
 
     def _seed(self, seed: int | Sequence[int | None] | None, mask: Array) -> None:
+        """Seed the lanes of `mask`. One with no seed gets a random one, at its first reset only."""
         seeds: Sequence[int | None]
         if seed is None:
             seeds = [None] * self.num_envs
@@ -162,7 +197,9 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
             seeds = seed
         if len(seeds) != self.num_envs:
             raise ValueError(f"Give one seed, or {self.num_envs}: one for each lane.")
-        generators = [seeding.np_random(own)[0] for own in seeds]  # Raises before a lane changes.
+
+        # All generators are made first, so that a bad seed raises before any lane has changed.
+        generators = [seeding.np_random(lane_seed)[0] for lane_seed in seeds]
         for lane in np.flatnonzero(mask).tolist():
             if seeds[lane] is not None or not self._batch.started:
                 self._batch.seed(lane, generators[lane])

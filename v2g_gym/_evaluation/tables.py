@@ -1,70 +1,116 @@
 """The tables of a result: by step, by session, and by car and step."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Array
-from v2g_gym._fleet.records import STEP_LEDGER, Refusal
+from v2g_gym._fleet.records import NO_CHARGER, Refusal
 from v2g_gym._reading.vocabulary import ID_KEYS
 from v2g_gym._timeline.stays import signed_terms, stay_steps
 from v2g_gym._timeline.timeline import Timeline
 
+# The values of a session's `outcome`. A refusal's place is `_SIGNED` less its negative number.
 _OUTCOMES = ["turned away", "signed", *(why.name.lower().replace("_", " ") for why in Refusal)]
+_TURNED_AWAY = _OUTCOMES.index("turned away")
+_SIGNED = _OUTCOMES.index("signed")
+
+_SESSION_ENERGIES = ("billed_kwh", "cut_kwh", "unserved_kwh", "charged_kwh", "discharged_kwh")
 
 
-def step_table(timeline: Timeline, rows: list[Any], first: int) -> pd.DataFrame:
-    end, kinds = first + len(rows), [(key, STEP_LEDGER[key]) for key in timeline.info_keys]
-    ledger = pd.DataFrame(np.array(rows, kinds), timeline.times(first, end))
-    for name in ("day_ahead", "shortage", "surplus"):
-        ledger[f"{name}_price"] = timeline.settlement(first, end)[name]
-    return ledger
+class CarsInStep(NamedTuple):
+    """The cars that were connected in one step."""
+
+    cars: Array
+    """Their `CAR` records, as they were at the step's start."""
+    flow_kwh: Array
+    """What each took from the grid in the step. Discharging is negative."""
 
 
-def session_table(timeline: Timeline, visits: Array, first: int, end: int) -> pd.DataFrame:
-    site = timeline.stay_tables
-    rows = slice(site.first_stay[first], site.first_stay[end])
-    stays, visits = site.stays[rows], visits[rows]
-    terms, times = signed_terms(site, visits), timeline.calendar.local
-    outcome = np.where(visits["charger"] < 0, 0, 1 - np.minimum(visits["contract"], 0))
+def step_table(timeline: Timeline, ledgers: Array, first: int) -> pd.DataFrame:
+    """Return a result's `ledger`: the `STEP_LEDGER` records from step `first` on, with prices."""
+    end = first + len(ledgers)
+    settlement = timeline.settlement(first, end)
+    columns = {key: ledgers[key] for key in timeline.info_keys}
+    columns["day_ahead_price"] = settlement["day_ahead"]
+    columns["shortage_price"] = settlement["import_price"]
+    columns["surplus_price"] = settlement["export_price"]
+    return pd.DataFrame(columns, timeline.times(first, end))
+
+
+def session_table(timeline: Timeline, all_outcomes: Array, first: int, end: int) -> pd.DataFrame:
+    """Return a result's `sessions`: a row for each car that arrived from step `first` to `end`.
+
+    `all_outcomes` has a `STAY_OUTCOME` record for each stay of the timeline.
+    """
+    tables = timeline.stay_tables
+    rows = slice(tables.first_stay[first], tables.first_stay[end])
+    stays = tables.stays[rows]
+    outcomes = all_outcomes[rows]
+    contracts = signed_terms(tables, outcomes)
+    times = timeline.calendar.local
+
+    is_turned_away = outcomes["charger"] == NO_CHARGER
+    refusal = np.minimum(outcomes["contract"], 0)
+    outcome_code = np.where(is_turned_away, _TURNED_AWAY, _SIGNED - refusal)
     soc_arrival = stays["stored_kwh"] / stays["capacity_kwh"]
-    energies = ("billed_kwh", "cut_kwh", "unserved_kwh", "charged_kwh", "discharged_kwh")
-    stated = stays["arrival"] + visits["steps"]
+    stated_departure = stays["arrival"] + outcomes["steps"]
+    real_departure = np.minimum(stated_departure, stays["leaves"])
     table = pd.DataFrame(
         {
             "arrival": times[stays["arrival"]].tz_convert("UTC"),
-            "departure": times[np.minimum(stated, stays["leaves"])].tz_convert("UTC"),
-            "charger": visits["charger"],
-            "outcome": pd.Categorical.from_codes(outcome, pd.Index(_OUTCOMES)),
-            "contract": np.maximum(visits["contract"], -1),
-            "contract_kwh": terms["energy_kwh"],
-            "contract_hours": terms["hours"],
-            "payoff": terms["payoff"],
-            **{name: visits[name] for name in energies},
+            "departure": times[real_departure].tz_convert("UTC"),
+            "charger": outcomes["charger"],
+            "outcome": pd.Categorical.from_codes(outcome_code, pd.Index(_OUTCOMES)),
+            "contract": np.maximum(outcomes["contract"], -1),
+            "contract_kwh": contracts["energy_kwh"],
+            "contract_hours": contracts["hours"],
+            "payoff": contracts["payoff"],
+            **{name: outcomes[name] for name in _SESSION_ENERGIES},
             "soc_arrival": soc_arrival,
-            "soc_departure": np.where(outcome == 0, soc_arrival, visits["soc_departure"]),
+            "soc_departure": np.where(is_turned_away, soc_arrival, outcomes["soc_departure"]),
         }
     )
     if timeline.settings.early_departures:
-        table["stated_departure"] = times[stated].tz_convert("UTC")
-        table["shortfall_kwh"] = visits["shortfall_kwh"]
-    earlier = np.searchsorted(stay_steps(timeline.dataset, timeline.settings)[0], first)
-    ids = timeline.dataset._sessions.iloc[earlier : earlier + len(table)].filter(ID_KEYS)
-    return table.join(ids.reset_index(drop=True))
+        table["stated_departure"] = times[stated_departure].tz_convert("UTC")
+        table["shortfall_kwh"] = outcomes["shortfall_kwh"]
+    return table.join(_session_ids(timeline, first, len(table)))
+
+
+def _session_ids(timeline: Timeline, first: int, count: int) -> pd.DataFrame:
+    """Return the data's own id columns, if any, for `count` sessions from step `first` on."""
+    arrivals = stay_steps(timeline.dataset, timeline.settings).arrival
+    first_row = np.searchsorted(arrivals, first)
+    sessions = timeline.dataset._sessions.iloc[first_row : first_row + count]
+    return sessions.filter(ID_KEYS).reset_index(drop=True)
 
 
 def car_table(
-    timeline: Timeline, log: list[tuple[Array, Array]], sessions: pd.DataFrame, first: int
+    timeline: Timeline, steps: list[CarsInStep], sessions: pd.DataFrame, first: int
 ) -> pd.DataFrame:
-    """`log` holds, for each step, the cars as they were at its start, and their flows."""
-    cars, flows = map(np.concatenate, zip(*log, strict=True))
-    step = np.repeat(np.arange(len(log)), [len(present) for present, _ in log])
-    order = np.argsort(cars["stay"], kind="stable")
-    cars, step = cars[order], step[order]
+    """Return a result's `cars`: each car's flow in each step, and its state of charge after it.
+
+    `steps` starts at step `first`. The column `session` is a row of the table `sessions`.
+    """
+    cars = np.concatenate([step.cars for step in steps])
+    flow_kwh = np.concatenate([step.flow_kwh for step in steps])
+    times = timeline.times(first, first + len(steps)).repeat([len(step.cars) for step in steps])
+
+    by_stay = np.argsort(cars["stay"], kind="stable")
+    cars = cars[by_stay]
     session = cars["stay"] - timeline.stay_tables.first_stay[first]
-    at_start = (cars["target_kwh"] - cars["need_kwh"]) / cars["capacity_kwh"]
-    is_last = np.diff(session, append=-1) != 0
-    soc = np.where(is_last, sessions["soc_departure"].to_numpy()[session], np.roll(at_start, -1))
-    time = timeline.times(first, first + len(log))[step]
-    return pd.DataFrame({"session": session, "time": time, "flow_kwh": flows[order], "soc": soc})
+
+    # A step ends with the state of charge that the car's next step starts with.
+    soc_before = (cars["target_kwh"] - cars["need_kwh"]) / cars["capacity_kwh"]
+    is_last_step = np.diff(session, append=-1) != 0
+    soc_departure = sessions["soc_departure"].to_numpy()[session]
+    soc_after = np.where(is_last_step, soc_departure, np.roll(soc_before, -1))
+    return pd.DataFrame(
+        {
+            "session": session,
+            "time": times[by_stay],
+            "flow_kwh": flow_kwh[by_stay],
+            "soc": soc_after,
+        }
+    )

@@ -11,6 +11,7 @@ from v2g_gym._fleet.jit import DirectCall
 from v2g_gym._fleet.records import (
     STEP_LEDGER,
     BatchState,
+    LimitScratch,
     MarketTables,
     ObservationBuffers,
     PerCharger,
@@ -19,82 +20,150 @@ from v2g_gym._fleet.records import (
 )
 from v2g_gym._fleet.threads import ThreadPool, usable_cores
 
-NO_SHORTFALLS = np.empty((0, 0))
-_SEEN, _ACTED = np.dtype(np.float32), np.dtype(np.float64)
-_pack = tuple.__new__  # Makes a named tuple in a third of the time of its constructor.
-_STEP = DirectCall(kernel.step)
+_FLOAT32 = np.dtype(np.float32)
+_FLOAT64 = np.dtype(np.float64)
+_named_tuple = tuple.__new__  # It makes a named tuple in a third of its constructor's time.
+
+# A direct call serves one set of argument types, and the kernel is compiled apart for a grid limit.
+_STEP_WITHOUT_LIMIT = DirectCall(kernel.step)
+_STEP_UNDER_LIMIT = DirectCall(kernel.step)
 _ALL_FINITE = DirectCall(kernel.all_finite)
 
 
 class Batch:
-    """Holds the state of `lanes` episodes. Every call returns arrays that are the caller's own."""
+    """Holds the state of `lanes` episodes, and allocates the arrays that the kernel writes into.
+
+    Every call returns new arrays, which the caller may keep. With one lane, the batch also records
+    what becomes of each stay.
+    """
 
     def __init__(
         self,
-        site: StayTables,
+        tables: StayTables,
         market: MarketTables,
         chargers: int,
         lanes: int,
         threads: int,
         *,
-        early: bool,
+        early_departures: bool,
     ) -> None:
-        self._site, self._market = site, market
-        visits = len(site.stays) if lanes == 1 else 0
-        longest = int((site.stays["departure"] - site.stays["arrival"]).max(initial=0))
-        self.state = BatchState.empty(lanes, chargers, visits, longest)
-        self.started, self._early = False, early
+        self._tables = tables
+        self._market = market
         self._lanes = lanes
-        self._shape = (lanes, chargers)
-        self._sight_shapes = ((lanes, len(PerCharger), chargers), (lanes, market.outlook.shape[1]))
+        self._chargers = chargers
+        self._early_departures = early_departures
+        self._no_shortfalls = np.empty((lanes, 0))
+        self._flows_shape = (lanes, chargers)
+        self._chargers_shape = (lanes, len(PerCharger), chargers)
+        self._outlook_shape = (lanes, market.outlook.shape[1])
+
+        recorded_stays = len(tables.stays) if lanes == 1 else 0
+        self.state = BatchState.empty(lanes, chargers, recorded_stays)
+        self.started = False
+
+        self._has_limit = bool(tables.rules["limit_kwh"][0] > 0)
+        stay_steps = tables.stays["departure"] - tables.stays["arrival"]
+        self._longest_stay = int(stay_steps.max(initial=0))
+        self._limit_scratch = self._new_limit_scratch()
+
         threads = min(threads, lanes, usable_cores())
-        self._crew = ThreadPool(threads) if threads > 1 else None
+        self._pool = ThreadPool(threads) if threads > 1 else None
 
     def seed(self, lane: int, generator: np.random.Generator) -> None:
-        """Take from `generator` the key that decides all the lane's episodes from here on."""
+        """Draw from `generator` the key that decides all of the lane's episodes from here on."""
         self.state.lanes["key"][lane] = generator.integers(2**63)
 
     def reset(self, episode: int, mask: Array | None = None) -> ObservationBuffers:
-        sight = self._new_sight()
+        """Start an episode in all lanes, or where `mask` is true, and return what all observe.
+
+        `episode` is an index into the split's episodes, or `ANY_EPISODE` to draw one for each lane.
+        """
+        buffers = self._new_buffers()
         mask = np.ones(self._lanes, bool) if mask is None else np.array(mask, bool)
-        kernel.reset(self._site, self._market, self.state, mask, episode, sight)
+        kernel.reset(
+            self._tables, self._market, self.state, self._limit_scratch, mask, episode, buffers
+        )
         self.started = self.started or bool(mask.all())
-        return sight
+        return buffers
 
     def observe(self) -> ObservationBuffers:
+        """Return the current observations again. That is a reset of no lane."""
         return self.reset(kernel.ANY_EPISODE, np.zeros(self._lanes, bool))
 
     def step(self, actions: Array) -> tuple[ObservationBuffers, StepOutput]:
-        sight = self._new_sight()
-        short_kwh = np.full(self._shape, -1.0) if self._early else NO_SHORTFALLS
-        outcome = _pack(
-            StepOutput, (np.empty(self._lanes, STEP_LEDGER), np.empty(self._shape), short_kwh)
-        )
-        if self._crew:
-            self._crew.share(partial(self._step_part, actions, outcome, sight), self._lanes)
+        """Step all lanes, and return their new observations and what the step did.
+
+        `actions` must come from `checked_action`, since the kernel checks neither type nor shape.
+        """
+        buffers = self._new_buffers()
+        ledgers = np.empty(self._lanes, STEP_LEDGER)
+        charge_kwh = np.empty(self._flows_shape)
+        short_kwh = self._no_shortfalls
+        if self._early_departures:
+            short_kwh = np.full(self._flows_shape, -1.0)
+        output = _named_tuple(StepOutput, (ledgers, charge_kwh, short_kwh))
+        if self._pool:
+            self._pool.share(partial(self._step_on_thread, actions, output, buffers), self._lanes)
         else:
-            _STEP.call(
-                self._site, self._market, self.state, actions, outcome, sight, 0, self._lanes
-            )
-        return sight, outcome
+            self._step_lanes(self._limit_scratch, actions, output, buffers, 0, self._lanes)
+        return buffers, output
 
     def close(self) -> None:
-        if self._crew:
-            self._crew.close()
+        """Stop the batch's threads, if it has any."""
+        if self._pool:
+            self._pool.close()
 
-    def _step_part(
-        self, actions: Array, outcome: StepOutput, sight: ObservationBuffers, first: int, last: int
+    def _step_on_thread(
+        self,
+        actions: Array,
+        output: StepOutput,
+        buffers: ObservationBuffers,
+        first_lane: int,
+        end_lane: int,
     ) -> None:
-        state = self.state.with_own_scratch()
-        _STEP.call(self._site, self._market, state, actions, outcome, sight, first, last)
+        """Step some of the lanes, with working memory that no other thread uses."""
+        self._step_lanes(self._new_limit_scratch(), actions, output, buffers, first_lane, end_lane)
 
-    def _new_sight(self) -> ObservationBuffers:
-        chargers, outlook = self._sight_shapes
-        return _pack(ObservationBuffers, (np.empty(chargers, _SEEN), np.empty(outlook, _SEEN)))
+    def _step_lanes(
+        self,
+        limit: LimitScratch | None,
+        actions: Array,
+        output: StepOutput,
+        buffers: ObservationBuffers,
+        first_lane: int,
+        end_lane: int,
+    ) -> None:
+        """Call the kernel for the lanes from `first_lane` up to `end_lane`."""
+        step = _STEP_UNDER_LIMIT if self._has_limit else _STEP_WITHOUT_LIMIT
+        step.call(
+            self._tables,
+            self._market,
+            self.state,
+            limit,
+            actions,
+            output,
+            buffers,
+            first_lane,
+            end_lane,
+        )
+
+    def _new_limit_scratch(self) -> LimitScratch | None:
+        """Return working memory for the grid limit, or None where there is no limit."""
+        return LimitScratch.empty(self._chargers, self._longest_stay) if self._has_limit else None
+
+    def _new_buffers(self) -> ObservationBuffers:
+        """Return empty arrays for the kernel to write the observations of all lanes into."""
+        chargers = np.empty(self._chargers_shape, _FLOAT32)
+        outlook = np.empty(self._outlook_shape, _FLOAT32)
+        return _named_tuple(ObservationBuffers, (chargers, outlook))
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
-    """Copy an action for the kernel, or say what is wrong with it."""
+    """Return a copy of an action as the kernel needs it: float64 in C order.
+
+    Raises:
+        ValueError: The action is not finite numbers of this shape.
+    """
     try:
         array = np.asarray(action)
     except ValueError as error:
@@ -103,8 +172,8 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
         raise ValueError(
             f"The action must be numbers of shape {shape}, not {array.dtype} of {array.shape}."
         )
-    array = array.astype(_ACTED, "C")
+    array = array.astype(_FLOAT64, "C")
     if not _ALL_FINITE.call(array.ravel()):
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise ValueError(f"The action must be finite, but has NaN or infinity at {place}.")
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(f"The action must be finite, but has NaN or infinity at {index}.")
     return array

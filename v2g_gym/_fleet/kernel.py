@@ -1,209 +1,183 @@
-"""One step of the virtual power plant, for a batch of episodes."""
+"""One step of the virtual power plant, for a batch of episodes. Each episode runs in one lane."""
 
 import numpy as np
 
 from v2g_gym._arrays import Array
 from v2g_gym._fleet.arrivals import FREE_CHARGER, admit, depart
-from v2g_gym._fleet.car import laxity, pass_step, safe_kwh, set_safe_range, wanted_kwh
+from v2g_gym._fleet.car import pass_step, safe_kwh, set_safe_range, wanted_kwh
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.joint import project_jointly
-from v2g_gym._fleet.offers import scramble, uniform
-from v2g_gym._fleet.prefetch import prefetch
+from v2g_gym._fleet.observing import observe_cars, observe_market
+from v2g_gym._fleet.prefetch import prefetch_lane
+from v2g_gym._fleet.randomness import NEXT_KEY_DRAW, START_DRAW, random_bits, uniform
 from v2g_gym._fleet.records import (
-    SERIES,
     STEP_LEDGER,
     BatchState,
-    Clock,
+    LimitScratch,
     MarketTables,
     ObservationBuffers,
-    PerCharger,
     Record,
     StayTables,
     StepOutput,
 )
+from v2g_gym._fleet.settlement import fee_cost, settle
 
-_BLANK_BOOKS = np.zeros(1, STEP_LEDGER)
-_SERIES = len(SERIES)
 ANY_EPISODE = -1
+_BLANK_LEDGER = np.zeros(1, STEP_LEDGER)
 
 
 @compiled
 def step(
-    site: StayTables,
+    tables: StayTables,
     market: MarketTables,
     state: BatchState,
+    limit: LimitScratch | None,
     actions: Array,
-    outcome: StepOutput,
-    sight: ObservationBuffers,
-    first: int,
-    last: int,
+    output: StepOutput,
+    buffers: ObservationBuffers,
+    first_lane: int,
+    end_lane: int,
 ) -> None:
-    """Step lanes `first` to `last - 1`. A lane whose episode has ended starts its next instead."""
-    rules = site.rules[0]
-    for i in range(first, last):
-        lane = state.lanes[i]
-        if i + 2 < last:
-            warm_cache(site, market, state, i + 1)
+    """Run one step in the lanes from `first_lane` up to `end_lane`, and write what they observe.
+
+    In each lane the action is made safe, the cars charge, some depart, the money is settled, and
+    the next step's cars arrive. A lane whose episode has ended starts a new one instead.
+    `actions` has the shape (lanes, chargers). `limit` is None where there is no grid limit.
+    """
+    rules = tables.rules[0]
+    first_step = market.episodes[0, 0]
+    for index in range(first_lane, end_lane):
+        if index + 2 < end_lane:
+            prefetch_lane(tables, market, state, index + 1)
+        lane = state.lanes[index]
+        cars = state.cars[index]
+        ledger = state.ledgers[index]
+        charge_kwh = output.charge_kwh[index]
+        for charger in range(len(charge_kwh)):
+            charge_kwh[charger] = 0.0
+
         if lane.step == lane.end:
-            outcome.books[i] = _BLANK_BOOKS[0]
-            outcome.charge_kwh[i, :] = 0.0
-            begin(site, market, state, i, ANY_EPISODE)
+            output.ledgers[index] = _BLANK_LEDGER[0]
+            _start_episode(lane, cars, market.episodes, ANY_EPISODE)
         else:
-            if rules.limit_kwh > 0:
-                cars = state.cars[i, : lane.used]
-                project_jointly(cars, actions[i], rules, state.claims, state.room)
-            charge(site, state, i, actions[i], outcome.charge_kwh[i])
-            depart(site, state, i, outcome.short_kwh)
-            settle(
-                state.books[i], lane, market.settlement[lane.step - market.episodes[0, 0]], rules
-            )
-            outcome.books[i] = state.books[i]
+            in_use = cars[: lane.used]
+            if limit is not None:
+                project_jointly(in_use, actions[index], rules, limit.claims, limit.room)
+            _charge(in_use, actions[index], rules, ledger, state.stay_outcomes, charge_kwh)
+            depart(tables, lane, cars, ledger, state.stay_outcomes, output.short_kwh[index])
+            settle(ledger, lane, market.settlement[lane.step - first_step], rules)
+            output.ledgers[index] = ledger
             lane.step += 1
-            open_step(site, state, i)
-        observe(site, market, state, i, sight)
+
+        _open_step(tables, state, limit, index)
+        observe_cars(cars[: lane.used], rules, buffers.chargers[index])
+        observe_market(market.outlook[lane.step - first_step], lane, rules, buffers.outlook[index])
 
 
 @compiled
 def reset(
-    site: StayTables,
+    tables: StayTables,
     market: MarketTables,
     state: BatchState,
+    limit: LimitScratch | None,
     mask: Array,
     episode: int,
-    sight: ObservationBuffers,
+    buffers: ObservationBuffers,
 ) -> None:
-    """Start an episode in the lanes of `mask`, and observe all lanes."""
-    for i in range(len(mask)):
-        if mask[i]:
-            begin(site, market, state, i, episode)
-        observe(site, market, state, i, sight)
+    """Start an episode in the lanes where `mask` is true, and write what all lanes observe.
+
+    `episode` is an index into `market.episodes`, or `ANY_EPISODE` to draw one for each lane.
+    """
+    rules = tables.rules[0]
+    first_step = market.episodes[0, 0]
+    for index in range(len(mask)):
+        lane = state.lanes[index]
+        cars = state.cars[index]
+        if mask[index]:
+            _start_episode(lane, cars, market.episodes, episode)
+            _open_step(tables, state, limit, index)
+        observe_cars(cars[: lane.used], rules, buffers.chargers[index])
+        observe_market(market.outlook[lane.step - first_step], lane, rules, buffers.outlook[index])
 
 
 @compiled
 def all_finite(values: Array) -> bool:
-    bad = 0
-    for place in range(len(values)):
-        bad += not np.isfinite(values[place])
-    return bad == 0
+    """Return whether a flat array holds no NaN and no infinity, faster than numpy can say it."""
+    not_finite = 0
+    for index in range(len(values)):
+        not_finite += not np.isfinite(values[index])
+    return not_finite == 0
 
 
 @inlined
-def warm_cache(site: StayTables, market: MarketTables, state: BatchState, i: int) -> None:
-    """Lanes are at unrelated steps, so each would otherwise wait for memory several times."""
-    lane = state.lanes[i]
-    row = lane.step - market.episodes[0, 0]
-    prefetch(state.cars, i, lane.used * state.cars.itemsize)
-    prefetch(market.settlement, row, 1)
-    prefetch(market.outlook, row + 1, market.outlook.strides[0])
-    prefetch(site.stays, site.first_stay[min(lane.step + 1, lane.end)], 2 * site.stays.itemsize)
-    prefetch(site.first_stay, state.lanes[i + 1].step + 1, 1)
+def _start_episode(lane: Record, cars: Array, episodes: Array, episode: int) -> None:
+    """Move a lane to the first step of an episode, with free chargers and a new random key.
 
-
-@inlined
-def begin(site: StayTables, market: MarketTables, state: BatchState, i: int, episode: int) -> None:
-    lane = state.lanes[i]
-    lane.key = scramble(lane.key + np.uint64(1), 0)
+    `episodes` has a row of first step and end for each possible episode. `episode` is the row to
+    take, or `ANY_EPISODE` to draw one.
+    """
+    lane.key = random_bits(lane.key + np.uint64(1), NEXT_KEY_DRAW)
     if episode == ANY_EPISODE:
-        episode = int(uniform(lane.key, 1) * len(market.episodes))
-    lane.start = lane.step = market.episodes[episode, 0]
-    lane.end = market.episodes[episode, 1]
+        episode = int(uniform(lane.key, START_DRAW) * len(episodes))
+    lane.start = episodes[episode, 0]
+    lane.end = episodes[episode, 1]
+    lane.step = lane.start
     for charger in range(lane.used):
-        state.cars[i, charger] = FREE_CHARGER[0]
+        cars[charger] = FREE_CHARGER[0]
     lane.used = 0
     lane.peak_kw = 0.0
-    open_step(site, state, i)
 
 
 @inlined
-def open_step(site: StayTables, state: BatchState, i: int) -> None:
-    lane = state.lanes[i]
-    state.books[i] = _BLANK_BOOKS[0]
-    if lane.step < lane.end:
-        admit(site, state, i)
-    for car in state.cars[i, : lane.used]:
-        set_safe_range(car, site.rules[0])  # A free charger's is zero.
-
-
-@inlined
-def charge(site: StayTables, state: BatchState, i: int, action: Array, charge_kwh: Array) -> None:
-    """Grant the safe flows. Free chargers pass too, as zeros: skipping them costs more."""
-    rules, books = site.rules[0], state.books[i]
-    load = fees = discharged = corrected = 0.0
-    charge_kwh[:] = 0.0
-    for charger in range(state.lanes[i].used):
-        car = state.cars[i, charger]
-        wanted = wanted_kwh(car, action[charger])
-        charge_kwh[charger] = flow = safe_kwh(car, wanted)
-        load += flow  # (9)
-        fees -= rules.import_fee * max(0.0, flow)
-        discharged += max(0.0, -flow)
-        corrected += abs(flow - wanted)
-        if len(state.stay_outcomes) and car.steps_left > 0:
-            state.stay_outcomes[car.stay].charged_kwh += max(0.0, flow)
-            state.stay_outcomes[car.stay].discharged_kwh += max(0.0, -flow)
-        pass_step(car, flow, rules)
-    books.load_kwh, books.fees = load, fees
-    books.discharged_kwh, books.corrected_kwh = discharged, corrected
-
-
-@inlined
-def settle(books: Record, lane: Record, now: Record, rules: Record) -> None:
-    """Trade what the load and the commitment leave open (12), and add up the step's money."""
-    surplus_kwh = -now.commitment_kwh - books.load_kwh
-    books.commitment_kwh = now.commitment_kwh
-    books.day_ahead = now.commitment_kwh * now.day_ahead
-    books.imbalance = surplus_kwh * (now.surplus if surplus_kwh > 0 else now.shortage)
-    books.imbalance_price = (now.shortage + now.surplus) / 2
-    books.energy_cost = books.load_kwh * books.imbalance_price
-    books.shortfall -= rules.shortfall_price * books.shortfall_kwh
-    if rules.peak_price > 0:
-        rise_kw = max(0.0, books.load_kwh / rules.step_hours - lane.peak_kw)
-        share = month_share(now.month_start, now.month_end, lane.start, lane.end)
-        books.peak -= rules.peak_price * share * rise_kw
-        lane.peak_kw = lane.peak_kw + rise_kw if lane.step + 1 < now.month_end else 0.0
-    books.profit = books.retail + books.day_ahead + books.imbalance + books.payoff
-    books.profit += books.shortfall + books.fees + books.peak
-
-
-@compiled
-def month_share(month_start: int, month_end: int, start: int, end: int) -> float:
-    """How much of a month an episode covers."""
-    return (min(month_end, end) - max(month_start, start)) / (month_end - month_start)
-
-
-@inlined
-def observe(
-    site: StayTables, market: MarketTables, state: BatchState, i: int, sight: ObservationBuffers
+def _open_step(
+    tables: StayTables, state: BatchState, limit: LimitScratch | None, index: int
 ) -> None:
-    lane, seen, rules = state.lanes[i], sight.chargers[i], site.rules[0]
-    hours, per_hour = rules.step_hours, 1 / rules.step_hours
-    for place in range(seen.size):
-        seen.flat[place] = 0.0
+    """Ready lane `index` for an action: clear its ledger, admit cars, and set the safe ranges."""
+    lane = state.lanes[index]
+    cars = state.cars[index]
+    state.ledgers[index] = _BLANK_LEDGER[0]
+    if lane.step < lane.end:
+        admit(tables, lane, cars, state.ledgers[index], state.stay_outcomes, limit)
     for charger in range(lane.used):
-        car = state.cars[i, charger]
-        if car.steps_left == 0:
-            continue
-        slack = laxity(car.steps_left, car.need_kwh, car.max_charge_kwh, rules)
-        soc = (car.target_kwh - car.need_kwh) / car.capacity_kwh
-        seen[PerCharger.CONNECTED.value, charger] = 1.0
-        seen[PerCharger.SOC.value, charger] = max(0.0, soc)
-        seen[PerCharger.ENERGY_NEEDED.value, charger] = car.need_kwh
-        seen[PerCharger.HOURS_LEFT.value, charger] = car.steps_left * hours
-        seen[PerCharger.LAXITY.value, charger] = max(0.0, slack) * hours
-        seen[PerCharger.CAPACITY.value, charger] = car.capacity_kwh
-        seen[PerCharger.MAX_CHARGE.value, charger] = car.max_charge_kwh * per_hour
-        seen[PerCharger.MAX_DISCHARGE.value, charger] = car.max_discharge_kwh * per_hour
-        seen[PerCharger.SIGNED.value, charger] = car.signed
-        seen[PerCharger.CONTRACT_ENERGY.value, charger] = car.contract_kwh
-        seen[PerCharger.CONTRACT_HOURS.value, charger] = car.contract_steps * hours
-        seen[PerCharger.LOWER.value, charger] = car.lower_kwh
-        seen[PerCharger.UPPER.value, charger] = car.upper_kwh
+        set_safe_range(cars[charger], tables.rules[0])  # A free charger's range comes out as zero.
 
-    known, outlook = market.outlook[lane.step - market.episodes[0, 0]], sight.outlook[i]
-    for column in range(len(outlook)):
-        outlook[column] = known[column]
-    outlook[_SERIES * rules.horizon + Clock.HOURS_TO_END.value] = (lane.end - lane.step) * hours
-    for lead in range(lane.end - lane.step, rules.horizon):  # No commitment outlasts the episode.
-        outlook[lead] = 0.0
-    if rules.peak_price > 0:
-        outlook[-1] = lane.peak_kw
+
+@inlined
+def _charge(
+    cars: Array,
+    action: Array,
+    rules: Record,
+    ledger: Record,
+    stay_outcomes: Array,
+    charge_kwh: Array,
+) -> None:
+    """Give each car the safe flow that is nearest to its action, and book the load and the fees.
+
+    The flows are written into `charge_kwh`, by charger. Free chargers pass through with a flow of
+    zero, because testing for them would cost more time than it saves.
+    """
+    load_kwh = 0.0
+    discharged_kwh = 0.0
+    corrected_kwh = 0.0
+    fees = 0.0
+    for charger in range(len(cars)):
+        car = cars[charger]
+        asked_kwh = wanted_kwh(car, action[charger])
+        flow_kwh = safe_kwh(car, asked_kwh)
+        taken_kwh = max(0.0, flow_kwh)
+        given_kwh = max(0.0, -flow_kwh)
+
+        charge_kwh[charger] = flow_kwh
+        load_kwh += flow_kwh  # (9)
+        discharged_kwh += given_kwh
+        corrected_kwh += abs(flow_kwh - asked_kwh)
+        fees -= fee_cost(rules, taken_kwh)
+        if len(stay_outcomes) and car.steps_left > 0:
+            stay_outcomes[car.stay].charged_kwh += taken_kwh
+            stay_outcomes[car.stay].discharged_kwh += given_kwh
+        pass_step(car, flow_kwh, rules)
+
+    ledger.load_kwh = load_kwh
+    ledger.discharged_kwh = discharged_kwh
+    ledger.corrected_kwh = corrected_kwh
+    ledger.fees = fees

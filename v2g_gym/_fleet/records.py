@@ -1,118 +1,125 @@
 """The named arrays that the kernel reads and writes.
 
-Steps are counted from the data set's first. `*_kwh` is grid-side energy unless it says battery.
-A power is the energy of one step at that power, so the kernel's rules hold for steps of any length.
+The kernel is compiled, so its data are numpy structured arrays in place of Python objects. Each
+name in capitals is the dtype of such an array, and compiled code reads the fields by name.
+
+Steps are counted from the data set's first step. A field that ends in `_kwh` is energy on the
+grid's side of the charger, unless it says battery side. A power is held as the energy of one step
+at that power, so that the kernel's rules hold for steps of any length.
 """
 
 from enum import IntEnum
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_gym import _bill
 from v2g_gym._arrays import Array
 
-Record = Any  # One element of an array with a dtype below; compiled code reads fields by name.
+Record = Any  # One element of a structured array.
 
-TOLERANCE = 1e-9  # kWh or euros: what rounding can explain.
+TOLERANCE = 1e-9  # A difference in kWh or euros that rounding can explain.
 
 
 def record(**fields: type) -> np.dtype[np.void]:
+    """Return the dtype of a structured array with these fields and their types."""
     return np.dtype(list(fields.items()), align=True)
 
 
+# The settings that the kernel needs. A field that is named as a setting holds that setting.
 RULES = record(
     charge_efficiency=np.float64,
     discharge_efficiency=np.float64,
     soc_min=np.float64,
-    retail_price=np.float64,
-    limit_kwh=np.float64,  # Zero: no grid limit.
+    limit_kwh=np.float64,  # The grid limit for one step. It is zero where there is no limit.
     step_hours=np.float64,
-    shortfall_price=np.float64,
-    import_fee=np.float64,
-    peak_price=np.float64,
-    horizon=np.int64,  # Steps of prices and commitments in an observation.
+    horizon=np.int64,  # How many steps of prices and commitments an observation holds.
+    **dict.fromkeys(_bill.RATE_SETTINGS, np.float64),
 )
 
+# One entry of the menu: the driver gets `payoff`, and the plant may discharge `energy_kwh` within
+# the first `hours` of the stay.
 CONTRACT = record(payoff=np.float64, energy_kwh=np.float64, hours=np.int64, steps=np.int64)
 
+# One type of owner. The costs are what a contract's kWh and hours are worth to that owner.
 OWNER = record(wear_cost=np.float64, time_cost=np.float64, cumulative_probability=np.float64)
 
-# A session, rounded to steps and with every default filled in.
+# A charging session, rounded to steps and with every default filled in.
 STAY = record(
     arrival=np.int32,
-    departure=np.int32,  # As the plant is told it.
-    leaves=np.int32,  # When the car really goes: at its departure, or before.
+    departure=np.int32,  # The step that the plant is told.
+    leaves=np.int32,  # The step at which the car really goes: its departure, or an earlier one.
     capacity_kwh=np.float64,
     max_charge_kwh=np.float64,
     max_discharge_kwh=np.float64,
-    stored_kwh=np.float64,  # In the battery on arrival.
-    need_kwh=np.float64,  # Battery side. Negative where the car arrives above its target.
+    stored_kwh=np.float64,  # What the battery holds on arrival.
+    need_kwh=np.float64,  # Battery side. It is negative where the car arrives above its target.
     excess_kwh=np.float64,  # The part of the request that the battery cannot hold.
 )
 
-# A charger and the car on it. All zero while the charger is free.
+# A charger and the car on it. All fields are zero while the charger is free.
 CAR = record(
-    steps_left=np.int32,
-    contract_steps=np.int32,
-    stay=np.int32,
+    steps_left=np.int32,  # Up to the departure that the plant was told.
+    contract_steps=np.int32,  # What is left of the contract's term.
+    stay=np.int32,  # The index of the car's stay.
     signed=np.int16,
-    early=np.int16,  # Its stay ends before its departure. No observation may show this.
-    need_kwh=np.float64,  # Battery side.
-    target_kwh=np.float64,  # Battery side.
-    contract_kwh=np.float64,
+    early=np.int16,  # Whether the car will leave before it said. No observation may show this.
+    need_kwh=np.float64,  # Battery side: what is still to be charged.
+    target_kwh=np.float64,  # Battery side: what the battery will hold when the need is met.
+    contract_kwh=np.float64,  # What the contract still allows the plant to discharge.
     capacity_kwh=np.float64,
     max_charge_kwh=np.float64,
     max_discharge_kwh=np.float64,
-    lower_kwh=np.float64,  # The safe range. Within a step, the joint projection may narrow it.
+    # The safe range of this step's flow. The joint projection may narrow it within the step.
+    lower_kwh=np.float64,
     upper_kwh=np.float64,
 )
 
-# A car as the grid limit sees it. All energy is grid-side.
+# What one car claims of the grid limit.
 CLAIM = record(
     charger=np.int64,
-    steps=np.int64,  # In which it can take `left_kwh`.
+    steps=np.int64,  # The number of steps in which the car can take `left_kwh`.
     max_charge_kwh=np.float64,
-    need_kwh=np.float64,
-    left_kwh=np.float64,  # Of the need, after the flow.
-    wanted_kwh=np.float64,
+    need_kwh=np.float64,  # What the car needs before this step's flow.
+    left_kwh=np.float64,  # What it needs after this step's flow.
+    wanted_kwh=np.float64,  # The flow that the action asks for.
     lower_kwh=np.float64,
     upper_kwh=np.float64,
-    floor_kwh=np.float64,  # The lower bound, as the horizons settled so far have raised it.
-    flow_kwh=np.float64,
+    floor_kwh=np.float64,  # The lower bound, as the joint projection has raised it so far.
+    flow_kwh=np.float64,  # The flow that is granted.
 )
+
+NO_CHARGER = -1
 
 # What became of a stay in the current episode.
 STAY_OUTCOME = record(
-    charger=np.int32,  # -1: turned away.
-    contract=np.int32,  # A place in the menu, or a `Refusal`.
-    steps=np.int32,  # Up to its departure, or to the end of the episode.
-    billed_kwh=np.float64,
-    cut_kwh=np.float64,
-    unserved_kwh=np.float64,
+    charger=np.int32,  # `NO_CHARGER` if the car was turned away.
+    contract=np.int32,  # An index into the menu, or a `Refusal`.
+    steps=np.int32,  # Up to the stated departure, or to the end of the episode.
+    billed_kwh=np.float64,  # What the driver was promised and paid for.
+    cut_kwh=np.float64,  # The part of the request that the battery or the stay cannot hold.
+    unserved_kwh=np.float64,  # The part of the request that the grid limit had no room for.
     charged_kwh=np.float64,
     discharged_kwh=np.float64,
-    shortfall_kwh=np.float64,
+    shortfall_kwh=np.float64,  # What the car lacked when it left early.
     soc_departure=np.float64,
 )
 
 # One of the episodes that a batch runs side by side.
 LANE = record(
-    key=np.uint64,  # Decides the episode's start and its owners' types.
+    key=np.uint64,  # The seed of the episode's start and of its owners' types.
     start=np.int64,
-    step=np.int64,
+    step=np.int64,  # The step that the next action is for.
     end=np.int64,
-    used=np.int64,  # Chargers from here on are free.
-    peak_kw=np.float64,  # The highest import in this month of the episode.
+    used=np.int64,  # All chargers from this index on are free.
+    peak_kw=np.float64,  # The highest import so far in this month of the episode.
 )
 
-# The accounts of one step, which become `info` and a row of the ledger.
+# The accounts of one step, which become `info` and a row of the ledger. The reward's terms come
+# from the bill. Those that a setting turns on stand last.
 STEP_LEDGER = record(
     profit=np.float64,
-    retail=np.float64,
-    day_ahead=np.float64,
-    imbalance=np.float64,
-    payoff=np.float64,
+    **{term.name: np.float64 for term in _bill.TERMS if term.setting is None},
     energy_cost=np.float64,
     load_kwh=np.float64,
     discharged_kwh=np.float64,
@@ -125,25 +132,25 @@ STEP_LEDGER = record(
     cut_requests=np.int32,
     turned_away=np.int32,
     missed_deadlines=np.int32,
-    shortfall_kwh=np.float64,  # From here on, `info` has them only where their setting is on.
-    shortfall=np.float64,
-    fees=np.float64,
-    peak=np.float64,
+    shortfall_kwh=np.float64,
+    **{term.name: np.float64 for term in _bill.TERMS if term.setting is not None},
 )
 
-# What a step is settled on. Prices are in EUR/kWh.
+# What a step is settled on. Prices are in EUR/kWh. In the markets the import price is the shortage
+# price, the export price is the surplus price, and there is no base load.
 SETTLEMENT = record(
-    commitment_kwh=np.float64,
+    commitment_kwh=np.float64,  # Sold day-ahead. It is negative where energy was bought.
+    base_load_kwh=np.float64,  # What the site uses apart from the chargers.
     day_ahead=np.float64,
-    shortage=np.float64,
-    surplus=np.float64,
-    month_start=np.int32,
-    month_end=np.int32,
+    import_price=np.float64,
+    export_price=np.float64,
+    month_start=np.int32,  # The first step of this step's local month.
+    month_end=np.int32,  # The first step of the next month.
 )
 
 
 class Refusal(IntEnum):
-    """Why a car has no contract."""
+    """Why a car has no contract. The further an offer got, the lower the number."""
 
     NOT_OFFERED = -1
     STAY_TOO_SHORT = -2
@@ -152,7 +159,7 @@ class Refusal(IntEnum):
 
 
 class PerCharger(IntEnum):
-    """Rows of `ObservationBuffers.chargers`. In lower case, these are keys of the observation."""
+    """The rows of `ObservationBuffers.chargers`. In lower case, they are observation keys."""
 
     CONNECTED = 0
     SOC = 1
@@ -170,7 +177,7 @@ class PerCharger(IntEnum):
 
 
 class Clock(IntEnum):
-    """Entries of the observation's `clock`."""
+    """The entries of the observation's `clock`."""
 
     HOUR = 0
     WEEKDAY = 1
@@ -179,8 +186,7 @@ class Clock(IntEnum):
     UTC_HOUR = 4
 
 
-# The rest of the observation is one row of numbers a step. It holds these for each step of the
-# horizon, then the clock, the grid limit and, where it has a price, the peak.
+# The keys of the observation that hold a value for each step of a day.
 SERIES = (
     "commitment",
     "day_ahead_price",
@@ -191,66 +197,110 @@ SERIES = (
 
 
 def outlook_columns(horizon: int, peak: bool) -> dict[str, slice]:
-    lengths = dict.fromkeys(SERIES, horizon) | {"clock": len(Clock), "grid_limit": 1}
-    lengths |= {"peak": 1} if peak else {}
-    ends = accumulate(lengths.values())
-    return {key: slice(end - lengths[key], end) for key, end in zip(lengths, ends, strict=True)}
+    """Return where each key lies in the outlook, the part of an observation that is not by charger.
+
+    The outlook is one row of numbers. It holds `horizon` values of each series, then the clock and
+    the grid limit, and last the month's peak if `peak` says that it has a price.
+    """
+    lengths = dict.fromkeys(SERIES, horizon)
+    lengths["clock"] = len(Clock)
+    lengths["grid_limit"] = 1
+    if peak:
+        lengths["peak"] = 1
+    columns = {}
+    start = 0
+    for key, length in lengths.items():
+        columns[key] = slice(start, start + length)
+        start += length
+    return columns
 
 
 class StayTables(NamedTuple):
-    """Who comes to charge, and on what terms. Read-only."""
+    """Who comes to charge, and on what terms. The arrays are read-only."""
 
-    rules: Array  # RULES, one element
-    contracts: Array  # CONTRACT
-    owners: Array  # OWNER
-    stays: Array  # STAY, by arrival
-    first_stay: Array  # For each step, the first stay that arrives then or later.
+    rules: Array
+    """One `RULES` record."""
+    contracts: Array
+    """A `CONTRACT` record for each entry of the menu."""
+    owners: Array
+    """An `OWNER` record for each type of owner."""
+    stays: Array
+    """A `STAY` record for each session, in the order of arrival."""
+    first_stay: Array
+    """For each step, the index of the first stay that arrives then or later."""
 
 
 class MarketTables(NamedTuple):
-    """The split's steps. Read-only; row 0 of the tables is the step `episodes[0, 0]`."""
+    """The prices, bids and forecasts of a split. The arrays are read-only.
 
-    episodes: Array  # (start, end) of every episode that the split allows
-    settlement: Array  # SETTLEMENT
-    outlook: Array  # float32, (steps + 1, columns)
+    Row 0 of `settlement` and `outlook` is the first step of the first episode.
+    """
+
+    episodes: Array
+    """Shape (episodes, 2): the first step of each possible episode, and the step after its last."""
+    settlement: Array
+    """A `SETTLEMENT` record for each step."""
+    outlook: Array
+    """Shape (steps + 1, columns): what is known at each step, laid out by `outlook_columns`."""
 
 
 class BatchState(NamedTuple):
-    """All that changes as episodes run."""
+    """All that changes as the episodes of a batch run."""
 
-    lanes: Array  # LANE, (lanes,)
-    cars: Array  # CAR, (lanes, chargers)
-    books: Array  # STEP_LEDGER, (lanes,): the step that is open
-    stay_outcomes: Array  # STAY_OUTCOME, one for each stay; empty where several lanes run
-    # Scratch for the grid limit. It means nothing between lanes, and each thread needs its own.
-    claims: Array  # CLAIM, (chargers,)
-    room: Array  # Three more numbers than the longest stay has steps.
+    lanes: Array
+    """A `LANE` record for each episode."""
+    cars: Array
+    """Shape (lanes, chargers): a `CAR` record for each charger."""
+    ledgers: Array
+    """A `STEP_LEDGER` record for each lane, for the step that awaits its action."""
+    stay_outcomes: Array
+    """A `STAY_OUTCOME` record for each stay. It is empty where several lanes run."""
 
     @classmethod
-    def empty(cls, lanes: int, chargers: int, visits: int, longest_stay: int = 0) -> "BatchState":
+    def empty(cls, lanes: int, chargers: int, recorded_stays: int) -> "BatchState":
+        """Return the state before any episode, with all chargers free."""
         return cls(
-            np.zeros(lanes, LANE),
-            np.zeros((lanes, chargers), CAR),
-            np.zeros(lanes, STEP_LEDGER),
-            np.zeros(visits, STAY_OUTCOME),
-            np.zeros(chargers, CLAIM),
-            np.zeros(longest_stay + 3),
+            lanes=np.zeros(lanes, LANE),
+            cars=np.zeros((lanes, chargers), CAR),
+            ledgers=np.zeros(lanes, STEP_LEDGER),
+            stay_outcomes=np.zeros(recorded_stays, STAY_OUTCOME),
         )
 
-    def with_own_scratch(self) -> "BatchState":
-        return self._replace(claims=np.empty_like(self.claims), room=np.empty_like(self.room))
+
+class LimitScratch(NamedTuple):
+    """Working memory for the grid limit, since the kernel cannot allocate any.
+
+    It carries nothing from one lane to the next, and each thread needs its own. Where there is no
+    limit the kernel is given None in its place, and numba then leaves the limit's code out.
+    """
+
+    claims: Array
+    """A `CLAIM` record for each charger."""
+    room: Array
+    """What the limit leaves free within each number of steps from now, in kWh."""
+
+    @classmethod
+    def empty(cls, chargers: int, longest_stay: int) -> "LimitScratch":
+        """Return memory that is enough for stays of up to `longest_stay` steps."""
+        return cls(claims=np.zeros(chargers, CLAIM), room=np.zeros(longest_stay + 3))
 
 
 class ObservationBuffers(NamedTuple):
-    """The observations of all lanes."""
+    """The observations of all lanes, as the kernel writes them."""
 
-    chargers: Array  # float32, (lanes, PerCharger, chargers)
-    outlook: Array  # float32, (lanes, columns)
+    chargers: Array
+    """Shape (lanes, len(PerCharger), chargers), in float32."""
+    outlook: Array
+    """Shape (lanes, columns), in float32, laid out by `outlook_columns`."""
 
 
 class StepOutput(NamedTuple):
     """What one step did in all lanes."""
 
-    books: Array  # STEP_LEDGER, (lanes,)
-    charge_kwh: Array  # (lanes, chargers)
-    short_kwh: Array  # The same, or empty: what a car that left early lacked, and -1 elsewhere.
+    ledgers: Array
+    """A `STEP_LEDGER` record for each lane."""
+    charge_kwh: Array
+    """Shape (lanes, chargers): the flow that each charger was granted, positive to charge."""
+    short_kwh: Array
+    """Shape (lanes, chargers): what a car that left early lacked, and -1 at the other chargers.
+    It is empty where no car can leave early."""

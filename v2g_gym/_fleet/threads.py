@@ -1,6 +1,6 @@
-"""Threads that share the lanes of a step. The kernel releases the GIL.
+"""Threads that share the lanes of a step. They run side by side, as the kernel releases the GIL.
 
-Numba's own pool is not used: under GNU OpenMP it kills a forked child that calls it.
+Numba's own pool is not used, because under GNU OpenMP it kills a forked child that calls it.
 """
 
 import os
@@ -11,32 +11,44 @@ from typing import Any
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return how many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class ThreadPool:
-    """The calling thread and its helpers. A copy or a forked child starts helpers of its own."""
+    """Splits work among `threads` threads, of which the calling thread is one.
+
+    The other threads start on first use. A copy of the pool, or a forked child, starts its own.
+    """
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
-        self._process: int | None = None
+        self._started_in_process: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ThreadPool, (self._threads,)
 
     def share(self, work: Callable[[int, int], object], lanes: int) -> None:
-        """Call `work(first, last)` on each thread's own part of the lanes, and wait for all."""
-        if self._process != os.getpid():
-            self._process, self._pool = os.getpid(), ThreadPoolExecutor(self._threads - 1)
-        edges = [lanes * n // self._threads for n in range(self._threads + 1)]
-        helpers = [self._pool.submit(work, *part) for part in pairwise(edges[1:])]
+        """Call `work(first_lane, end_lane)` for an equal part of the lanes on each thread.
+
+        It returns when all parts are done, even if one has failed.
+        """
+        if self._started_in_process != os.getpid():
+            self._started_in_process = os.getpid()
+            self._executor = ThreadPoolExecutor(self._threads - 1)
+        edges = [lanes * part // self._threads for part in range(self._threads + 1)]
+        first_part, *other_parts = pairwise(edges)
+        futures = [self._executor.submit(work, *part) for part in other_parts]
         try:
-            work(edges[0], edges[1])
+            work(*first_part)
         finally:
-            for helper in helpers:
-                helper.result()
+            for future in futures:
+                future.result()
 
     def close(self) -> None:
-        if self._process == os.getpid():
-            self._pool.shutdown()
-        self._process = None
+        """Stop the threads that this process has started."""
+        if self._started_in_process == os.getpid():
+            self._executor.shutdown()
+        self._started_in_process = None

@@ -1,12 +1,13 @@
-"""What an episode holds in store."""
+"""What an episode holds in store, for oracles to plan on."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from v2g_gym._fleet.kernel import month_share
-from v2g_gym._timeline.stays import rehearsed_jobs, signed_terms
+from v2g_gym import _bill
+from v2g_gym._timeline.rehearsal import rehearsal_of
+from v2g_gym._timeline.stays import signed_terms
 from v2g_gym._timeline.timeline import Timeline
 
 
@@ -15,23 +16,48 @@ class Future:
     """One episode from its first step to its last, as `look_ahead` returns it."""
 
     prices: pd.DataFrame
-    """By step: `day_ahead`, `shortage` and `surplus` in EUR/kWh, and the bids' `commitment_kwh`.
-    `month` counts the episode's months, and `peak_price` is the cost of a kW of its peak."""
+    """One row for each step. `day_ahead`, `shortage` and `surplus` are in EUR/kWh, and
+    `commitment_kwh` is what the bids sold. `month` numbers the episode's months from 0, and
+    `peak_price` is what one kW of that month's peak costs in this episode."""
     stays: pd.DataFrame
     """One row for each car that gets a charger: the `step` of its arrival, the `steps` that it
     really stays, its `charger` and its `payoff`. The other columns are what the observation will
-    show of it on arrival, before any grid limit cuts its request, so `Model.plan` takes the table
+    show of it on arrival, before any grid limit cuts its request. So `Model.plan` takes this table
     in place of an observation."""
 
 
 def build_future(timeline: Timeline, key: int, start: int, end: int) -> Future:
-    jobs, visits, leaves = rehearsed_jobs(timeline.stay_tables, timeline.chargers, start, end, key)
-    per_hour, market = timeline.calendar.per_hour, timeline.settlement(start, end)
-    stays = {
+    """Return the future of the episode from step `start` to `end` with the random key `key`."""
+    return Future(_price_table(timeline, start, end), _stay_table(timeline, key, start, end))
+
+
+def _price_table(timeline: Timeline, start: int, end: int) -> pd.DataFrame:
+    """Return the real prices and the commitments of the steps from `start` up to `end`."""
+    settlement = timeline.settlement(start, end)
+    month_edges, month = np.unique(settlement[["month_start", "month_end"]], return_inverse=True)
+    month_shares = np.array(
+        [_bill.month_share(first, after, start, end) for first, after in month_edges.tolist()]
+    )
+    columns = {
+        "day_ahead": settlement["day_ahead"],
+        "shortage": settlement["import_price"],
+        "surplus": settlement["export_price"],
+        "commitment_kwh": settlement["commitment_kwh"],
+        "month": month,
+        "peak_price": _bill.peak_cost(timeline.settings, 1.0, month_shares[month]),
+    }
+    return pd.DataFrame(columns, timeline.times(start, end))
+
+
+def _stay_table(timeline: Timeline, key: int, start: int, end: int) -> pd.DataFrame:
+    """Return the cars that get a charger in the episode, in the observation's keys and units."""
+    jobs, outcomes, leaves = rehearsal_of(timeline.stay_tables, timeline.chargers, start, end, key)
+    per_hour = timeline.calendar.per_hour
+    columns = {
         "step": jobs["first_step"] - start,
         "steps": leaves - jobs["first_step"],
-        "charger": visits["charger"],
-        "payoff": signed_terms(timeline.stay_tables, visits)["payoff"],
+        "charger": outcomes["charger"],
+        "payoff": signed_terms(timeline.stay_tables, outcomes)["payoff"],
         "hours_left": jobs["steps"] / per_hour,
         "contract_hours": jobs["contract_steps"] / per_hour,
         "contract_energy": jobs["contract_kwh"],
@@ -41,8 +67,4 @@ def build_future(timeline: Timeline, key: int, start: int, end: int) -> Future:
         "max_charge": jobs["max_charge_kwh"] * per_hour,
         "max_discharge": jobs["max_discharge_kwh"] * per_hour,
     }
-    months, month = np.unique(market[["month_start", "month_end"]], return_inverse=True)
-    shares = np.array([month_share(first, last, start, end) for first, last in months.tolist()])
-    prices = {name: market[name] for name in ("day_ahead", "shortage", "surplus", "commitment_kwh")}
-    prices |= {"month": month, "peak_price": timeline.settings.peak_price * shares[month]}
-    return Future(pd.DataFrame(prices, timeline.times(start, end)), pd.DataFrame(stays))
+    return pd.DataFrame(columns)

@@ -10,44 +10,56 @@ from v2g_gym._data.dataset import Dataset
 from v2g_gym._errors import DataError, check_whole
 from v2g_gym._market.forecast import Forecaster, forecast
 from v2g_gym._market.prices import Prices
-from v2g_gym._timeline.timeline import Timeline, market_outlook
+from v2g_gym._timeline.outlook import market_outlook
+from v2g_gym._timeline.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Training:
-    """The training split, as a `Dataset` has it. Prices are by step, and start with the data."""
+    """The sessions and prices of the training split. It holds nothing of the later splits."""
 
     sessions: pd.DataFrame
+    """The sessions that arrive in the training split, with the columns of `Dataset.sessions`."""
     prices: pd.DataFrame
+    """`day_ahead`, `shortage` and `surplus` in EUR/kWh, for each step from the data's start."""
     _past: Dataset
     _forecaster: str | Forecaster
     _per_hour: int
 
     def forecasts(self, days: int = 365) -> tuple[Observation, Floats]:
-        """What the observation showed of the market on the last `days`, and what came of it.
+        """Return what the observation showed of the market in the past, and what came of it.
 
-        Both have a row for each step with a day of training prices before it and a day after it.
+        Use it to fit a model of the forecast's errors. Both results have a row for each step of
+        the split's last `days` days that has a day of training prices before it and after it.
 
         Returns:
-            The observation's `imbalance_forecast`, `imbalance_history`, `day_ahead_price`,
-            `spread_forecast` and `clock`, and the mid prices that the forecast was for.
+            A dict of the observation's `imbalance_forecast`, `imbalance_history`,
+            `day_ahead_price`, `spread_forecast` and `clock`. Beside it, the real mid prices of
+            the 24 hours that each forecast was for.
+
+        Raises:
+            DataError: The training split has fewer than two days of prices.
         """
         check_whole("days", days, 1)
-        if len(self.prices) < 48 * self._per_hour:
+        steps_a_day = 24 * self._per_hour
+        if len(self.prices) < 2 * steps_a_day:
             raise DataError(f"{self._past.name} has fewer than two days of training prices.")
-        prices, day = Prices.of(self._past, self._per_hour), 24 * self._per_hour
-        end = prices.calendar.steps - day + 1
-        rows = slice(max(day, end - days * day), end)
-        seen = market_outlook(prices, rows)
-        seen["imbalance_forecast"] = forecast(prices, self._forecaster, rows)
-        seen = {key: values.astype(np.float32) for key, values in seen.items()}
-        return seen, prices.next_day(prices.imbalance, rows)
+        prices = Prices.of(self._past, self._per_hour)
+        end = prices.calendar.steps - steps_a_day + 1
+        start = max(steps_a_day, end - days * steps_a_day)
+        steps = slice(start, end)
+
+        shown = market_outlook(prices, steps)
+        shown["imbalance_forecast"] = forecast(prices, self._forecaster, steps)
+        shown = {key: values.astype(np.float32) for key, values in shown.items()}
+        return shown, prices.next_day(prices.imbalance, steps)
 
 
 def build_training(timeline: Timeline) -> Training:
-    settings, per_hour = timeline.settings, timeline.calendar.per_hour
+    """Cut the training split out of a timeline's data set, at the timeline's length of step."""
+    settings = timeline.settings
+    per_hour = timeline.calendar.per_hour
     past = timeline.dataset._training_only(per_hour)
-    prices = timeline.dataset.prices_at(settings.step_minutes).iloc[
-        : past._calendar.steps * per_hour
-    ]
-    return Training(past.sessions, prices.copy(), past, settings.forecaster, per_hour)
+    all_prices = timeline.dataset.prices_at(settings.step_minutes)
+    prices = all_prices.iloc[: past._calendar.steps * per_hour].copy()
+    return Training(past.sessions, prices, past, settings.forecaster, per_hour)
