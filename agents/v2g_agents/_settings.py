@@ -85,26 +85,38 @@ class TrainSettings:
     """
 
     algorithm: str = _setting("ppo", "The learning algorithm.", ALGORITHMS)
-    view: str = _setting("per-car", "What the network sees and chooses.", _VIEWS)
-    seed: int = _setting(0, "Decides the weights, the episodes and the exploration.")
-    steps: int = _by_algorithm("steps", "Steps to simulate, over all lanes.")
-    lanes: int = _by_algorithm("lanes", "Episodes that run side by side.")
-    rounds: int = _setting(10, "Times to validate and save a checkpoint.")
-    rollout: int = _setting(24, "PPO: steps that each lane runs between updates.")
-    batch_size: int = _by_algorithm("batch_size", "Samples in a gradient step.")
-    updates: int = _by_algorithm("updates", "PPO: epochs a rollout. SAC: gradient steps a step.")
-    learning_rate: float = _setting(1e-3, "That of the first round. It falls linearly.")
-    discount: float | None = _setting(None, "By default 1 per car, and otherwise 0.99.", float)
+    view: str = _setting("per-car", "The form of the network's observations and actions.", _VIEWS)
+    seed: int = _setting(0, "The seed of the weights, the episodes and the exploration.")
+    steps: int = _by_algorithm("steps", "Simulate this many steps, counted over all lanes.")
+    lanes: int = _by_algorithm("lanes", "Run this many episodes side by side.")
+    rounds: int = _setting(10, "Validate the policy and save a checkpoint this many times.")
+    rollout: int = _setting(24, "With PPO, each lane runs this many steps between updates.")
+    batch_size: int = _by_algorithm("batch_size", "Each gradient step uses this many samples.")
+    updates: int = _by_algorithm(
+        "updates",
+        "PPO trains this many epochs a rollout. SAC takes this many gradient steps a step.",
+    )
+    learning_rate: float = _setting(
+        1e-3, "The learning rate starts at this value, and falls linearly over the rounds."
+    )
+    discount: float | None = _setting(
+        None,
+        "The discount factor. By default it is 1 in the views by car, and otherwise 0.99.",
+        float,
+    )
     entropy: float = _by_algorithm(
-        "entropy", "The weight of the entropy bonus. With the fleet view it falls as the rate does."
+        "entropy",
+        "The weight of the entropy bonus. In the fleet view it falls with the learning rate.",
     )
-    width: int = _setting(64, "Units in each of the two hidden layers.")
+    width: int = _setting(64, "Each of the two hidden layers has this many units.")
     reward_price: str = _setting(
-        "forecast", "Per car: value a step at its forecast or its realised price.", REWARD_PRICES
+        "forecast",
+        "In the views by car, reward a step at its forecast or at its realised price.",
+        REWARD_PRICES,
     )
-    imitate: str | None = _setting(None, "Fleet view: start by imitating this agent.", str)
+    imitate: str | None = _setting(None, "With the fleet view, start by imitating this agent.", str)
     mix: str | None = _setting(
-        None, "Fleet view: train on all ids and variants of them, in place of one plant.", MIXES
+        None, "With the fleet view, train on all the environments and on variants of them.", MIXES
     )
 
     def __post_init__(self) -> None:
