@@ -1,13 +1,14 @@
-"""Fit the generator to the real data sets, and write its parameters.
+"""Fit the generator of sessions and prices to the real data sets, and write its parameters.
 
-v2g-gym data fetch
-python scripts/fit_generator.py
+\b
+  v2g-gym data fetch
+  python scripts/fit_generator.py
 """
 
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -22,36 +23,66 @@ from v2g_gym._data.generator.model import (
     MOOD_MEMORY,
     SCORES,
     TIMEZONE,
+    Clock,
     Model,
     clock,
     hours_between,
 )
 from v2g_gym._storage import write_text
 
-# The gap's classes, as shares of all periods. They narrow towards the tails, where the money is.
-CLASS_EDGES = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
-# By the number of prices in an hour: the moods' edges, and the parts of the day that have their own
-# quantiles. Quarter-hours give enough data for more of both.
-DETAIL = {1: ((1 / 3, 2 / 3), 1), 4: ((0.05, 0.25, 0.75, 0.95), 6)}
-PRIOR_PERIODS = 10  # Rare pairs of mood and class lean on what the class does in any mood.
-FEWEST_IN_BAND = 10  # A band with fewer arrivals borrows from the hours around it.
+FEWEST_IN_BAND = 10
 FEWEST_IN_CLASS = 40
 TREND_DAYS = 28
 
+GAP_CLASS_EDGES = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
+"""The share of all periods below each edge. Classes are narrow in the tails, where the money is."""
+
+GAP_CLASSES = len(GAP_CLASS_EDGES) + 1
+
+SHARES_IN_CLASS = np.linspace(0.02, 0.98, 9)
+"""The shares at which the quantiles of the gaps within one class are stored."""
+
+PRIOR_PERIODS = 10
+"""How many periods' worth of weight a mood's transitions borrow from those of all moods."""
+
+
+class ChainDetail(NamedTuple):
+    """How finely the Markov chain of the gap is fitted."""
+
+    mood_edge_shares: tuple[float, ...]
+    """The share of all periods below each edge between two moods."""
+    parts_of_day: int
+    """Into how many equal parts the day is divided, each with its own sizes of gap."""
+
+
+CHAIN_DETAIL = {
+    1: ChainDetail(mood_edge_shares=(1 / 3, 2 / 3), parts_of_day=1),
+    4: ChainDetail(mood_edge_shares=(0.05, 0.25, 0.75, 0.95), parts_of_day=6),
+}
+"""The detail for each number of prices in an hour. Quarter-hours give enough data for more."""
+
+
+class Condition(NamedTuple):
+    """A quantity that a distribution depends on, and into how many classes it may be divided."""
+
+    values: Array
+    most_classes: int
+
 
 def fit() -> dict[str, Model]:
-    """The parameters of each generated data set. No price of a test split goes into them."""
-    folder, year = fetch.require("nl-2019"), hours_between("2019", "2020")
-    prices_2023 = before("2024", dutch.prices_2023_2024(fetch.require("public-2024"))[0])
+    """Return the parameters of each generated data set. No test split's price goes into them."""
+    folder_2019 = fetch.require("nl-2019")
+    hours_2019 = hours_between("2019", "2020")
+    prices_2018 = before("2019", dutch.prices_2018_2019(folder_2019))
+    quarter_hourly_prices, _ = dutch.prices_2023_2024(fetch.require("public-2024"))
+    prices_2023 = before("2024", quarter_hourly_prices)
     models = {
         "synthetic": {
-            "sessions": fit_poisson_fleet(dutch.real_sessions(folder), year),
-            "prices": fit_prices(
-                before("2019", dutch.prices_2018_2019(folder)), in_proportion=True
-            ),
+            "sessions": fit_poisson_fleet(dutch.real_sessions(folder_2019), hours_2019),
+            "prices": fit_prices(prices_2018, in_proportion=True),
         },
         "synthetic-public": {
-            "sessions": fit_fleet(dutch.powered_sessions(folder), year),
+            "sessions": fit_fleet(dutch.powered_sessions(folder_2019), hours_2019),
             "prices": fit_prices(prices_2023),
         },
         "synthetic-home": fit_before_test("home-2025", growing=True),
@@ -60,187 +91,307 @@ def fit() -> dict[str, Model]:
     return dict(rounded(models))
 
 
-def fit_before_test(name: str, **traits: bool) -> Model:
+def fit_before_test(name: str, growing: bool = False, fills_up: bool = False) -> Model:
+    """Fit the sessions and prices of a built-in data set, on the days before its test split.
+
+    A `growing` fleet gets the size that it had in its last weeks. A site that `fills_up` gets only
+    as many chargers as were ever in use at once.
+    """
     dataset = load_dataset(name)
-    first_day, test_from = dataset.splits["train"][0], dataset.splits["test"][0]
-    sessions = before(test_from, dataset.sessions.set_index("arrival", drop=False))
+    first_day, _ = dataset.splits["train"]
+    first_test_day, _ = dataset.splits["test"]
+    hours = hours_between(first_day, first_test_day)
+    sessions = before(first_test_day, dataset.sessions.set_index("arrival", drop=False))
     return {
-        "sessions": fit_fleet(sessions, hours_between(first_day, test_from), **traits),
-        "prices": fit_prices(before(test_from, dataset.prices_at(15))),
+        "sessions": fit_fleet(sessions, hours, growing, fills_up),
+        "prices": fit_prices(before(first_test_day, dataset.prices_at(15))),
     }
 
 
 def before(day: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows whose index is a time before the local midnight that starts `day`."""
     return rows[rows.index < pd.Timestamp(day, tz=TIMEZONE)]
 
 
+# Sessions.
+
+
 def fit_poisson_fleet(sessions: pd.DataFrame, hours: pd.DatetimeIndex) -> Model:
-    model, time = fit_visits(sessions, hours), clock(hours)
+    """Fit a fleet whose arrivals are Poisson, at a rate that each day scales by a random factor.
+
+    The sessions arrive during the `hours`. "day_variance" is the variance of that factor.
+    """
+    model = fit_visits(sessions, hours)
+    time = clock(hours)
     expected = np.bincount(time.day, model["arrivals"][time.weekend, time.hour])
-    daily = np.bincount(time.day, arrivals_in(hours, sessions))
-    excess = (daily - expected) ** 2 - expected
-    return model | {"day_variance": excess.sum() / (expected**2).sum()}
+    observed = np.bincount(time.day, hourly_arrivals(sessions, hours))
+    # A Poisson count has a variance equal to its mean. What exceeds that is due to the factor.
+    excess_variance = (observed - expected) ** 2 - expected
+    return model | {"day_variance": excess_variance.sum() / (expected**2).sum()}
 
 
 def fit_fleet(
     sessions: pd.DataFrame, hours: pd.DatetimeIndex, growing: bool = False, fills_up: bool = False
 ) -> Model:
-    """A fleet that is `growing` gets the size that it had in its last weeks."""
-    model, time = fit_visits(sessions, hours), clock(hours)
-    daily = pd.Series(np.bincount(time.day, arrivals_in(hours, sessions)))
-    if growing:
-        trend = daily.rolling(TREND_DAYS, center=True, min_periods=1).mean()
-        daily *= daily.tail(TREND_DAYS).mean() / trend
-    weekday = time.weekday[np.searchsorted(time.day, daily.index)]
-    model["daily_count"] = {
-        "edges": np.arange(6),
-        "classes": [quantiles(daily.to_numpy()[weekday == n]) for n in range(7)],
-    }
-    stay, energy = hours_until("departure", sessions), sessions["energy_kwh"].to_numpy()
-    power = sessions["max_charge_kw"].to_numpy()
-    model["power_kw"] = fit_given(power, [energy / stay, energy], [12, 4])
+    """Fit a fleet's daily counts, its cars' power and, if the data has them, stated departures.
+
+    The sessions arrive during the `hours`. A `growing` fleet gets the size that it had in its last
+    weeks. A site that `fills_up` gets only as many chargers as were ever in use at once.
+    """
+    model = fit_visits(sessions, hours)
+    model["daily_count"] = fit_daily_count(sessions, hours, growing)
+    energy_kwh = sessions["energy_kwh"].to_numpy()
+    mean_kw = energy_kwh / hours_until("departure", sessions)
+    conditions = [Condition(mean_kw, most_classes=12), Condition(energy_kwh, most_classes=4)]
+    model["power_kw"] = fit_conditional(sessions["max_charge_kw"].to_numpy(), conditions)
     if "stated_departure" in sessions:
-        stated = hours_until("stated_departure", sessions)
-        local = sessions["arrival"].dt.tz_convert(TIMEZONE).dt
-        states = ~np.isnan(stated)
-        given = [(local.hour + local.minute / 60).to_numpy(), stay, energy]
-        model["stated"] = {
-            "share": states.mean(),
-            "most_hours": np.quantile(stated[states], 0.999),
-            "ratio": fit_given(
-                (stated / stay)[states], [each[states] for each in given], [6, 6, 2]
-            ),
-        }
+        model["stated"] = fit_stated_stays(sessions)
     if fills_up:
-        gone = sessions["departure"].sort_values().searchsorted(sessions["arrival"], side="right")
-        model["chargers"] = (np.arange(1, len(sessions) + 1) - gone).max()
+        arrived = np.arange(1, len(sessions) + 1)  # The sessions are in order of arrival.
+        departed = sessions["departure"].sort_values().searchsorted(sessions["arrival"], "right")
+        model["chargers"] = (arrived - departed).max()
     return model
 
 
-def fit_visits(sessions: pd.DataFrame, hours: pd.DatetimeIndex) -> Model:
-    """When cars come, and how long they stay and how much they take by time of arrival."""
+def fit_daily_count(sessions: pd.DataFrame, hours: pd.DatetimeIndex, growing: bool) -> Model:
+    """Fit the number of sessions in a day, for each day of the week.
+
+    If the fleet is `growing`, each day's count is first scaled to the level of the last weeks.
+    """
     time = clock(hours)
-    hour_of_day = sessions["arrival"].dt.tz_convert(TIMEZONE).dt.hour.to_numpy()
-    stay, energy = hours_until("departure", sessions), sessions["energy_kwh"].to_numpy()
+    counts = pd.Series(np.bincount(time.day, hourly_arrivals(sessions, hours)))
+    if growing:
+        trend = counts.rolling(TREND_DAYS, center=True, min_periods=1).mean()
+        counts *= counts.tail(TREND_DAYS).mean() / trend
+    first_hour_of_day = np.searchsorted(time.day, counts.index)
+    weekdays = time.weekday[first_hour_of_day]
+    return {
+        "edges": np.arange(6),  # These six edges put each of the seven weekdays in its own class.
+        "classes": [quantiles(counts.to_numpy()[weekdays == weekday]) for weekday in range(7)],
+    }
+
+
+def fit_stated_stays(sessions: pd.DataFrame) -> Model:
+    """Fit how many drivers state a departure, and the ratio of their stated stay to the real."""
+    stating = sessions[sessions["stated_departure"].notna()]
+    stated_hours = hours_until("stated_departure", stating)
+    stay_hours = hours_until("departure", stating)
+    arrival = stating["arrival"].dt.tz_convert(TIMEZONE).dt
+    time_of_day = (arrival.hour + arrival.minute / 60).to_numpy()
+    conditions = [
+        Condition(time_of_day, most_classes=6),
+        Condition(stay_hours, most_classes=6),
+        Condition(stating["energy_kwh"].to_numpy(), most_classes=2),
+    ]
+    return {
+        "share": len(stating) / len(sessions),
+        "most_hours": np.quantile(stated_hours, 0.999),
+        "ratio": fit_conditional(stated_hours / stay_hours, conditions),
+    }
+
+
+def fit_visits(sessions: pd.DataFrame, hours: pd.DatetimeIndex) -> Model:
+    """Fit when cars arrive, and their stay and energy for each band of arrival times."""
+    arrival_hour = sessions["arrival"].dt.tz_convert(TIMEZONE).dt.hour.to_numpy()
+    stay_hours = hours_until("departure", sessions)
+    energy_kwh = sessions["energy_kwh"].to_numpy()
     bands = []
-    for first in range(0, 24, HOURS_IN_BAND):
-        distance = np.abs((hour_of_day - first - (HOURS_IN_BAND - 1) / 2 + 12) % 24 - 12)
-        rows = distance <= max(HOURS_IN_BAND / 2, np.sort(distance)[FEWEST_IN_BAND - 1])
+    for first_hour in range(0, 24, HOURS_IN_BAND):
+        rows = arrives_in_band(arrival_hour, first_hour)
+        correlations = np.corrcoef(normal_scores(stay_hours[rows]), normal_scores(energy_kwh[rows]))
         bands.append(
             {
-                "stay_hours": quantiles(stay[rows]),
-                "energy_kwh": quantiles(energy[rows]),
-                "correlation": np.corrcoef(scores(stay[rows]), scores(energy[rows]))[0, 1],
+                "stay_hours": quantiles(stay_hours[rows]),
+                "energy_kwh": quantiles(energy_kwh[rows]),
+                "correlation": correlations[0, 1],
             }
         )
+    mean_kw = energy_kwh / np.maximum(stay_hours, 1 / 60)  # A stay counts as at least a minute.
     return {
-        "arrivals": by_clock(arrivals_in(hours, sessions), time.weekend, time.hour),
-        "most_mean_kw": np.quantile(energy / np.maximum(stay, 1 / 60), 0.99),
+        "arrivals": mean_by_clock(hourly_arrivals(sessions, hours), clock(hours)),
+        "most_mean_kw": np.quantile(mean_kw, 0.99),
         "bands": bands,
     }
 
 
-def arrivals_in(hours: pd.DatetimeIndex, sessions: pd.DataFrame) -> Array:
-    hour = hours.searchsorted(sessions["arrival"], side="right") - 1
-    return np.bincount(hour, minlength=len(hours))
+def arrives_in_band(arrival_hour: Array, first_hour: int) -> Array:
+    """Return which sessions count towards the band of hours of the day from `first_hour`.
+
+    A band that has too few sessions is widened on both sides until it has enough.
+    """
+    middle_hour = first_hour + (HOURS_IN_BAND - 1) / 2
+    distance_hours = np.abs((arrival_hour - middle_hour + 12) % 24 - 12)  # It wraps at midnight.
+    enough_hours = np.sort(distance_hours)[FEWEST_IN_BAND - 1]
+    return np.asarray(distance_hours <= max(HOURS_IN_BAND / 2, enough_hours))
+
+
+def hourly_arrivals(sessions: pd.DataFrame, hours: pd.DatetimeIndex) -> Array:
+    """Return how many sessions arrive in each of the `hours`."""
+    hour_index = hours.searchsorted(sessions["arrival"], side="right") - 1
+    return np.bincount(hour_index, minlength=len(hours))
 
 
 def hours_until(column: str, sessions: pd.DataFrame) -> Array:
+    """Return the hours from each session's arrival until its time in `column`."""
     return np.asarray((sessions[column] - sessions["arrival"]).dt.total_seconds() / 3600)
 
 
-def fit_prices(prices: pd.DataFrame, in_proportion: bool = False) -> Model:
-    """The day-ahead price strays `in_proportion` to its mean only where it keeps clear of zero."""
-    hourly = prices["day_ahead"].resample("h").first()
-    day, _, weekend, hour_of_day = clock(pd.DatetimeIndex(hourly.index))
-    day_ahead, in_hour = hourly.to_numpy(), len(prices) // len(hourly)
-    base = by_clock(day_ahead, weekend, hour_of_day)
-    scale = by_clock(np.abs(day_ahead - base[weekend, hour_of_day]), weekend, hour_of_day)
-    if in_proportion:
-        base, scale = np.zeros_like(base), base
-    level = (day_ahead - base[weekend, hour_of_day]) / scale[weekend, hour_of_day]
-    daily = np.bincount(day, level) / np.bincount(day)
+# Prices.
 
+
+def fit_prices(prices: pd.DataFrame, in_proportion: bool = False) -> Model:
+    """Fit hourly or quarter-hourly prices: the day-ahead price, and the imbalance prices around it.
+
+    The gap is the mid imbalance price less the day-ahead price, and the spread is the shortage
+    price less the surplus price. With `in_proportion`, the day-ahead price is a random multiple of
+    its hour's mean, which suits only prices that stay well above zero.
+    """
+    day_ahead = prices["day_ahead"].resample("h").first()
+    time = clock(pd.DatetimeIndex(day_ahead.index))
+    model = fit_day_ahead(day_ahead.to_numpy(), time, in_proportion)
+
+    periods_an_hour = len(prices) // len(day_ahead)
+    hour_of_day = time.hour.repeat(periods_an_hour)
     gap = ((prices["shortage"] + prices["surplus"]) / 2 - prices["day_ahead"]).to_numpy()
-    hour_of_day = hour_of_day.repeat(in_hour)
     gap_scale = pd.Series(np.abs(gap)).groupby(hour_of_day).mean().to_numpy()
-    model = {
-        "base": base,
-        "level_scale": scale,
-        "daily_level": fit_wander(daily),
-        "hourly_level": fit_wander(level - daily[day]),
-        "gap_scale": gap_scale,
-        "gap": fit_chain(gap / gap_scale[hour_of_day], hour_of_day, in_hour),
-    }
+    model["gap_scale"] = gap_scale
+    model["gap"] = fit_gap_chain(gap / gap_scale[hour_of_day], hour_of_day, periods_an_hour)
+
     spread = (prices["shortage"] - prices["surplus"]).to_numpy()
     if spread.any():
-        period = np.arange(len(gap)) % in_hour
-        model["spread"] = fit_given(spread.clip(min=0), [period, gap], [in_hour, 20])
+        period_in_hour = np.arange(len(gap)) % periods_an_hour
+        conditions = [
+            Condition(period_in_hour, most_classes=periods_an_hour),
+            Condition(gap, most_classes=20),
+        ]
+        model["spread"] = fit_conditional(spread.clip(min=0), conditions)
     return model
 
 
-def fit_wander(series: Array) -> Model:
-    return {"autocorrelation": pd.Series(scores(series)).autocorr(), "quantiles": quantiles(series)}
+def fit_day_ahead(price: Array, time: Clock, in_proportion: bool) -> Model:
+    """Fit hourly day-ahead prices as `base + scale * level`.
+
+    The base and the scale depend on the hour, and on whether it is a weekend. They are the mean
+    price and the mean distance from it or, `in_proportion`, zero and the mean price. The level is
+    the sum of two autoregressions, one by day and one by hour.
+    """
+    mean_price = mean_by_clock(price, time)
+    if in_proportion:
+        base = np.zeros_like(mean_price)
+        scale = mean_price
+    else:
+        base = mean_price
+        scale = mean_by_clock(np.abs(price - mean_price[time.weekend, time.hour]), time)
+    level = (price - base[time.weekend, time.hour]) / scale[time.weekend, time.hour]
+    daily_level = np.bincount(time.day, level) / np.bincount(time.day)
+    return {
+        "base": base,
+        "level_scale": scale,
+        "daily_level": fit_autoregression(daily_level),
+        "hourly_level": fit_autoregression(level - daily_level[time.day]),
+    }
 
 
-def fit_chain(gap: Array, hour_of_day: Array, in_hour: int) -> Model:
-    (mood_shares, parts), classes = DETAIL[in_hour], len(CLASS_EDGES) + 1
-    state, table, points = np.zeros(len(gap), int), [], np.linspace(0.02, 0.98, 9)
-    for part in range(parts):
-        now = hour_of_day * parts // 24 == part
-        state[now] = np.searchsorted(np.quantile(gap[now], CLASS_EDGES), gap[now])
-        table.append([np.quantile(gap[now & (state == n)], points) for n in range(classes)])
-    mood = pd.Series(state).ewm(alpha=1 - MOOD_MEMORY, adjust=False).mean().to_numpy()
-    mood_edges = np.quantile(mood, mood_shares)
-    counts = np.zeros((in_hour, len(mood_edges) + 1, classes, classes))
-    period = np.arange(1, len(gap)) % in_hour
-    np.add.at(counts, (period, np.searchsorted(mood_edges, mood[:-1]), state[:-1], state[1:]), 1)
-    any_mood = counts.sum(axis=1, keepdims=True)
-    counts += PRIOR_PERIODS * any_mood / any_mood.sum(axis=-1, keepdims=True)
+def fit_autoregression(series: Array) -> Model:
+    """Fit a series' distribution, and the correlation of each normal score with the one before."""
+    autocorrelation = pd.Series(normal_scores(series)).autocorr()
+    return {"autocorrelation": autocorrelation, "quantiles": quantiles(series)}
+
+
+def fit_gap_chain(gap: Array, hour_of_day: Array, periods_an_hour: int) -> Model:
+    """Fit the gap between the imbalance and the day-ahead price as a Markov chain.
+
+    Each gap is put into a class by its size among the gaps in the same part of the day. The chance
+    of the next class depends on the present class, on the period within the hour, and on the
+    market's mood, which is a running mean of the recent classes. So calm hours stay calm, and
+    spikes come in clusters. The gaps within each class are stored as quantiles.
+    """
+    detail = CHAIN_DETAIL[periods_an_hour]
+    part_of_day = hour_of_day * detail.parts_of_day // 24
+    gap_class = np.zeros(len(gap), int)
+    quantiles_by_part = []
+    for part in range(detail.parts_of_day):
+        in_part = part_of_day == part
+        edges = np.quantile(gap[in_part], GAP_CLASS_EDGES)
+        gap_class[in_part] = np.searchsorted(edges, gap[in_part])
+        gaps_by_class = [gap[in_part & (gap_class == number)] for number in range(GAP_CLASSES)]
+        quantiles_by_part.append([np.quantile(gaps, SHARES_IN_CLASS) for gaps in gaps_by_class])
+
+    mood = pd.Series(gap_class).ewm(alpha=1 - MOOD_MEMORY, adjust=False).mean().to_numpy()
+    mood_edges = np.quantile(mood, detail.mood_edge_shares)
+    mood_class = np.searchsorted(mood_edges, mood)
+
+    # The axes are the next period within its hour, the mood, the gap's class and its next class.
+    counts = np.zeros((periods_an_hour, len(mood_edges) + 1, GAP_CLASSES, GAP_CLASSES))
+    next_period = np.arange(1, len(gap)) % periods_an_hour
+    np.add.at(counts, (next_period, mood_class[:-1], gap_class[:-1], gap_class[1:]), 1)
+
+    # Some pairs of mood and class are rare, so each leans on what its class does in any mood.
+    in_any_mood = counts.sum(axis=1, keepdims=True)
+    counts += PRIOR_PERIODS * in_any_mood / in_any_mood.sum(axis=-1, keepdims=True)
     return {
         "mood_edges": mood_edges,
         "transitions": counts / counts.sum(axis=-1, keepdims=True),
-        "quantiles": table,
+        "quantiles": quantiles_by_part,
     }
 
 
-def fit_given(values: Array, given: Sequence[Array], classes: Sequence[int]) -> Any:
-    """A tree for `draw_given`, with at most so many `classes` of equal size at each level."""
-    if not given:
+# Distributions, in the form in which the generator stores them.
+
+
+def fit_conditional(values: Array, conditions: Sequence[Condition]) -> Any:
+    """Fit the distribution of `values` given other quantities, as a tree for `draw_given`.
+
+    The rows are divided by the first condition into classes of equal size. Each class is divided
+    by the next condition, and so on. Each leaf of the tree holds the quantiles of its rows' values.
+    """
+    if not conditions:
         return quantiles(values)
-    count = 1 if np.ptp(values) == 0 else max(1, min(classes[0], len(values) // FEWEST_IN_CLASS))
-    edges = np.quantile(given[0], np.arange(1, count) / count)
-    members = [np.searchsorted(edges, given[0]) == number for number in range(count)]
-    return {
-        "edges": edges,
-        "classes": [
-            fit_given(values[rows], [each[rows] for each in given[1:]], classes[1:])
-            for rows in members
-        ],
-    }
+    first, *further = conditions
+    class_count = max(1, min(first.most_classes, len(values) // FEWEST_IN_CLASS))
+    if np.ptp(values) == 0:  # Equal values need no classes.
+        class_count = 1
+    edges = np.quantile(first.values, np.arange(1, class_count) / class_count)
+    class_of_row = np.searchsorted(edges, first.values)
+    branches = []
+    for class_number in range(class_count):
+        rows = class_of_row == class_number
+        conditions_of_rows = [Condition(each.values[rows], each.most_classes) for each in further]
+        branches.append(fit_conditional(values[rows], conditions_of_rows))
+    return {"edges": edges, "classes": branches}
 
 
-def by_clock(values: Array, weekend: Array, hour_of_day: Array) -> Array:
-    """The mean for each hour of a weekday, and of a weekend day."""
-    return pd.Series(values).groupby([weekend, hour_of_day]).mean().to_numpy().reshape(2, 24)
+def mean_by_clock(values: Array, time: Clock) -> Array:
+    """Return the mean of hourly values by hour of the day: a row for weekdays, one for weekends."""
+    return pd.Series(values).groupby([time.weekend, time.hour]).mean().to_numpy().reshape(2, 24)
 
 
 def quantiles(values: Array) -> Array:
+    """Return a distribution as the generator stores it: its quantiles at fixed normal scores."""
     return np.asarray(np.quantile(values, stats.norm.cdf(SCORES)))
 
 
-def scores(values: Array) -> Array:
+def normal_scores(values: Array) -> Array:
+    """Return, for each value, the standard normal value that has the same rank."""
     return np.asarray(stats.norm.ppf(stats.rankdata(values) / (len(values) + 1)))
 
 
 def rounded(value: Any) -> Any:
+    """Return nested dicts and arrays as JSON can hold them, to four significant digits."""
     if isinstance(value, dict):
         return {key: rounded(item) for key, item in value.items()}
-    return [rounded(item) for item in value] if np.iterable(value) else float(f"{value:.4g}")
+    if np.iterable(value):
+        return [rounded(item) for item in value]
+    return float(f"{value:.4g}")
 
 
 @click.command(help=__doc__)
-@click.option("--out", type=Path, default=Path(generator.__file__).parent, help="A folder.")
+@click.option(
+    "--out",
+    type=Path,
+    default=Path(generator.__file__).parent,
+    help="The folder for the JSON files. By default, the package's own are replaced.",
+)
 def main(out: Path) -> None:
     for name, model in fit().items():
         write_text(out / f"{name}.json", json.dumps(model) + "\n")
