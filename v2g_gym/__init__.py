@@ -6,7 +6,7 @@ The names in `__all__` are public, as are the modules `v2g_gym.wrappers` and `v2
 import gymnasium
 
 from v2g_gym import wrappers as wrappers
-from v2g_gym._access import look_ahead, model_of
+from v2g_gym._access import look_ahead, model_of, training_env
 from v2g_gym._arrays import Observation
 from v2g_gym._contracts.design import design_contracts, design_variable_term_contracts
 from v2g_gym._contracts.menu import ContractMenu
@@ -57,6 +57,7 @@ __all__ = [
     "read_prices",
     "read_sessions",
     "score",
+    "training_env",
 ]
 
 # 0.933 each way is the round trip of 87% that Schram et al. (2020) measured on V2G cars.
