@@ -81,6 +81,7 @@ def _read_prices(folder: Path, quarters: pd.DatetimeIndex) -> tuple[pd.DataFrame
     """
 
     def read_eur_mwh(file: fetch.Remote) -> "pd.Series[float]":
+        """Return a file's price for each of the quarter-hours, or NaN where it has none."""
         table = pd.read_csv(folder / file.name, index_col=0, parse_dates=True)
         return table["price_eur_mwh"].tz_localize("UTC").reindex(quarters)
 

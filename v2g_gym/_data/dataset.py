@@ -211,6 +211,7 @@ class Dataset:
         """Return the same sessions and days, with everything settled at the day-ahead price."""
 
         def without_imbalance(prices: pd.DataFrame) -> pd.DataFrame:
+            """Return the table with the day-ahead price in place of both imbalance prices."""
             return prices.assign(shortage=prices["day_ahead"], surplus=prices["day_ahead"])
 
         return replace(

@@ -140,6 +140,7 @@ def prices_2023_2024(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     imbalance_by_quarter = _read_by_time(folder, fetch.IMBALANCE_2023_2024)
 
     def with_day_ahead(imbalance: pd.DataFrame) -> pd.DataFrame:
+        """Return all three prices in EUR/kWh, for each period that `imbalance` has."""
         eur_mwh = _price_table(
             day_ahead=day_ahead.reindex(imbalance.index, method="ffill"),
             shortage=imbalance["Short"],

@@ -257,6 +257,7 @@ def _connected_limits(
     """
 
     def sum_over_connected(kwh_by_car: Floats) -> Floats:
+        """Return, for each step, the sum of `kwh_by_car` over the cars that are connected."""
         arriving = np.bincount(arrival_steps.clip(0, steps), kwh_by_car, steps + 1)
         leaving = np.bincount(departure_steps.clip(0, steps), kwh_by_car, steps + 1)
         connected = np.cumsum(arriving - leaving)[:steps]
