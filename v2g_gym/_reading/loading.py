@@ -9,8 +9,8 @@ import pandas as pd
 
 from v2g_gym._errors import DataError
 from v2g_gym._reading.columns import Columns, show_header
-from v2g_gym._reading.grid import Joined, join_prices
 from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
+from v2g_gym._reading.price_series import Joined, join_prices
 from v2g_gym._reading.prices import parse_prices, possible_prices
 from v2g_gym._reading.report import Findings, Reading, quote
 from v2g_gym._reading.sessions import parse_sessions

@@ -9,9 +9,9 @@ from v2g_gym._limits import MAX_PRICE_EUR_KWH
 from v2g_gym._reading.cells import clean, is_blank, mostly
 from v2g_gym._reading.columns import Column, Columns, garbling
 from v2g_gym._reading.currency import euro_rate
+from v2g_gym._reading.intervals import read_starts, settle_repeated_hour
 from v2g_gym._reading.options import column_hint
 from v2g_gym._reading.picking import require_one_series
-from v2g_gym._reading.price_times import read_starts, settle_repeated_hour
 from v2g_gym._reading.quantities import read_quantity
 from v2g_gym._reading.report import quote, show_names
 from v2g_gym._reading.table import Table

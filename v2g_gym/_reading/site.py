@@ -12,9 +12,9 @@ from v2g_gym._arrays import Array
 from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import clean
 from v2g_gym._reading.columns import Columns
-from v2g_gym._reading.grid import SERIES, period_of
 from v2g_gym._reading.loading import open_files, prices_of, sessions_of
 from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
+from v2g_gym._reading.price_series import SERIES, period_of
 from v2g_gym._reading.report import Period, Reading, counted, show_period
 from v2g_gym._reading.stamps import FIRST_YEAR, LAST_YEAR
 from v2g_gym._reading.zones import check_timezone, localize, zone_of_label

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from v2g_gym._limits import MAX_YEARS
 from v2g_gym._reading.cells import TEXT, clean, mostly, replace
 from v2g_gym._reading.columns import Column
+from v2g_gym._reading.date_order import jumps, mend_swapped
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.quantities import require_some
 from v2g_gym._reading.report import quote, show_period
 from v2g_gym._reading.stamps import CLOCK, FIRST_YEAR, LAST_YEAR, read_stamps
-from v2g_gym._reading.swapped import jumps, mend_swapped
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.zones import localize, zone_of_header, zone_of_label
 

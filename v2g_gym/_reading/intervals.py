@@ -9,8 +9,8 @@ import pandas as pd
 from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import TEXT, clean, extract, matches, mostly, replace, to_float
 from v2g_gym._reading.columns import Column, Columns
-from v2g_gym._reading.grid import HOUR, usual_steps
 from v2g_gym._reading.options import column_hint
+from v2g_gym._reading.price_series import HOUR, usual_steps
 from v2g_gym._reading.report import quote, show_rows
 from v2g_gym._reading.stamps import CLOCK, read_stamps
 from v2g_gym._reading.table import Table
