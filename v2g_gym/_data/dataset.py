@@ -23,7 +23,7 @@ from v2g_gym._data.splits import (
     split_days,
 )
 from v2g_gym._errors import DataError, DataWarning, check_step
-from v2g_gym._reading import ReadOptions, Site, Source, load_site
+from v2g_gym._reading import ReadOptions, SiteData, Source, load_site
 
 SPLITS = ("train", "val", "test")
 _PRICE_COLUMNS = ["day_ahead", "shortage", "surplus"]
@@ -307,7 +307,7 @@ class Dataset:
         )
 
 
-def from_site(site: Site, timezone: str, test_from: str | None, suffix: str = "") -> Dataset:
+def from_site(site: SiteData, timezone: str, test_from: str | None, suffix: str = "") -> Dataset:
     """Build a data set from a user's sessions and prices, and warn of all its notes at once.
 
     It is named after the file of the sessions, followed by `suffix`.

@@ -1,18 +1,26 @@
-"""The reader of users' charging-session and price files.
+"""The reader of users' files of charging sessions and prices.
 
-A source becomes a `Table` of cells (`sources`). Its columns are matched to ours (`columns`, from
-the names in `vocabulary` and `publishers`) and parsed (`quantities`, `times`, `zones`). `sessions`
-and `prices` judge the rows, and `site` puts the two together. Whatever is set aside, filled or
-assumed on the way ends up in the file's `Reading`.
+A file passes through four stages.
+
+1. `sources` opens it as a `Table` of cells, with the help of `delimited`, `records` and `workbook`
+   for the formats, and of `headers` and `layout` for what stands where.
+2. `columns` finds the column for each role, such as the arrival, by the names in `vocabulary`.
+3. `quantities` and `currency` read numbers. `times` and `zone_choice` read times.
+4. `stays` and `sessions` make sessions of the rows, and `prices` and `price_series` make prices.
+   Prices rest on `intervals` and `steps`, which serve any time series.
+
+`loading` runs these stages, and `site` puts sessions and prices on one period. Whatever is set
+aside, filled or assumed on the way ends up in the file's `Reading`, which `report` defines.
 """
 
 from v2g_gym._reading.api import read_prices, read_sessions
 from v2g_gym._reading.options import ReadOptions, Source
-from v2g_gym._reading.site import Site, load_abroad, load_site, shift_by_weeks
+from v2g_gym._reading.shifting import shift_by_weeks
+from v2g_gym._reading.site import SiteData, load_abroad, load_site
 
 __all__ = [
     "ReadOptions",
-    "Site",
+    "SiteData",
     "Source",
     "load_abroad",
     "load_site",

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from v2g_gym._errors import DataWarning
-from v2g_gym._reading.loading import load_any, load_prices, load_sessions, refuse_other_keys
+from v2g_gym._reading.loading import load_any, load_prices, load_sessions, refuse_keys_of_other_kind
 from v2g_gym._reading.options import ReadOptions, Source, Sources
 from v2g_gym._reading.report import Reading
 
@@ -56,9 +56,9 @@ def read_sessions(
         DataWarning: Once, if anything was set aside.
     """
     options = ReadOptions(timezone, columns, units, day_first, decimal, encoding, where)
-    refuse_other_keys(options, "sessions")
+    refuse_keys_of_other_kind(options, "sessions")
     sessions, reading = load_sessions(path, options)
-    return _hand_over(sessions, [reading])
+    return _attach_readings_and_warn(sessions, [reading])
 
 
 def read_prices(
@@ -106,21 +106,35 @@ def read_prices(
     options = ReadOptions(
         timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
     )
-    refuse_other_keys(options, "prices")
-    return _hand_over(*load_prices(path, options, step_minutes))
+    refuse_keys_of_other_kind(options, "prices")
+    prices, readings = load_prices(path, options, step_minutes)
+    return _attach_readings_and_warn(prices, readings)
 
 
 def check_file(path: Source, **options: Any) -> Reading:
-    """Read a file of sessions or of prices, with the options of `read_sessions` or `read_prices`.
+    """Read one file of sessions or of prices, and say what was understood from it.
 
-    The answer's `describe()` and `to_dict()` say what was understood, set aside and assumed.
+    This is what `v2g-gym data check` does. The kind of file is found from its columns.
+
+    Args:
+        path: The file or a DataFrame, or a mapping with a "path" and options for that file.
+        **options: Any options of `read_sessions` or `read_prices`, except `step_minutes`.
+
+    Returns:
+        An account of the file. Its `describe()` gives the lines that the command prints, `notes()`
+        only what was set aside, filled or assumed, and `to_dict()` everything in plain JSON types.
+
+    Raises:
+        DataError: The file cannot be used or is ambiguous. It never warns.
     """
     return load_any(path, ReadOptions(**options))
 
 
-def _hand_over(frame: pd.DataFrame, readings: list[Reading]) -> pd.DataFrame:
+def _attach_readings_and_warn(frame: pd.DataFrame, readings: list[Reading]) -> pd.DataFrame:
+    """Store the readings in `frame.attrs`, and warn once if any has more than routine notes."""
     frame.attrs["readings"] = [reading.to_dict() for reading in readings]
     if any(each.set_aside or each.ignored or each.filled or each.doubts for each in readings):
         notes = [note for reading in readings for note in reading.notes()]
+        # The warning points at the line that called `read_sessions` or `read_prices`.
         warnings.warn("\n".join(notes), DataWarning, stacklevel=3)
     return frame

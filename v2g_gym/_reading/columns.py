@@ -1,144 +1,214 @@
-"""Matching a file's columns to ours."""
+"""Finding which of a file's columns has each role, such as the arrival or the day-ahead price."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading import vocabulary
-from v2g_gym._reading.cells import is_blank, mostly
+from v2g_gym._reading.cells import is_blank, mostly_match
 from v2g_gym._reading.layout import TITLE_DATE
-from v2g_gym._reading.options import ReadOptions, column_hint
+from v2g_gym._reading.messages import column_hint, quote, show_names
+from v2g_gym._reading.names import letters_and_digits, names_money, names_volume, spaced_words
+from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.picking import pick_rows
-from v2g_gym._reading.report import quote, show_names
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.units import EURO
-from v2g_gym._reading.vocabulary import ID_KEYS, PRICE_KEYS, ROLE, ROLES, Kind, Role, squash, words
+from v2g_gym._reading.vocabulary import (
+    ID_KEYS,
+    IMBALANCE_KEYS,
+    PRICE_KEYS,
+    ROLE_BY_KEY,
+    ROLES_BY_KIND,
+    Kind,
+    Role,
+)
 
+_HOUR_NUMBER = r"\d\d?(\.0)?"
 _SMALL_NUMBER = r"-?\d{1,4}([.,]\d+)?"
 
 
 @dataclass(frozen=True)
 class Column:
-    """The column of a file that holds our `key`."""
+    """A column of a file, with the role that it was found for.
+
+    Attributes:
+        key: The role, such as "arrival".
+        name: The column's name in the file.
+        cells: Its cells, by row number.
+        dated_by: For times of day that were joined to a column of dates, the key of that column.
+    """
 
     key: str
     name: str
     cells: pd.Series
-    dated_by: str | None = None  # The key of the column that gave times of day their dates.
+    dated_by: str | None = None
 
 
-class Columns:
-    """Finds our columns in a table as they are asked for, so an unneeded one causes no error."""
+class NamedInOption(NamedTuple):
+    """A name of a column that the user gave, and the option that it was given in."""
+
+    option: str
+    name: str
+
+
+class ColumnFinder:
+    """Finds the column of a table for each role.
+
+    A column is looked for only when it is asked for, so one that is ambiguous but not needed causes
+    no error. The option `columns` comes first, then names that surely mean the role, and then vague
+    names. Making a finder also applies the option `where` to the table.
+
+    Attributes:
+        table: The file's table.
+        options: The options for this file.
+        mapped: For each key in the option `columns`, the positions of the columns of that name.
+        named_in_options: For each column that an option names, whether this file has it.
+    """
 
     def __init__(self, table: Table, kind: Kind, options: ReadOptions) -> None:
-        self.table, self.options = table, options
-        self.asked: dict[tuple[str, str], bool] = {}  # An option and its column: is it there?
+        self.table = table
+        self.options = options
+        self.named_in_options: dict[NamedInOption, bool] = {}
         for name, value in (options.where or {}).items():
-            if found := self._find("where (--where)", str(name)):
-                pick_rows(table, found[0], str(value))
-        self.mapped = {
-            key: found
-            for key, name in options.column_names().items()
-            if ROLE[key] in ROLES[kind]
-            and (found := self._find(f"columns (--column) for {key}", name))
-        }
-        taken = {place for found in self.mapped.values() for place in found}
-        self._free = {place: name for place, name in enumerate(table.header) if place not in taken}
-        for place, name in list(self._free.items()):
-            if fault := table.publisher.wrong_columns.get(squash(name)):
-                advice = f"{column_hint('day_ahead', name)} uses it"
-                table.findings.ignored.append(f"the column {quote(name)}: {fault}; {advice}")
-                del self._free[place]
+            if positions := self._look_up("where (--where)", str(name)):
+                pick_rows(table, positions[0], str(value))
+
+        self.mapped: dict[str, list[int]] = {}
+        for key, name in options.column_names().items():
+            if ROLE_BY_KEY[key] not in ROLES_BY_KIND[kind]:
+                continue
+            if positions := self._look_up(f"columns (--column) for {key}", name):
+                self.mapped[key] = positions
+        self._unmapped_names = self._names_left_to_recognise()
 
     def has(self, key: str) -> bool:
-        return bool(self._candidates(ROLE[key]))
+        """Return whether any column could have the role `key`."""
+        return bool(self._positions_for(key))
 
-    def is_named(self, key: str) -> bool:
-        """Whether a column is surely `key`, as a bare `price` is not surely the day-ahead one."""
-        return bool(self.mapped.get(key) or self._named(ROLE[key]))
+    def surely_has(self, key: str) -> bool:
+        """Return whether a column has the role `key` by the option or by a sure name."""
+        return bool(self.mapped.get(key) or self._positions_by_name(ROLE_BY_KEY[key]))
 
     def get(self, key: str) -> Column | None:
-        """Return the column for `key`, if there is one, and record that it was used."""
-        places = self._candidates(ROLE[key])
-        if not places:
-            return None
-        place = self._choose(key, places)
-        name = self.table.findings.columns[key] = self.table.header[place]
-        return Column(key, name, self.table.cells[place])
+        """Return the column for `key` and record that it was used, or return None.
 
-    def require(self, key: str, what: str = "") -> Column:
+        Raises `DataError` if several columns fit equally well.
+        """
+        positions = self._positions_for(key)
+        if not positions:
+            return None
+        position = self._choose(key, positions)
+        name = self.table.header[position]
+        self.table.findings.columns[key] = name
+        return Column(key, name, self.table.cells[position])
+
+    def require(self, key: str, description: str = "") -> Column:
+        """Return the column for `key`, or raise an error that calls it by `description`."""
         if column := self.get(key):
             return column
-        raise self.missing(key, what)
+        raise self.missing_error(key, description)
 
-    def date_for(self, time: Column, key: str) -> Column:
-        """The dates that go with times of day: those of `key`, or else the one in the title."""
+    def dates_for(self, times_of_day: Column, key: str) -> Column:
+        """Return the dates that go with times of day: the column for `key`, or the title's date."""
         if self.has(key) or TITLE_DATE not in self.table.header:
-            return self.require(key, f"the date that goes with {quote(time.name)}")
+            return self.require(key, f"the date that goes with {quote(times_of_day.name)}")
         cells = self.table.cells[self.table.header.index(TITLE_DATE)]
         self.table.findings.assumed.append(f"that the times are on {TITLE_DATE}, {cells.iloc[0]}")
         return Column(key, TITLE_DATE, cells)
 
     def unused(self) -> dict[str, pd.Series]:
-        """The cells of the columns that have not been used so far, by name."""
-        used = self.table.findings.columns.values()
-        return {name: self.table.cells[at] for at, name in self._free.items() if name not in used}
+        """Return the cells of the columns that have not been used so far, by name."""
+        used_names = self.table.findings.columns.values()
+        return {
+            name: self.table.cells[position]
+            for position, name in self._unmapped_names.items()
+            if name not in used_names
+        }
 
-    def missing(self, key: str, what: str = "", advice: str = "") -> DataError:
-        """The error for a column that is needed and was not found."""
-        absent = "".join(f" (there is no {quote(n)})" for (_, n), f in self.asked.items() if not f)
+    def missing_error(self, key: str, description: str = "", advice: str = "") -> DataError:
+        """Return the error for a column that is needed and was not found."""
+        absent = [named.name for named, found in self.named_in_options.items() if not found]
+        remarks = "".join(f" (there is no {quote(name)})" for name in absent)
+        advice = advice or f"Name it with {column_hint(key)}"
         return self.table.error(
-            f"found no column for {what or key}{absent}. Its columns are "
-            f"{show_header(self.table)}. {advice or f'Name it with {column_hint(key)}'}."
+            f"found no column for {description or key}{remarks}. "
+            f"Its columns are {show_header(self.table)}. {advice}."
         )
 
-    def _find(self, option: str, wanted: str) -> list[int]:
+    def _look_up(self, option: str, wanted: str) -> list[int]:
+        """Return the positions of the columns that `option` calls `wanted`, and record the search.
+
+        Letter case and punctuation are ignored only if no name matches exactly.
+        """
         header = list(enumerate(self.table.header))
-        places = [place for place, name in header if name == wanted.strip()]
-        places = places or [place for place, name in header if squash(name) == squash(wanted)]
-        self.asked[option, wanted] = bool(places)
-        return places
+        positions = [position for position, name in header if name == wanted.strip()]
+        if not positions:
+            loose = letters_and_digits(wanted)
+            positions = [position for position, name in header if letters_and_digits(name) == loose]
+        self.named_in_options[NamedInOption(option, wanted)] = bool(positions)
+        return positions
 
-    def _candidates(self, role: Role) -> list[int]:
-        if found := self.mapped.get(role.key) or self._named(role):
-            return found
-        if role.key == "day_ahead" and any(self.has(k) for k in PRICE_KEYS if k != role.key):
+    def _names_left_to_recognise(self) -> dict[int, str]:
+        """Return the names by position, without mapped columns and those known to be wrong."""
+        taken = {position for positions in self.mapped.values() for position in positions}
+        names = {}
+        for position, name in enumerate(self.table.header):
+            if position in taken:
+                continue
+            if fault := self.table.publisher.wrong_columns.get(letters_and_digits(name)):
+                advice = f"{column_hint('day_ahead', name)} uses it"
+                self.table.findings.ignored.append(f"the column {quote(name)}: {fault}; {advice}")
+            else:
+                names[position] = name
+        return names
+
+    def _positions_for(self, key: str) -> list[int]:
+        """Return the positions of the columns that have the best kind of claim to be `key`."""
+        role = ROLE_BY_KEY[key]
+        if positions := self.mapped.get(key) or self._positions_by_name(role):
+            return positions
+        # Beside imbalance prices, a bare "price" could be anything.
+        if key == "day_ahead" and any(self.has(other) for other in IMBALANCE_KEYS):
             return []
-        vague = self._named(role, vaguely=True)
-        if role.key == "time" and self.has("date"):  # An unnamed column then only counts the rows.
-            return [at for at in vague if "start" in squash(self._free[at])]
-        return vague
+        positions = self._positions_by_name(role, vague=True)
+        # Beside a column of dates, a column with no name only counts the rows.
+        if key == "time" and self.has("date"):
+            names = self._unmapped_names
+            return [each for each in positions if "start" in letters_and_digits(names[each])]
+        return positions
 
-    def _named(self, role: Role, *, vaguely: bool = False) -> list[int]:
-        known = self.table.publisher.columns
-        places = [at for at, name in self._free.items() if known.get(squash(name)) == role.key]
-        places += [at for at, name in self._free.items() if role.knows(name, vaguely=vaguely)]
-        return [place for place in places if self._fits(role, place)]
+    def _positions_by_name(self, role: Role, *, vague: bool = False) -> list[int]:
+        """Return the positions of the columns that have a sure, or a vague, name of `role`."""
+        publishers_keys = self.table.publisher.columns
+        is_name = role.has_vague_name if vague else role.has_name
+        return [
+            position
+            for position, name in self._unmapped_names.items()
+            if publishers_keys.get(letters_and_digits(name)) == role.key or is_name(name)
+            if self._could_be(role.key, position)
+        ]
 
-    def _fits(self, role: Role, place: int) -> bool:
-        """A volume is no imbalance price, and a bare hour is no arrival, whatever their names."""
-        if role.key in ("arrival", "departure"):
-            return not mostly(self.table.cells[place], r"\d\d?(\.0)?")
-        return role.key not in PRICE_KEYS[1:] or not vocabulary.names_volume(self._free[place])
+    def _could_be(self, key: str, position: int) -> bool:
+        """Return False for a bare hour as arrival or departure, or a volume as imbalance price."""
+        if key in ("arrival", "departure"):
+            return not mostly_match(self.table.cells[position], _HOUR_NUMBER)
+        if key in IMBALANCE_KEYS:
+            return not names_volume(self.table.header[position])
+        return True
 
-    def _choose(self, key: str, places: list[int]) -> int:
-        """Of several candidates take the one that is plainly best; else ask."""
-        header, cells = self.table.header, self.table.cells
-        tests: list[Callable[[int], bool]] = [lambda at: not is_blank(cells[at]).all()]
-        if key in PRICE_KEYS:
-            tests += [lambda at: vocabulary.names_money(header[at])]
-            tests += [lambda at: bool(re.search(EURO, words(header[at])))]
-        elif key in ("arrival", "departure", "time"):
-            tests += [lambda at: not mostly(cells[at], _SMALL_NUMBER)]
-        for test in [*tests, lambda at: bool(re.search("utc|gmt", header[at].lower()))]:
-            places = list(filter(test, places)) or places if len(places) > 1 else places
-        same = all(cells[place].equals(cells[places[0]]) for place in places[1:])
-        if same or key in ID_KEYS or is_blank(cells[places[0]]).all():
-            return places[0]
-        names = list(dict.fromkeys(header[place] for place in places))
+    def _choose(self, key: str, positions: list[int]) -> int:
+        """Return the position that is plainly the best for `key`, or raise an error that asks."""
+        header = self.table.header
+        cells = self.table.cells
+        positions = self._narrow_down(key, positions)
+        first = positions[0]
+        all_alike = all(cells[other].equals(cells[first]) for other in positions[1:])
+        if all_alike or key in ID_KEYS or is_blank(cells[first]).all():
+            return first
+        names = list(dict.fromkeys(header[position] for position in positions))
         if len(names) == 1:
             raise self.table.error(f"several columns are called {quote(names[0])}. Rename one.")
         raise self.table.error(
@@ -146,11 +216,35 @@ class Columns:
             f"Choose one with {column_hint(key, names[0])}."
         )
 
+    def _narrow_down(self, key: str, positions: list[int]) -> list[int]:
+        """Keep the best of several columns for `key`, by a series of preferences.
+
+        A column with values beats an empty one. A price in euros beats one in other money, which
+        beats one that names none. A time beats a small number, and a time in UTC beats other times.
+        """
+        header = self.table.header
+        cells = self.table.cells
+        preferences: list[Callable[[int], object]] = [lambda each: not is_blank(cells[each]).all()]
+        if key in PRICE_KEYS:
+            preferences.append(lambda each: names_money(header[each]))
+            preferences.append(lambda each: re.search(EURO, spaced_words(header[each])))
+        elif key in ("arrival", "departure", "time"):
+            preferences.append(lambda each: not mostly_match(cells[each], _SMALL_NUMBER))
+        preferences.append(lambda each: re.search("utc|gmt", header[each].lower()))
+        for is_preferred in preferences:
+            if len(positions) > 1:
+                positions = list(filter(is_preferred, positions)) or positions
+        return positions
+
 
 def show_header(table: Table) -> str:
-    return show_names([name for name in table.header if name != TITLE_DATE]) + garbling(table)
+    """List the file's column names for an error message."""
+    names = [name for name in table.header if name != TITLE_DATE]
+    return show_names(names) + encoding_hint(table)
 
 
-def garbling(table: Table) -> str:
-    advice = " (if names look garbled, pass the code page as encoding= or --encoding)"
-    return advice if table.garbled else ""
+def encoding_hint(table: Table) -> str:
+    """Return advice on the encoding if the header may be garbled, and otherwise no text."""
+    if table.garbled:
+        return " (if names look garbled, pass the code page as encoding= or --encoding)"
+    return ""

@@ -10,37 +10,46 @@ from pathlib import Path
 
 import pandas as pd
 
-from v2g_gym._reading.layout import Header, best_header
-from v2g_gym._reading.report import one_line
-from v2g_gym._reading.table import Row, Table, UnreadableError, check_size, collect
+from v2g_gym._reading.headers import Header, best_header
+from v2g_gym._reading.messages import one_line
+from v2g_gym._reading.table import Row, Table, UnreadableError, build_table, check_size
 from v2g_gym._reading.vocabulary import Role
 
 FALLBACK_ENCODING = "cp1252"
 _SEPARATORS = ",;\t|"
 _LONGEST_LINE = 100_000
-_BLOCK = 1 << 20
-_MARKS = (  # UTF-32 comes first, as its mark starts like that of UTF-16.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_LINES_SEARCHED_FOR_HEADER = 500
+_BLOCK_CHARACTERS = 1 << 20
+_CONTROL_BYTES = {*range(9), *range(14, 26)}  # Tabs, line ends and the like are not among these.
+# UTF-32 comes first, because its byte-order mark starts like that of UTF-16.
+_ENCODING_BY_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
 
 
-def shown_encoding(path: Path, start: bytes) -> str | None:
-    """Return the encoding that the bytes show, or None for some legacy code page."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
+def detect_encoding(path: Path, first_bytes: bytes) -> str | None:
+    """Return the Unicode encoding of a text file, or None if it is in some older code page.
+
+    Raises `UnreadableError` if the file is not text at all.
+    """
+    for mark, encoding in _ENCODING_BY_MARK.items():
+        if first_bytes.startswith(mark):
             return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if sum(byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 20:
+    # Latin text in UTF-16 has a zero in every second byte, and hardly any in the others.
+    even_zeros = first_bytes[::2].count(0)
+    odd_zeros = first_bytes[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(first_bytes) / 4 > 10 * min(even_zeros, odd_zeros):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    control_count = sum(byte in _CONTROL_BYTES for byte in first_bytes)
+    if control_count > len(first_bytes) / 20:
         raise UnreadableError("it is a binary file, not CSV, xlsx, Parquet or JSON.")
     try:
         with path.open(encoding="utf-8") as file:
-            while file.read(_BLOCK):
+            while file.read(_BLOCK_CHARACTERS):
                 pass
     except UnicodeDecodeError:
         return None
@@ -48,59 +57,76 @@ def shown_encoding(path: Path, start: bytes) -> str | None:
 
 
 def open_text(path: Path, encoding: str) -> io.TextIOWrapper:
-    """Open with any line ends. A damaged character spoils its own cell and no more."""
+    """Open a text file with any line ends. A damaged character spoils only its own cell."""
     return path.open(encoding=encoding, errors="replace")
 
 
 def read_delimited(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
-    """Read CSV with whichever separator gives the most believable header."""
+    """Read CSV with whichever separator gives the header that best fits the columns `roles`."""
     with open_text(path, encoding) as file:
-        blocks = iter(lambda: file.read(_BLOCK), "")
-        lines = sum(block.count("\n") for block in blocks)
-        check_size(rows=lines - 1)
+        line_ends = 0
+        while block := file.read(_BLOCK_CHARACTERS):
+            line_ends += block.count("\n")
+        check_size(rows=line_ends - 1)
+
         file.seek(0)
-        top = list(itertools.islice(_lines(file), 500))
-        separator, (_, header, titles) = _find_layout(top, roles)
+        top_lines = list(itertools.islice(_lines(file), _LINES_SEARCHED_FOR_HEADER))
+        separator, header = _find_separator_and_header(top_lines, roles)
+
         file.seek(0)
-        file_lines = itertools.islice(_lines(file), header[0] - 1, None)
-        last: deque[Row] = deque(maxlen=2)
-        table = collect(header, _rows(file_lines, separator, header[0], last))
-    table.titles, table.usual_decimal = titles, "," if separator == ";" else "."
-    if len(last) == 2 and last[1][0] > lines and len(last[1][1]) < len(last[0][1]):
-        _drop_cut_row(table, last[1][0])
+        first_number = max(header.row.number, 1)
+        lines = itertools.islice(_lines(file), first_number - 1, None)
+        last_two_rows: deque[Row] = deque(maxlen=2)
+        table = build_table(header.row, _rows(lines, separator, first_number, last_two_rows))
+    table.titles = header.titles
+    table.usual_decimal = "," if separator == ";" else "."
+    if len(last_two_rows) == 2:
+        previous, last = last_two_rows
+        # An interrupted download leaves a last row that is short and has no line end.
+        if last.number > line_ends and len(last.cells) < len(previous.cells):
+            _drop_cut_row(table, last.number)
     return table
 
 
 def _lines(file: io.TextIOWrapper) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+    """Yield the lines of a file without null characters or trailing spaces."""
+    number = 0
+    while line := file.readline(_LONGEST_LINE):
+        number += 1
         if len(line) == _LONGEST_LINE:
             raise UnreadableError(f"row {number} is longer than {_LONGEST_LINE:,} characters.")
         yield line.replace("\0", "").rstrip(" \n") + "\n"
 
 
-def _find_layout(top: list[str], roles: Sequence[Role]) -> tuple[str, Header]:
-    layouts = []
+def _find_separator_and_header(top_lines: list[str], roles: Sequence[Role]) -> tuple[str, Header]:
+    """Try each separator on the first lines, and return the one whose header scores highest."""
+    headers = {}
     for separator in _SEPARATORS:
-        # Line by line, so that a stray quote in a title cannot swallow the header.
+        # Each line is split by itself, so that a stray quote in a title cannot swallow the header.
         rows = (
-            (number, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
-            for number, line in enumerate(top, 1)
+            Row(number, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+            for number, line in enumerate(top_lines, 1)
         )
-        if found := best_header(rows, roles):
-            layouts.append((separator, found))
-    if not layouts:
+        if header := best_header(rows, roles):
+            headers[separator] = header
+    if not headers:
         raise UnreadableError("it is empty.")
-    return max(layouts, key=lambda layout: layout[1].score)
+    best = max(headers, key=lambda separator: headers[separator].score)
+    return best, headers[best]
 
 
-def _rows(lines: Iterable[str], separator: str, first: int, last: deque[Row]) -> Iterator[Row]:
+def _rows(
+    lines: Iterable[str], separator: str, first_number: int, seen: deque[Row]
+) -> Iterator[Row]:
+    """Yield the rows of CSV, numbered by the line that each starts on, and add each to `seen`."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    number = first
+    number = first_number
     try:
         for cells in reader:
-            last.append((number, cells))
-            yield last[-1]
-            number = first + reader.line_num
+            row = Row(number, cells)
+            seen.append(row)
+            yield row
+            number = first_number + reader.line_num
     except csv.Error as error:
         raise UnreadableError(
             f"row {number} has a quote that is misplaced or never closed ({one_line(error)}). "
@@ -109,7 +135,7 @@ def _rows(lines: Iterable[str], separator: str, first: int, last: deque[Row]) ->
 
 
 def _drop_cut_row(table: Table, number: int) -> None:
-    """A short last row with no line end is what an interrupted download leaves."""
+    """Set aside the table's last row, which has this `number`, because the file ends inside it."""
     if number in table.cells.index:
         table.cells = table.cells.iloc[:-1]
         table.malformed_rows += 1

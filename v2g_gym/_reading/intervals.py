@@ -1,194 +1,194 @@
-"""When each row of a price file starts."""
+"""Working out when each row of a time series starts, in UTC.
 
-import dataclasses
-import re
+Nothing here depends on what the series measures. `read_starts` does most of the work. Once the
+caller has dropped the rows that it cannot use, `settle_repeated_hour` gives the final times.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from v2g_gym._errors import DataError
-from v2g_gym._reading.cells import TEXT, clean, extract, matches, mostly, replace, to_float
-from v2g_gym._reading.columns import Column, Columns
-from v2g_gym._reading.options import column_hint
-from v2g_gym._reading.price_series import HOUR, usual_steps
-from v2g_gym._reading.report import quote, show_rows
-from v2g_gym._reading.stamps import CLOCK, read_stamps
+from v2g_gym._reading.cells import clean_text, is_blank, to_float
+from v2g_gym._reading.columns import Column, ColumnFinder
+from v2g_gym._reading.interval_labels import says_end, times_are_ends
+from v2g_gym._reading.messages import quote, show_rows
+from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import default_zone, is_clock, join_date, read_walls, to_utc
-from v2g_gym._reading.vocabulary import names_money, words
+from v2g_gym._reading.time_columns import find_time_columns, period_numbers
+from v2g_gym._reading.times import DAY, HOUR, read_wall_clocks
+from v2g_gym._reading.zone_choice import default_zone, to_utc
 
-_INTERVAL_END = r"(:\d\d(?: ?\(?[a-z]+\)?|[+-]\d\d:?\d\d)?)(?: +(?:-|–|to) +| ?[–/] ?)\d.*$"
-_TIGHT_INTERVAL = r"(?:^|[ t])(?P<h>\d\d?):(?P<m>\d\d)-(?P<end_h>\d\d?):(?P<end_m>\d\d)$"
-_PERIOD = r"^[a-z _]{0,12}(\d\d?|100)(?:\.0|[abx*]|( ?[-–] ?\d\d?))?$"
-_SAYS_START = r"\b(?:start|begin|from\b|von\b|van\b|debut)"
-_SAYS_END = r"(?:\b|hour|interval|period)(?:end|ending|endtime|he|to|until|bis|tot|fin)\b"
-_DAY = pd.Timedelta(days=1)
+# A converter turns wall-clock times, one for each row, into a frame like that of `read_starts`.
+Converter = Callable[[pd.Series], pd.DataFrame]
+_SECOND = pd.Timedelta(seconds=1)
 
 
-def read_starts(columns: Columns) -> tuple[Column, pd.DataFrame]:
-    """Return the time column, and its times with the columns of `localize`, `wall` and `zone`."""
-    table = columns.table
-    given, period = _time_columns(columns)
-    column = _interval_starts(given)
-    walls = read_walls(table, [column], columns.options)[0]
-    zone_column = columns.get("time_zone") if (walls["zone"] == "").any() else None
-    zone = default_zone(table, [column], columns.options)
+def read_starts(finder: ColumnFinder) -> tuple[Column, pd.DataFrame]:
+    """Return a time series' column of times, and when each row's interval starts.
 
-    def place(wall: pd.Series) -> pd.DataFrame:
-        times = to_utc(table, column, walls.assign(wall=wall), zone_column, zone)
-        return times.assign(wall=wall, zone=walls["zone"])
+    The frame is indexed by row number. "earlier" and "later" are the start in UTC, or NaT where it
+    cannot be read. They differ only in the hour that autumn repeats. "skipped" marks the hour that
+    spring skips. "wall_clock" is the local time, and "zone" is what the cell said of its zone.
+    """
+    found = find_time_columns(finder)
+    column = found.times
+    (written,) = read_wall_clocks(finder, [column])
+    zone_column = finder.get("time_zone") if (written["zone"] == "").any() else None
+    zone = default_zone(finder, [column])
 
-    wall = walls["wall"]
-    if period is None:
-        if column is not given or not _labels_are_ends(columns, column, wall):
-            return column, place(wall)
-        before = wall.shift()  # A midnight that follows its own day's last hours is 24:00.
-        wall = wall.mask((wall == before.dt.normalize()) & (before > wall.shift(2)), wall + _DAY)
-        ends = wall.dropna().drop_duplicates().sort_values(ascending=False)
-        length = wall.map(usual_steps(ends - pd.Timedelta(seconds=1)).set_axis(ends))
-        # Around a clock change, some label the true end, and some the start plus the length.
-        true, nominal = place(wall), place(wall - length)
-        if _misfits(nominal) < _misfits(true):
-            return column, nominal
-        return column, true.assign(earlier=true["earlier"] - length, later=true["later"] - length)
-    midnight = place(wall)["earlier"]
-    length = place(wall + _DAY)["earlier"] - midnight
-    numbers, step = _period_numbers(columns, period, 23 if length.max() < _DAY else 24)
-    on_the_clock = wall + step * numbers
-    # Hours that are numbered by their end may leave out 2 on the day of spring's change, not 3.
-    times = place(on_the_clock)
-    if (early := times["skipped"] & ~(on_the_clock - HOUR).isin(on_the_clock)).any():
-        times = place(on_the_clock.mask(early, on_the_clock - HOUR))
-    # A day of 23 or 25 hours whose numbers run to its true length counts time since midnight.
-    counted = step * (numbers.groupby(wall).transform("max") + 1) == length
-    elapsed = midnight + step * numbers
-    for name in ("earlier", "later"):
-        times[name] = times[name].where(step * numbers < _DAY).mask(counted, elapsed)
-    return column, times.assign(skipped=times["skipped"] & ~counted)
+    def convert(wall_clock: pd.Series) -> pd.DataFrame:
+        local = written.assign(wall_clock=wall_clock)
+        return to_utc(finder.table, column, local, zone_column, zone).join(local)
+
+    wall_clock = written["wall_clock"]
+    if found.periods:
+        return column, _starts_from_periods(finder, wall_clock, found.periods, convert)
+    if not found.were_intervals and times_are_ends(finder, column, wall_clock):
+        return column, _starts_from_ends(wall_clock, convert)
+    return column, convert(wall_clock)
 
 
-def settle_repeated_hour(columns: Columns, times: pd.DataFrame) -> pd.Series:
-    """Tell the two passes of autumn's repeated hour apart, by period number or by row order."""
+def time_faults(column: Column, times: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
+    """Return masks of the rows whose time cannot be used, by reason, after `read_starts`."""
+    return {
+        "no time": is_blank(column.cells),
+        "impossible date": times["earlier"].isna(),
+        "an hour that the clock skips": times["skipped"],
+        "an offset from UTC unlike the rest of its day": _has_stray_offset(times),
+    }
+
+
+def settle_repeated_hour(finder: ColumnFinder, times: pd.DataFrame) -> pd.Series:
+    """Return one UTC start for each row of `times`, which is a frame from `read_starts`.
+
+    In the hour that autumn repeats, a wall-clock time comes twice. Its two passes are told apart by
+    the rows' period numbers if there are any, and otherwise by the order of the rows.
+    """
     repeated = times[times["earlier"] < times["later"]]
-    if not repeated["wall"].duplicated().any():
+    if not repeated["wall_clock"].duplicated().any():
         return times["earlier"]
-    period = columns.get("period")
-    order = to_float(clean(period.cells[repeated.index])) if period else None
-    if order is None or order.groupby(repeated["wall"]).nunique().max() < 2:
-        order = _row_order(columns.table, times, repeated.index)
-    turn = repeated.loc[order.sort_values(kind="stable").index].groupby("wall").cumcount()
-    second = (turn % 2 == 1).reindex(times.index, fill_value=False)
-    return times["earlier"].mask(second, times["later"])
+    periods = finder.get("period")
+    order = to_float(clean_text(periods.cells[repeated.index])) if periods else None
+    if order is None or order.groupby(repeated["wall_clock"]).nunique().max() < 2:
+        order = _order_of_rows(finder.table, times, repeated.index)
+    in_order = repeated.loc[order.sort_values(kind="stable").index]
+    times_seen_before = in_order.groupby("wall_clock").cumcount()
+    is_second_pass = (times_seen_before % 2 == 1).reindex(times.index, fill_value=False)
+    return times["earlier"].mask(is_second_pass, times["later"])
 
 
-def _row_order(table: Table, times: pd.DataFrame, rows: "pd.Index[int]") -> pd.Series:
-    steps = times["wall"].drop(rows).diff().dropna()
-    forward, backward = (steps > pd.Timedelta(0)).sum(), (steps < pd.Timedelta(0)).sum()
-    if min(forward, backward) > len(steps) / 10:
+def _order_of_rows(table: Table, times: pd.DataFrame, rows: "pd.Index[int]") -> pd.Series:
+    """Return a key that sorts `rows` by time, from whether the rest runs forwards or backwards."""
+    steps = times["wall_clock"].drop(rows).diff().dropna()
+    forwards = (steps > pd.Timedelta(0)).sum()
+    backwards = (steps < pd.Timedelta(0)).sum()
+    if min(forwards, backwards) > len(steps) / 10:
         raise table.error(
             f"the clock repeats an hour ({show_rows(rows)}), and the rows are out of order, "
             "so its two passes cannot be told apart. Sort the rows, or give the times an offset."
         )
-    return rows.to_series() * (-1 if backward > forward else 1)
+    return -rows.to_series() if backwards > forwards else rows.to_series()
 
 
-def _time_columns(columns: Columns) -> tuple[Column, Column | None]:
-    """Return the times, or else dates and the numbers of their periods."""
-    time = columns.get("time")
-    if time is None and not columns.has("date"):
-        time = columns.get("period") or columns.get("time_end")
-    day, part = time or columns.get("date"), None
-    if day is None:
-        raise _no_hours(columns, "time", "time")
-    if time and (is_clock(time) or mostly(time.cells, _PERIOD)):
-        day, part = columns.date_for(time, "date"), time
-    elif _dates_only(day):
-        part = columns.get("period") or (None if time else columns.get("time_end"))
-        if part is None and len(day.cells) > 20 * day.cells.nunique():
-            raise _no_hours(columns, "period", f"the hour that goes with {quote(day.name)}")
-    if part is None or mostly(part.cells, _PERIOD):
-        return day, part
-    return join_date(day, part) if is_clock(part) else part, None
+def _has_stray_offset(times: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the rows that land on another row's time because of an offset that is rare that day."""
+    if not times["earlier"].duplicated().any():
+        return pd.Series(False, times.index)
+    offsets_at_same_time = times.groupby("earlier")["zone"].transform("nunique")
+    day = times["wall_clock"].dt.normalize()
+    rows_with_same_offset = times.groupby([day, "zone"])["wall_clock"].transform("count")
+    most_at_same_time = rows_with_same_offset.groupby(times["earlier"]).transform("max")
+    return (offsets_at_same_time > 1) & (rows_with_same_offset < most_at_same_time)
 
 
-def _no_hours(columns: Columns, key: str, what: str) -> DataError:
-    """Offer the first column of times of day, or else of numbers that count through a day."""
-    unused = {name: cells for name, cells in columns.unused().items() if not names_money(name)}
-    names = [name for name in unused if mostly(unused[name], CLOCK)]
-    names += [n for n in unused if mostly(unused[n], _PERIOD) and _counts_a_day(unused[n])]
-    return columns.missing(key, what, f"Name it with {column_hint(key, *names[:1])}")
+def _starts_from_ends(ends: pd.Series, convert: Converter) -> pd.DataFrame:
+    """Return the starts of intervals from the wall-clock times of their ends."""
+    # A midnight that follows its own day's last hours means 24:00.
+    previous = ends.shift()
+    means_24_00 = (ends == previous.dt.normalize()) & (previous > ends.shift(2))
+    ends = ends.mask(means_24_00, ends + DAY)
+    # An end at midnight belongs to the day before, hence the second that is taken off.
+    distinct_ends = ends.dropna().drop_duplicates().sort_values(ascending=False)
+    lengths = ends.map(usual_steps(distinct_ends - _SECOND).set_axis(distinct_ends))
+
+    # Around a clock change, some files write the true end, and some the start plus the length.
+    true_ends = convert(ends)
+    starts = convert(ends - lengths)
+    if _is_misfit(starts).sum() < _is_misfit(true_ends).sum():
+        return starts
+    return true_ends.assign(
+        earlier=true_ends["earlier"] - lengths, later=true_ends["later"] - lengths
+    )
 
 
-def _counts_a_day(cells: pd.Series) -> bool:
-    return set(range(1, 24)) <= set(to_float(replace(clean(cells), _PERIOD, r"\1")))
+def _is_misfit(times: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the times that the clock skips, or that come again though it does not repeat them."""
+    comes_again = times["wall_clock"].duplicated() & (times["earlier"] == times["later"])
+    return times["skipped"] | comes_again
 
 
-def _dates_only(column: Column) -> bool:
-    sample = column.cells.drop_duplicates().iloc[:50]
-    if any(re.search(r"[Tt ]0?[1-9]:\d\d", str(cell)) for cell in sample[:5]):
-        return False
-    stamps = read_stamps(sample)
-    wall = stamps["day_first"].fillna(stamps["month_first"]).dropna()
-    return len(wall) > 0 and bool((wall == wall.dt.normalize()).all())
+def _starts_from_periods(
+    finder: ColumnFinder, dates: pd.Series, periods: Column, convert: Converter
+) -> pd.DataFrame:
+    """Return the starts of intervals from their dates and their numbers within the day.
+
+    On the day of a clock change, files number in two ways. If the numbers run to the day's true
+    length of 23 or 25 hours, they count the time since midnight. Otherwise they follow the clock.
+    """
+    midnight = convert(dates)["earlier"]
+    day_length = convert(dates + DAY)["earlier"] - midnight
+    hours_in_a_day = 23 if day_length.max() < DAY else 24
+    numbers, step = _number_periods_from_zero(finder, periods, hours_in_a_day)
+    since_midnight = step * numbers
+
+    wall_clock = dates + since_midnight
+    times = convert(wall_clock)
+    # Where hours are numbered by their end, spring may leave out hour 2 and keep hour 3. That hour
+    # then seems to start in the skipped hour, but it fills the place that hour 2 left.
+    starts_earlier = times["skipped"] & ~(wall_clock - HOUR).isin(wall_clock)
+    if starts_earlier.any():
+        times = convert(wall_clock.mask(starts_earlier, wall_clock - HOUR))
+
+    periods_in_day = numbers.groupby(dates).transform("max") + 1
+    counts_elapsed_time = step * periods_in_day == day_length
+    for name in ("earlier", "later"):
+        by_the_clock = times[name].where(since_midnight < DAY)
+        times[name] = by_the_clock.mask(counts_elapsed_time, midnight + since_midnight)
+    return times.assign(skipped=times["skipped"] & ~counts_elapsed_time)
 
 
-def _labels_are_ends(columns: Columns, column: Column, wall: pd.Series) -> bool:
-    """Go by a header that says start, then by the option, then by what else the file shows."""
-    table, name = columns.table, words(column.name.split(" + ")[-1])
-    label = "start" if re.search(_SAYS_START, name) else columns.options.label
-    if label:
-        return label == "end"
-    first, last, midnight = wall.min(), wall.max(), wall.dt.normalize()
-    step = wall.drop_duplicates().sort_values().diff().min()
-    # Whole days that open a step after midnight. By the hour, they may only be in another zone.
-    late = last - first > _DAY / 2 and last == midnight.max() and first - midnight.min() == step
-    said = re.search(_SAYS_END, name) or table.publisher.label == "end" or (late and step < HOUR)
-    ends = bool(said or matches(clean(column.cells), r".*[ t]24:00.*").any())
-    if ends or late:
-        meant, other = ("end", "start") if ends else ("start", "end")
-        advice = f"of each interval; if not, pass label={other!r} (--label {other})"
-        table.findings.assumed.append(f"that {quote(column.name)} is the {meant} {advice}")
-    return ends
+def _number_periods_from_zero(
+    finder: ColumnFinder, periods: Column, hours_in_a_day: int
+) -> tuple[pd.Series, pd.Timedelta]:
+    """Return each row's period counted from 0 in its day, and the length of a period.
 
+    The highest number shows whether periods are hours, half hours or quarters. That needs a whole
+    day, unless the numbers are plainly hours because they start at 0 or are called "hour ending".
+    """
+    numbers = period_numbers(periods.cells)
+    starts_at_zero = bool((numbers == 0).any())
+    if not starts_at_zero:
+        numbers = numbers - 1
+    period_count = np.nan_to_num(numbers.max()) + 1
+    are_clock_hours = starts_at_zero or says_end(periods.name) or finder.options.label == "end"
 
-def _misfits(times: pd.DataFrame) -> int:
-    """Count the times that the clock skips, or that come twice though it does not repeat them."""
-    twice = times["wall"].duplicated() & (times["earlier"] == times["later"])
-    return int((times["skipped"] | twice).sum())
-
-
-def _interval_starts(column: Column) -> Column:
-    """Cut labels such as `10:00 - 11:00` down to their start."""
-    if column.cells.dtype != TEXT:
-        return column
-    whole = clean(column.cells)
-    text = replace(whole, _INTERVAL_END, r"\1")
-    # Without spaces the end looks like an offset from UTC, but it keeps just ahead of the start.
-    ends = {name: to_float(part) for name, part in extract(text, _TIGHT_INTERVAL).items()}
-    minutes = ((ends["end_h"] - ends["h"]) * 60 + ends["end_m"] - ends["m"]) % (24 * 60)
-    if minutes.between(1, 60).mean() > 0.5:
-        text = replace(text, r"-\d\d?:\d\d$", "")
-    return column if text.equals(whole) else dataclasses.replace(column, cells=text)
-
-
-def _period_numbers(columns: Columns, period: Column, hours: int) -> tuple[pd.Series, pd.Timedelta]:
-    """Number the periods of days of at least `hours` from 0, and give their length."""
-    table, text = columns.table, clean(period.cells)
-    numbers = to_float(replace(text.where(matches(text, _PERIOD), ""), _PERIOD, r"\1"))
-    ending = bool(re.search(_SAYS_END, words(period.name))) or columns.options.label == "end"
-    from_zero = bool((numbers == 0).any())
-    numbers = numbers if from_zero else numbers - 1
-    for per_hour in (1, 2, 4):
-        # Only a whole day shows the length of a period, unless these are hours of the clock.
-        fewest = 1 if (from_zero or ending) and per_hour == 1 else hours * per_hour
-        if fewest <= np.nan_to_num(numbers.max()) + 1 <= 25 * per_hour:
-            if per_hour == 1 and (within := columns.get("interval")):
-                parts = to_float(clean(within.cells)).rank(method="dense")
-                if parts.max() in (2, 4, 12):
-                    per_hour = int(parts.max())
-                    numbers = numbers * per_hour + parts - 1
-            return numbers, pd.Timedelta(minutes=60 // per_hour).as_unit("us")
-    raise table.error(
-        f"the numbers in {quote(period.name)} do not cover a whole day of hours, half hours or "
+    if (1 if are_clock_hours else hours_in_a_day) <= period_count <= 25:
+        return _with_parts_of_hours(finder, numbers)
+    for per_hour in (2, 4):
+        if hours_in_a_day * per_hour <= period_count <= 25 * per_hour:
+            return numbers, (HOUR / per_hour).as_unit("us")
+    raise finder.table.error(
+        f"the numbers in {quote(periods.name)} do not cover a whole day of hours, half hours or "
         "quarters, so their times are unclear. Give a time of day instead."
     )
+
+
+def _with_parts_of_hours(finder: ColumnFinder, hours: pd.Series) -> tuple[pd.Series, pd.Timedelta]:
+    """Return period numbers and their length from hours, split by any column "interval"."""
+    if intervals := finder.get("interval"):
+        part = to_float(clean_text(intervals.cells)).rank(method="dense")
+        if part.max() in (2, 4, 12):
+            per_hour = int(part.max())
+            return hours * per_hour + part - 1, (HOUR / per_hour).as_unit("us")
+    return hours, HOUR.as_unit("us")

@@ -1,134 +1,151 @@
-"""Reading a run's files together, with their readings and without a warning."""
+"""Reading the files of a run together. These functions return what they found and never warn."""
 
-import dataclasses
 from collections.abc import Sequence
-from operator import eq
-from typing import cast
 
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading.columns import Columns, show_header
-from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
-from v2g_gym._reading.price_series import Joined, join_prices
-from v2g_gym._reading.prices import parse_prices, possible_prices
-from v2g_gym._reading.report import Findings, Reading, quote
+from v2g_gym._reading.columns import ColumnFinder, show_header
+from v2g_gym._reading.kinds import likely_kind
+from v2g_gym._reading.messages import column_hint, quote
+from v2g_gym._reading.options import ReadOptions, Source, Sources
+from v2g_gym._reading.price_series import JoinedPrices, join_prices
+from v2g_gym._reading.prices import parse_prices
+from v2g_gym._reading.report import Reading
 from v2g_gym._reading.sessions import parse_sessions
-from v2g_gym._reading.sources import enough_memory, open_table
-from v2g_gym._reading.table import Table
-from v2g_gym._reading.vocabulary import PRICE_KEYS, ROLE, ROLES, Kind, names_money
+from v2g_gym._reading.sources import explain_memory_error, open_table
+from v2g_gym._reading.vocabulary import ROLE_BY_KEY, ROLES_BY_KIND, Kind
 
 
 def load_sessions(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Reading]:
-    return sessions_of(*open_files([source], [], options))
+    """Return the sessions in one file, and the account of that file."""
+    (file,) = open_files([source], [], options)
+    return sessions_of(file)
 
 
-def load_prices(sources: Sources, options: ReadOptions, step_minutes: int = 60) -> Joined:
+def load_prices(sources: Sources, options: ReadOptions, step_minutes: int = 60) -> JoinedPrices:
+    """Return the prices in one or more files, and an account of each file."""
     return prices_of(open_files([], sources, options), step_minutes)
 
 
 def load_any(source: Source, options: ReadOptions) -> Reading:
-    """Read a file of either kind by itself. A column that it lacks may be meant for another."""
-    data, options = options.for_source(source)
-    table = open_table(data, options, list(ROLE.values()))
-    if not (kind := _likely_kind(table, options)):
+    """Read one file of either kind by itself, and return the account of it.
+
+    An option that names a column which the file lacks is only reported here, because it may be
+    meant for another file of the same run.
+    """
+    path_or_frame, options = options.for_source(source)
+    table = open_table(path_or_frame, options, list(ROLE_BY_KEY.values()))
+    kind = likely_kind(table, options)
+    if kind is None:
         raise table.error(
             f"found neither sessions nor prices. Its columns are {show_header(table)}. Use "
             f"{column_hint('OURS')} for time and day_ahead, or for a session's columns."
         )
-    file = Columns(table, kind, options)
-    for option, name in (asked for asked, found in file.asked.items() if not found):
-        table.findings.ignored.append(f"{quote(name)} in {option}: no such column")
-    with enough_memory(table.name):
+    file = ColumnFinder(table, kind, options)
+    for named, found in file.named_in_options.items():
+        if not found:
+            table.findings.ignored.append(f"{quote(named.name)} in {named.option}: no such column")
+    with explain_memory_error(table.name):
         if kind == "sessions":
-            return parse_sessions(file)[1]
-        return join_prices([table], [parse_prices(file)])[1][0]
+            _, reading = parse_sessions(file)
+            return reading
+        return join_prices([parse_prices(file)]).readings[0]
 
 
-def open_files(sessions: Sources, prices: Sources, options: ReadOptions) -> list[Columns]:
-    """Open the files of a run. Each column that an option names must be in one of them."""
-    files = []
-    for kind, given in zip(ROLES, (sessions, prices), strict=True):
-        several = isinstance(given, Sequence) and not isinstance(given, str)
-        for data, own in map(options.for_source, cast(list[Source], given if several else [given])):
-            refuse_other_keys(own.own or ReadOptions(), kind)
-            files.append(Columns(open_table(data, own, ROLES[kind]), kind, own))
-    for option, name in (asked for file in files for asked in file.asked):
-        tables = [file.table for file in files if (option, name) in file.asked]
-        if not any(file.asked.get((option, name)) for file in files):
-            headers = "; ".join(f"{table.name} has {show_header(table)}" for table in tables)
-            raise DataError(f"There is no column {quote(name)}, named in {option}: {headers}.")
+def open_files(sessions: Sources, prices: Sources, options: ReadOptions) -> list[ColumnFinder]:
+    """Open the files of a run, those of sessions first, and return a column finder for each.
+
+    Raises `DataError` if an option names a column that none of the files has.
+    """
+    files = [open_file(source, "sessions", options) for source in _as_list(sessions)]
+    files += [open_file(source, "prices", options) for source in _as_list(prices)]
+    require_named_columns(files)
     return files
 
 
-def sessions_of(file: Columns) -> tuple[pd.DataFrame, Reading]:
-    if not file.has("energy_kwh") and _likely_kind(file.table, ReadOptions()) == "prices":
+def open_file(source: Source, kind: Kind, options: ReadOptions) -> ColumnFinder:
+    """Open one source as a file of this `kind`, with its own options laid over the shared ones."""
+    path_or_frame, options = options.for_source(source)
+    if options.for_this_file:
+        refuse_keys_of_other_kind(options.for_this_file, kind)
+    table = open_table(path_or_frame, options, ROLES_BY_KIND[kind])
+    return ColumnFinder(table, kind, options)
+
+
+def require_named_columns(files: list[ColumnFinder]) -> None:
+    """Require that each column which an option names is in at least one of the files."""
+    for file in files:
+        for named in file.named_in_options:
+            searched = [each for each in files if named in each.named_in_options]
+            if any(each.named_in_options[named] for each in searched):
+                continue
+            headers = [f"{each.table.name} has {show_header(each.table)}" for each in searched]
+            raise DataError(
+                f"There is no column {quote(named.name)}, named in {named.option}: "
+                f"{'; '.join(headers)}."
+            )
+
+
+def sessions_of(file: ColumnFinder) -> tuple[pd.DataFrame, Reading]:
+    """Return the sessions in an opened file, and the account of that file."""
+    if not file.has("energy_kwh") and likely_kind(file.table, ReadOptions()) == "prices":
         raise file.table.error("it has prices, not sessions. Pass it as prices (--prices).")
-    with enough_memory(file.table.name):
+    with explain_memory_error(file.table.name):
         sessions, reading = parse_sessions(file)
-    _require_used_units([file], "sessions")
+    _require_units_used([file], "sessions")
     return sessions, reading
 
 
-def prices_of(files: list[Columns], step_minutes: int | None) -> Joined:
+def prices_of(files: list[ColumnFinder], step_minutes: int | None) -> JoinedPrices:
+    """Return the joined prices of opened files, by `step_minutes` or else by their finest step."""
     if not files:
         raise DataError("No price file was given in prices (--prices).")
-    tables = [file.table for file in files]
-    with enough_memory(*(table.name for table in tables)):
-        rows = list(map(parse_prices, files))
-        converted = {(f.options.exchange_rate, f.table.currency) for f in files if f.table.currency}
-        if len(converted) > len(dict(converted)):
-            names = " and ".join(f"{t.name} is in {t.currency}" for t in tables if t.currency)
-            raise DataError(f"{names}. Give each file an exchange_rate of its own (--for).")
-        if not converted and files[0].options.exchange_rate:
-            tables[0].findings.ignored.append("exchange_rate (--exchange-rate): it is in euros")
-        _require_used_units(files, "prices")
-        return join_prices(tables, rows, step_minutes)
+    with explain_memory_error(*(file.table.name for file in files)):
+        parsed = [parse_prices(file) for file in files]
+        _check_exchange_rates(files)
+        _require_units_used(files, "prices")
+        return join_prices(parsed, step_minutes)
 
 
-def refuse_other_keys(options: ReadOptions, kind: Kind) -> None:
+def refuse_keys_of_other_kind(options: ReadOptions, kind: Kind) -> None:
+    """Refuse keys in the options `columns` and `units` that a file of this `kind` cannot have."""
+    allowed = [role.key for role in ROLES_BY_KIND[kind]]
     for key in [*options.column_names(), *options.column_units()]:
-        if ROLE[key] not in ROLES[kind]:
-            ours = ", ".join(role.key for role in ROLES[kind])
-            raise DataError(f"{key!r} is not a column of {kind}. Choose from: {ours}.")
+        if key not in allowed:
+            raise DataError(
+                f"{key!r} is not a column of {kind}. Choose from: {', '.join(allowed)}."
+            )
 
 
-def _likely_kind(table: Table, options: ReadOptions) -> Kind | None:
-    """Sessions may have a price and prices a volume, so the more telling signs go first."""
-    trial = dataclasses.replace(table, findings=Findings())
-    sessions, prices = (Columns(trial, kind, options) for kind in ROLES)
-    if any(key in prices.mapped for key in PRICE_KEYS):
-        return "prices"
-    if sessions.mapped:
-        return "sessions"
-    said = [text.lower() for text in (*table.header, *table.titles)]
-    by_mwh = any("mwh" in text and names_money(text) for text in said) and "kwh" not in str(said)
-    energy, priced = sessions.has("energy_kwh"), any(map(prices.has, PRICE_KEYS))
-    stays = any(map(sessions.has, ("arrival", "departure", "departure_date", "duration")))
-    if by_mwh or any(map(prices.is_named, PRICE_KEYS)):
-        return "prices"
-    if (priced or not energy) and _back_to_back(sessions):
-        return "prices"
-    if energy and (stays or not priced):
-        return "sessions"
-    timed = not stays and any(map(prices.has, ("time", "date", "period")))
-    by_kwh = any("kwh" in text and names_money(text) for text in said)
-    if prices.mapped or priced or by_kwh or (timed and possible_prices(prices)):
-        return "prices"
-    return "sessions" if stays else None
+def _as_list(sources: Sources) -> Sequence[Source]:
+    """Return several sources as they are, and a single one in a list."""
+    if isinstance(sources, Sequence) and not isinstance(sources, str):
+        return sources
+    return [sources]
 
 
-def _back_to_back(file: Columns) -> bool:
-    """Whether each row starts as its neighbour ends, as a market's intervals do."""
-    start, end = file.get("arrival"), file.get("departure")
-    if not (start and end) or start.cells.nunique() < 5:
-        return False
-    starts, ends = (column.cells.drop_duplicates().to_numpy() for column in (start, end))
-    return max(sum(map(eq, starts[1:], ends)), sum(map(eq, starts, ends[1:]))) > 0.8 * len(starts)
+def _check_exchange_rates(files: list[ColumnFinder]) -> None:
+    """Refuse one exchange rate that served two currencies, and report one that served none."""
+    converted = [file for file in files if file.table.currency]
+    rates = {file.options.exchange_rate for file in converted}
+    rates_with_currency = {(file.options.exchange_rate, file.table.currency) for file in converted}
+    if len(rates_with_currency) > len(rates):
+        facts = [f"{file.table.name} is in {file.table.currency}" for file in converted]
+        raise DataError(
+            f"{' and '.join(facts)}. Give each file an exchange_rate of its own (--for)."
+        )
+    if not converted and files[0].options.exchange_rate:
+        files[0].table.findings.ignored.append("exchange_rate (--exchange-rate): it is in euros")
 
 
-def _require_used_units(files: list[Columns], kind: Kind) -> None:
-    for key in {key for file in files for key in file.options.column_units()}:
-        if ROLE[key] in ROLES[kind] and not any(key in file.table.findings.units for file in files):
-            names = " and ".join(file.table.name for file in files)
-            raise DataError(f"{names}: units (--unit) names {key}, but no such column was read.")
+def _require_units_used(files: list[ColumnFinder], kind: Kind) -> None:
+    """Require that each column of this `kind` in the option `units` was read from some file."""
+    keys_read = {key for file in files for key in file.table.findings.units}
+    for file in files:
+        for key in file.options.column_units():
+            if ROLE_BY_KEY[key] in ROLES_BY_KIND[kind] and key not in keys_read:
+                names = " and ".join(each.table.name for each in files)
+                raise DataError(
+                    f"{names}: units (--unit) names {key}, but no such column was read."
+                )

@@ -1,10 +1,9 @@
-"""The options that settle what a file leaves open, and how messages name them."""
+"""The options that settle what a file leaves open."""
 
 import dataclasses
 import io
 import math
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -14,18 +13,24 @@ import pandas as pd
 
 from v2g_gym._errors import DataError, unknown_name
 from v2g_gym._reading.units import Unit
-from v2g_gym._reading.vocabulary import ALIASES, ROLE
+from v2g_gym._reading.vocabulary import KEY_ALIASES, ROLE_BY_KEY
 from v2g_gym._reading.zones import check_timezone
 
-Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-Source: TypeAlias = Data | Mapping[str, Any]  # The latter has a `path`, and options for it alone.
+PathOrFrame: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+# A source may also be a mapping that holds a "path" and options for that file alone.
+Source: TypeAlias = PathOrFrame | Mapping[str, Any]
 Sources: TypeAlias = Source | Sequence[Source]
 _CHOICES = {"day_first": (True, False), "decimal": (".", ","), "label": ("start", "end")}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a user says about a run's files. `read_sessions` and `read_prices` describe it."""
+    """What a user says about the files of a run. A wrong value raises `DataError`.
+
+    The fields are the arguments of `read_sessions` and `read_prices`, which describe them. Only
+    `for_this_file` is not: it holds those options that were given for one file alone, which the
+    other fields already include.
+    """
 
     timezone: str | None = None
     columns: Mapping[str, str] | None = None
@@ -36,85 +41,109 @@ class ReadOptions:
     where: Mapping[str, object] | None = None
     exchange_rate: float | None = None
     label: str | None = None
-    own: "ReadOptions | None" = None  # Those of the above that were given for one file alone.
+    for_this_file: "ReadOptions | None" = None
 
     def __post_init__(self) -> None:
+        """Check every option, so that a wrong one is refused before any file is opened."""
         if self.timezone is not None:
             check_timezone(self.timezone)
         for name, (one, other) in _CHOICES.items():
-            if (value := getattr(self, name)) not in (None, one, other):
+            value = getattr(self, name)
+            if value not in (None, one, other):
                 raise DataError(f"{name} must be {one!r} or {other!r}, not {value!r}.")
-        rate: object = 1 if self.exchange_rate is None else self.exchange_rate
-        if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < float(rate) < math.inf:
-            raise DataError(f"exchange_rate (--exchange-rate) must be above 0, not {rate!r}.")
+        if self.exchange_rate is not None:
+            _check_exchange_rate(self.exchange_rate)
         if not isinstance(self.where, Mapping | None):
             raise DataError("where (--where) must be a mapping of the file's columns to values.")
-        try:
-            io.TextIOWrapper(io.BytesIO(), "utf-8" if self.encoding is None else self.encoding)
-        except (LookupError, TypeError, ValueError):
-            advice = "Use a name such as 'cp1252' or 'utf-16'."
-            raise DataError(f"Unknown encoding (--encoding) {self.encoding!r}. {advice}") from None
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
         self.column_names()
         self.column_units()
 
-    def for_source(self, source: Source) -> tuple[Data, "ReadOptions"]:
-        """Lay a source's own options over the shared ones."""
+    def for_source(self, source: Source) -> tuple[PathOrFrame, "ReadOptions"]:
+        """Return a source's path or DataFrame, and these options with its own laid over them."""
         if not isinstance(source, Mapping):
             return source, self
-        keys = ["path", *(field.name for field in dataclasses.fields(self)[:-1])]
-        for key in source.keys() - keys:
-            raise DataError(f"Among one file's options: {unknown_name('key', key, keys)}")
-        if "path" not in source:
-            raise DataError(f"One file's options need its 'path', but are only {list(source)}.")
+        _check_file_options(source)
         given = {key: value for key, value in source.items() if key != "path" and value is not None}
-        own = ReadOptions(**given)
-        for name in given.keys() & {"columns", "units", "where"}:
-            shared = (getattr(self, name) or {}).items()
-            taken = list(given[name].values()) if name == "columns" else []
-            again = {ALIASES.get(key, key) for key in given[name]}
-            kept = {k: v for k, v in shared if ALIASES.get(k, k) not in again and v not in taken}
-            given[name] = {**kept, **given[name]}
-        return source["path"], dataclasses.replace(self, **given, own=own)
+        for_this_file = ReadOptions(**given)
+        for option in given.keys() & {"columns", "units", "where"}:
+            given[option] = _overlay(option, getattr(self, option) or {}, given[option])
+        return source["path"], dataclasses.replace(self, **given, for_this_file=for_this_file)
 
     def column_names(self) -> dict[str, str]:
-        """`columns`, by the plain form of our names."""
-        return _by_our_names(self.columns, list(ROLE), "columns (--column)")
+        """Return the option `columns`, with aliases such as "energy" replaced by their keys."""
+        return _resolve_keys(self.columns, list(ROLE_BY_KEY), "columns (--column)")
 
     def column_units(self) -> dict[str, Unit]:
-        """`units`, by the plain form of our names."""
-        measured = [key for key, role in ROLE.items() if role.quantity]
-        names = _by_our_names(self.units, measured, "units (--unit)")
-        return {key: _find_unit(key, name) for key, name in names.items()}
+        """Return the `Unit` that the option `units` names for each key."""
+        keys_with_units = [key for key, role in ROLE_BY_KEY.items() if role.quantity]
+        unit_names = _resolve_keys(self.units, keys_with_units, "units (--unit)")
+        return {key: _find_unit(key, name) for key, name in unit_names.items()}
 
 
-def hint(option: str, entries: Mapping[str, str]) -> str:
-    """Advice to pass `columns`, `units` or `where`, as an argument and as flags."""
-    flags = (f"--{option.removesuffix('s')} {shlex.quote(f'{k}={v}')}" for k, v in entries.items())
-    return f"{option}={dict(entries)!r} ({' '.join(flags)})"
+def _check_exchange_rate(rate: object) -> None:
+    """Require a finite number above zero."""
+    if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < float(rate) < math.inf:
+        raise DataError(f"exchange_rate (--exchange-rate) must be above 0, not {rate!r}.")
 
 
-def column_hint(key: str, theirs: str = "NAME") -> str:
-    return hint("columns", {key: theirs})
+def _check_encoding(encoding: str) -> None:
+    """Require the name of an encoding that Python can read text in."""
+    try:
+        io.TextIOWrapper(io.BytesIO(), encoding)
+    except (LookupError, TypeError, ValueError):
+        raise DataError(
+            f"Unknown encoding (--encoding) {encoding!r}. Use a name such as 'cp1252' or 'utf-16'."
+        ) from None
 
 
-def _by_our_names(given: object, keys: list[str], option: str) -> dict[str, str]:
+def _check_file_options(source: Mapping[str, Any]) -> None:
+    """Require that a mapping for one file has a "path", and otherwise only names of options."""
+    allowed = ["path", *(field.name for field in dataclasses.fields(ReadOptions))]
+    allowed.remove("for_this_file")
+    for key in source:
+        if key not in allowed:
+            raise DataError(f"Among one file's options: {unknown_name('key', key, allowed)}")
+    if "path" not in source:
+        raise DataError(f"One file's options need its 'path', but are only {list(source)}.")
+
+
+def _overlay(option: str, shared: Mapping[str, Any], for_file: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge the shared entries of `columns`, `units` or `where` with one file's, which win.
+
+    A shared entry of `columns` also gives way if the file uses its column for another key.
+    """
+    replaced_keys = {KEY_ALIASES.get(key, key) for key in for_file}
+    taken_columns = list(for_file.values()) if option == "columns" else []
+    merged = {}
+    for key, value in shared.items():
+        if KEY_ALIASES.get(key, key) not in replaced_keys and value not in taken_columns:
+            merged[key] = value
+    return merged | dict(for_file)
+
+
+def _resolve_keys(given: object, allowed_keys: list[str], option: str) -> dict[str, str]:
+    """Check the mapping that was given for `option`, and replace aliases by their keys."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         raise DataError(f"{option} must be a mapping with our column names as its keys.")
-    found: dict[str, str] = {}
+    resolved: dict[str, str] = {}
     for name, value in given.items():
-        key = ALIASES.get(name, name)
-        if key not in keys:
-            raise DataError(f"In {option}, our name comes first. {unknown_name('key', name, keys)}")
-        if key in found:
+        key = KEY_ALIASES.get(name, name)
+        if key not in allowed_keys:
+            unknown = unknown_name("key", name, allowed_keys)
+            raise DataError(f"In {option}, our name comes first. {unknown}")
+        if key in resolved:
             raise DataError(f"{option} names {key} twice.")
-        found[key] = str(value)
-    return found
+        resolved[key] = str(value)
+    return resolved
 
 
 def _find_unit(key: str, name: str) -> Unit:
-    quantity = ROLE[key].quantity
+    """Return the unit called `name` among those that the column `key` can have."""
+    quantity = ROLE_BY_KEY[key].quantity
     assert quantity is not None
     if unit := quantity.unit_called(name):
         return unit

@@ -1,172 +1,221 @@
-"""Joining the rows of price files into gap-free series on one grid of steps."""
+"""Joining the rows of price files into series with no gaps, all on the same steps."""
 
 import shlex
+from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from v2g_gym._errors import DataError, check_step
-from v2g_gym._reading.options import column_hint
-from v2g_gym._reading.report import Period, Reading, counted, show_period
+from v2g_gym._reading.messages import column_hint, counted, show_period
+from v2g_gym._reading.options import ReadOptions
+from v2g_gym._reading.report import Period, Reading
+from v2g_gym._reading.steps import (
+    find_gaps,
+    finest_step_minutes,
+    period_of,
+    step_means,
+    usual_steps,
+)
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import check_span
-from v2g_gym._reading.vocabulary import ROLE
+from v2g_gym._reading.times import HOUR, check_span
+from v2g_gym._reading.vocabulary import ROLE_BY_KEY
 
 SERIES = ("day_ahead", "shortage", "surplus")
 LONGEST_GAP_HOURS = 6
-HOUR = pd.Timedelta(hours=1)
+_KWH_PER_MWH = 1e3
 _SAME_WITHIN_EUR_KWH = 0.0051e-3  # Publishers round to a cent a MWh.
 _GAPS_SHOWN = 3
-_Series = dict[str, pd.Series]
-Joined = tuple[pd.DataFrame, list[Reading]]  # The prices, and a reading of each file.
 
 
-def join_prices(tables: list[Table], rows: list[pd.DataFrame], minutes: int | None = 60) -> Joined:
-    """Return the hours that all series cover, in steps of `minutes` or else the finest there is."""
-    if minutes is not None:
-        check_step(minutes)
-    quotes = {key: _merge(key, tables, rows) for key in SERIES if any(key in part for part in rows)}
-    for key, own in quotes.items():
-        _account_for_gaps(key, tables, own)
-    series = {key: _means(own, 60) for key, own in quotes.items()}
-    start = max(hours.index[0] for hours in series.values())
-    end = min(hours.index[-1] for hours in series.values()) + HOUR
-    if start >= end:
-        periods = "; ".join(
-            f"{key} covers {show_period(*period_of(s))}" for key, s in series.items()
-        )
-        names = " and ".join(table.name for table in tables)
-        raise DataError(f"{names}: the prices have no hour in common: {periods}.")
-    used = pd.concat(quotes.values())
-    used = used[used["time"].between(start, end, inclusive="left")]
-    fitting = (step for step in (60, 30) if not (used["time"].dt.minute % step).any())
-    minutes = int(minutes or next(fitting, 15))
-    for file, table in enumerate(tables):
-        _note_steps(table, used[used["file"] == file], minutes)
-    means = series if minutes == 60 else {key: _means(own, minutes) for key, own in quotes.items()}
-    prices = pd.DataFrame({key: s.loc[start : end - HOUR / 4] for key, s in means.items()})
-    return prices, [_reading(*own, series, (start, end)) for own in zip(tables, rows, strict=True)]
+class PriceFile(NamedTuple):
+    """A file's table and options, and its usable `rows` as `parse_prices` returns them."""
+
+    table: Table
+    options: ReadOptions
+    rows: pd.DataFrame
 
 
-def period_of(prices: pd.DataFrame | pd.Series) -> Period:
-    """From the start of the first hour to the end of the last."""
-    return prices.index[0], prices.index[-1].floor("h") + HOUR
+class JoinedPrices(NamedTuple):
+    """Prices in EUR/kWh by UTC step, with a column for each series, and a reading of each file."""
+
+    prices: pd.DataFrame
+    readings: list[Reading]
 
 
-def _merge(key: str, tables: list[Table], rows: list[pd.DataFrame]) -> pd.DataFrame:
-    """One series from all files, in order: `time`, `end`, `price`, `file` and `row`."""
-    parts = [
-        pd.DataFrame({"time": part["time"], "price": part[key], "file": file, "row": part.index})
-        for file, part in enumerate(rows)
-        if key in part
-    ]
-    quotes = pd.concat(parts).dropna().sort_values(["time", "price"], ignore_index=True)
-    again = quotes["time"].duplicated()
-    conflicts = quotes.index[again & (quotes["price"].diff() > _SAME_WITHIN_EUR_KWH)]
-    if len(conflicts):
-        one, other = (quotes.iloc[conflicts[0] - back] for back in (1, 0))
-        raise tables[one["file"]].error(
-            f"the {key} price for {one['time']:%Y-%m-%d %H:%M} UTC is {one['price'] * 1e3:g} "
-            f"EUR/MWh, but {other['price'] * 1e3:g} in {tables[other['file']].name}, row "
-            f"{other['row']}. {_conflict_advice(key, tables[one['file']], tables[other['file']])}",
-            one["row"],
-        )
-    quotes = quotes[~again].reset_index(drop=True)
-    check_span(tables[quotes["file"].iloc[-1]], quotes.set_index("row")["time"])
-    return quotes.assign(end=quotes["time"] + usual_steps(quotes["time"]))
+def join_prices(files: list[PriceFile], step_minutes: int | None = 60) -> JoinedPrices:
+    """Join files that hold different series or periods, over the hours that all series cover.
+
+    With `step_minutes=None` the step is the finest of 15, 30 and 60 minutes that the files have.
+    Raises `DataError` for two prices at one time, a long gap, or no hour in common.
+    """
+    if step_minutes is not None:
+        check_step(step_minutes)
+    keys = [key for key in SERIES if any(key in file.rows for file in files)]
+    merged = {key: _merge_series(key, files) for key in keys}
+    for key, series in merged.items():
+        _refuse_long_gaps(key, files, series)
+        _note_filled_gaps(key, files, series)
+    hourly = {key: step_means(series, 60) for key, series in merged.items()}
+    start, end = _common_period(files, hourly)
+
+    used_rows = pd.concat(merged.values())
+    used_rows = used_rows[used_rows["time"].between(start, end, inclusive="left")]
+    step_minutes = int(step_minutes or finest_step_minutes(used_rows["time"]))
+    for number, file in enumerate(files):
+        _note_change_of_step(file.table, used_rows[used_rows["file"] == number], step_minutes)
+
+    last_step = end - pd.Timedelta(minutes=step_minutes)
+    prices = {}
+    for key in keys:
+        means = hourly[key] if step_minutes == 60 else step_means(merged[key], step_minutes)
+        prices[key] = means.loc[start:last_step]
+    readings = [_reading(file, hourly, (start, end)) for file in files]
+    return JoinedPrices(pd.DataFrame(prices), readings)
 
 
-def _conflict_advice(key: str, *files: Table) -> str:
-    """Of two files, one whose price names no market may hold the imbalance price."""
-    names = [file.findings.columns.get(key, "") for file in files]
-    bare = [
-        pair for pair in zip(files, names, strict=True) if ROLE[key].knows(pair[1], vaguely=True)
-    ]
-    if files[0] is files[1] and "period" in files[0].findings.columns:
+def _merge_series(key: str, files: list[PriceFile]) -> pd.DataFrame:
+    """Gather the prices `key` from all files, in order of time and with each time once.
+
+    The columns are "time", "end" and "value", with "file" for the position in `files` and "row" for
+    the row number there. Raises `DataError` if one time has two different prices.
+    """
+    parts = []
+    for number, file in enumerate(files):
+        if key in file.rows:
+            part = file.rows[["time", key]].rename(columns={key: "value"})
+            parts.append(part.assign(file=number, row=part.index))
+    series = pd.concat(parts).dropna().sort_values(["time", "value"], ignore_index=True)
+    time_comes_again = series["time"].duplicated()
+    clashes = series.index[time_comes_again & (series["value"].diff() > _SAME_WITHIN_EUR_KWH)]
+    if len(clashes):
+        raise _clash_error(key, files, series.iloc[clashes[0] - 1], series.iloc[clashes[0]])
+    series = series[~time_comes_again].reset_index(drop=True)
+    last_file = files[series["file"].iloc[-1]]
+    check_span(last_file.table, series.set_index("row")["time"])
+    return series.assign(end=series["time"] + usual_steps(series["time"]))
+
+
+def _clash_error(key: str, files: list[PriceFile], one: pd.Series, other: pd.Series) -> DataError:
+    """Return the error for two rows of a merged series that give one time different prices."""
+    table = files[one["file"]].table
+    other_table = files[other["file"]].table
+    if table is other_table:
+        advice = _advice_on_clash_in_one_file(table)
+    else:
+        advice = _advice_on_clash_between_files(key, [table, other_table])
+    return table.error(
+        f"the {key} price for {one['time']:%Y-%m-%d %H:%M} UTC is "
+        f"{one['value'] * _KWH_PER_MWH:g} EUR/MWh, but {other['value'] * _KWH_PER_MWH:g} "
+        f"in {other_table.name}, row {other['row']}. {advice}",
+        one["row"],
+    )
+
+
+def _advice_on_clash_in_one_file(table: Table) -> str:
+    """Say what to do about a file that has two prices for one time."""
+    if "period" in table.findings.columns:
         return f"If a column has finer times than its hours, pass {column_hint('time')}."
-    if files[0] is files[1] or not bare:
+    return "Give one price for each time: one market, in one bidding zone."
+
+
+def _advice_on_clash_between_files(key: str, tables: list[Table]) -> str:
+    """Say what to do about two files that disagree.
+
+    A file whose column is called only "price" may well hold the imbalance price. If both are like
+    that, one with "bal" in its file name is the likelier.
+    """
+    role = ROLE_BY_KEY[key]
+    unsure = [each for each in tables if role.has_vague_name(each.findings.columns.get(key, ""))]
+    if not unsure:
         return "Give one price for each time: one market, in one bidding zone."
-    file, name = max(bare, key=lambda pair: "bal" in pair[0].name.rsplit("/", 1)[-1].lower())
-    own = {"path": file.name, "columns": {"imbalance": name}}
-    flags = shlex.join(["--for", file.name, f"columns.imbalance={name}"])
-    return f"If {file.name} has the imbalance prices, pass it as {own} ({flags})."
+    table = max(unsure, key=lambda each: "bal" in Path(each.name).name.lower())
+    name = table.findings.columns.get(key, "")
+    source = {"path": table.name, "columns": {"imbalance": name}}
+    flags = shlex.join(["--for", table.name, f"columns.imbalance={name}"])
+    return f"If {table.name} has the imbalance prices, pass it as {source} ({flags})."
 
 
-def usual_steps(times: pd.Series) -> pd.Series:
-    """How long each price holds: the usual step of its day, as markets do change their step."""
-    minutes = (times.diff(-1).abs().ffill().dt.total_seconds() / 60).fillna(60).clip(upper=60)
-    usual = minutes.groupby(times.dt.floor("D")).transform("quantile", 0.5, interpolation="lower")
-    return pd.Series(pd.to_timedelta(usual, unit="min")).dt.as_unit("us")
-
-
-def _account_for_gaps(key: str, tables: list[Table], quotes: pd.DataFrame) -> None:
-    """Refuse long gaps, and report the short ones under the file whose price fills them."""
-    last_hour_end = quotes["end"].iloc[-1].ceil("h")
-    gaps = quotes.assign(until=quotes["time"].shift(-1).fillna(last_hour_end))
-    gaps = gaps[gaps["until"] > gaps["end"]]
-    long = gaps[gaps["until"] - gaps["end"] > LONGEST_GAP_HOURS * HOUR]
-    if len(long):
-        gap = long.iloc[0]
-        raise tables[gap["file"]].error(
-            f"after this row there is no {key} price from {show_period(gap['end'], gap['until'])}. "
-            f"Gaps of up to {LONGEST_GAP_HOURS} hours are filled; add the missing prices, or cut "
-            "the period short.",
+def _refuse_long_gaps(key: str, files: list[PriceFile], series: pd.DataFrame) -> None:
+    """Raise an error with the dates of the first gap that is too long to be filled."""
+    gaps = find_gaps(series)
+    long_gaps = gaps[gaps["gap_end"] - gaps["end"] > LONGEST_GAP_HOURS * HOUR]
+    if len(long_gaps):
+        gap = long_gaps.iloc[0]
+        raise files[gap["file"]].table.error(
+            f"after this row there is no {key} price from "
+            f"{show_period(gap['end'], gap['gap_end'])}. Gaps of up to {LONGEST_GAP_HOURS} hours "
+            "are filled; add the missing prices, or cut the period short.",
             gap["row"],
         )
-    for file, table in enumerate(tables):
-        own = gaps[gaps["file"] == file]
-        if len(own):
-            shown = own.iloc[:_GAPS_SHOWN]
-            periods = "; ".join(map(show_period, shown["end"], shown["until"]))
-            hours = (own["until"] - own["end"]).sum() / HOUR
-            table.findings.filled.append(
-                f"{counted(len(own), 'gap')} in {key}, {hours:g} h in all, with the price before "
-                f"({periods}{'; ...' if len(own) > len(shown) else ''})"
-            )
-    first = quotes.iloc[0]
+
+
+def _note_filled_gaps(key: str, files: list[PriceFile], series: pd.DataFrame) -> None:
+    """Report each gap in a merged series under the file whose price will fill it."""
+    for number, gaps in find_gaps(series).groupby("file"):
+        files[int(str(number))].table.findings.filled.append(
+            _describe_gaps(key, gaps, "the price before")
+        )
+    first = series.iloc[0]
     if first["time"] != first["time"].floor("h"):
-        since = f"from its prices since {first['time']:%Y-%m-%d %H:%M} UTC"
-        tables[first["file"]].findings.filled.append(f"the first hour of {key} {since}")
-
-
-def _note_steps(table: Table, quotes: pd.DataFrame, minutes: int) -> None:
-    lengths = (quotes["end"] - quotes["time"]).dt.total_seconds() / 60
-    steps = "hours" if minutes == 60 else f"steps of {minutes} minutes"
-    if (lengths < minutes).any():
-        table.findings.changed.append(f"averaged prices of {lengths.min():g} minutes to {steps}")
-    if (lengths > minutes).any():
-        table.findings.changed.append(f"held prices of {lengths.max():g} minutes over {steps}")
-    if (quotes["time"].dt.minute % lengths.clip(upper=minutes) > 0).mean() > 0.5:
-        table.findings.doubts.append(
-            f"blended neighbouring prices: they start {quotes['time'].dt.minute.iloc[0]} minutes "
-            f"past the hour in UTC, as in a zone half an hour off it, and so straddle our {steps}"
+        files[first["file"]].table.findings.filled.append(
+            f"the first hour of {key} from its prices since {first['time']:%Y-%m-%d %H:%M} UTC"
         )
 
 
-def _means(quotes: pd.DataFrame, minutes: int) -> "pd.Series[float]":
-    """Average over each step, with every price holding until the next one."""
-    first, end = quotes["time"].iloc[0].floor("h"), quotes["end"].iloc[-1].ceil("h")
-    step = f"{minutes}min"
-    edges = pd.date_range(first, end, freq=step, name="time", unit="us")
-    held = quotes.set_index("time")["price"]
-    held = held.reindex(held.index.union(edges)).ffill()
-    times = pd.DatetimeIndex(held.index)[:-1]
-    share = np.diff(held.index.to_numpy("datetime64[s]")).astype(float) / (60 * minutes)
-    prices = held.iloc[:-1]
-    # Before the first price, the mean of what is known of its hour stands in.
-    opening = (times < first + HOUR) & prices.notna().to_numpy()
-    prices = prices.fillna(np.average(prices[opening], weights=share[opening]))
-    return pd.Series(prices * share).groupby(times.floor(step)).sum().set_axis(edges[:-1])
+def _describe_gaps(key: str, gaps: pd.DataFrame, filling: str) -> str:
+    """Say how many gaps the series `key` has, how long they are, when, and what fills them."""
+    shown = gaps.iloc[:_GAPS_SHOWN]
+    periods = list(map(show_period, shown["end"], shown["gap_end"]))
+    if len(gaps) > len(shown):
+        periods.append("...")
+    hours = (gaps["gap_end"] - gaps["end"]).sum() / HOUR
+    count = counted(len(gaps), "gap")
+    return f"{count} in {key}, {hours:g} h in all, with {filling} ({'; '.join(periods)})"
 
 
-def _reading(table: Table, rows: pd.DataFrame, series: _Series, common: Period) -> Reading:
-    own = {}
-    for key in (key for key in SERIES if key in rows):
-        times = rows["time"][rows[key].notna()]
-        own[key] = series[key].loc[times.min().floor("h") : times.max()]
-    hours = pd.concat(own, axis=1, sort=True)
-    if outside := int(((hours.index < common[0]) | (hours.index >= common[1])).sum()):
-        period = f"the period that all prices cover, {show_period(*common)}"
-        table.findings.ignored.append(f"{counted(outside, 'hour')} outside {period}")
-    means = {key: float(values.mean()) * 1e3 for key, values in own.items()}
-    return table.reading("prices", period_of(hours), hours=len(hours), mean_eur_mwh=means)
+def _common_period(files: list[PriceFile], hourly: dict[str, pd.Series]) -> Period:
+    """Return the period that all the hourly series cover, or raise an error if there is none."""
+    periods = {key: period_of(prices) for key, prices in hourly.items()}
+    start = max(start for start, _ in periods.values())
+    end = min(end for _, end in periods.values())
+    if start >= end:
+        covers = [f"{key} covers {show_period(*period)}" for key, period in periods.items()]
+        names = " and ".join(file.table.name for file in files)
+        raise DataError(f"{names}: the prices have no hour in common: {'; '.join(covers)}.")
+    return start, end
+
+
+def _note_change_of_step(table: Table, rows: pd.DataFrame, step_minutes: int) -> None:
+    """Note whether a file's prices are averaged, held or blended to fit steps of this length."""
+    minutes = (rows["end"] - rows["time"]).dt.total_seconds() / 60
+    steps = "hours" if step_minutes == 60 else f"steps of {step_minutes} minutes"
+    if (minutes < step_minutes).any():
+        table.findings.changed.append(f"averaged prices of {minutes.min():g} minutes to {steps}")
+    if (minutes > step_minutes).any():
+        table.findings.changed.append(f"held prices of {minutes.max():g} minutes over {steps}")
+    past_the_hour = rows["time"].dt.minute
+    straddles_steps = past_the_hour % minutes.clip(upper=step_minutes) > 0
+    if straddles_steps.mean() > 0.5:
+        table.findings.doubts.append(
+            f"blended neighbouring prices: they start {past_the_hour.iloc[0]} minutes past the "
+            f"hour in UTC, as in a zone half an hour off it, and so straddle our {steps}"
+        )
+
+
+def _reading(file: PriceFile, hourly: dict[str, pd.Series], common: Period) -> Reading:
+    """Return the account of one file, with the means over the hours that its own rows span."""
+    spanned = {}
+    for key in SERIES:
+        if key in file.rows:
+            times = file.rows["time"][file.rows[key].notna()]
+            spanned[key] = hourly[key].loc[times.min().floor("h") : times.max()]
+    prices = pd.concat(spanned, axis=1, sort=True)
+    start, end = common
+    if unused_hours := int(((prices.index < start) | (prices.index >= end)).sum()):
+        file.table.findings.ignored.append(
+            f"{counted(unused_hours, 'hour')} outside the period that all prices cover, "
+            f"{show_period(start, end)}"
+        )
+    means = {key: float(values.mean()) * _KWH_PER_MWH for key, values in spanned.items()}
+    return file.table.reading("prices", period_of(prices), hours=len(prices), mean_eur_mwh=means)

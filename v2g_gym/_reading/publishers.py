@@ -1,50 +1,112 @@
-"""What is known about particular publishers' exports and cannot be seen in the file itself."""
+"""What is known about particular publishers' exports, and cannot be seen in the file itself."""
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from v2g_gym._reading.vocabulary import squash
+from v2g_gym._reading.names import letters_and_digits
 
 
-@dataclass(frozen=True)
+class UnwantedRows(NamedTuple):
+    """The rows whose cell in `column` contains `pattern`, which are set aside for `reason`."""
+
+    column: str
+    pattern: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Publisher:
-    """An export, told by a column for each pattern in `signature`. Column names are squashed."""
+    """The conventions of one layout of export. Column names are lower-case letters and digits.
 
-    signature: str = ""
+    Attributes:
+        signature: Patterns by which to recognise the layout. Each must match a column's name.
+        unit: The unit of its energies or prices.
+        timezone: The zone of its times.
+        day_first: Whether its dates have the day before the month.
+        label: "end" if its times are the ends of their intervals.
+        columns: Its own names for columns, mapped to the reader's keys.
+        wrong_columns: Columns that must not be used, mapped to what is wrong with them.
+        unwanted_rows: Rows that belong to another series than the rest.
+    """
+
+    signature: tuple[str, ...] = ()
     unit: str = ""
     timezone: str | None = None
     day_first: bool | None = None
     label: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # theirs: ours
-    wrong_columns: Mapping[str, str] = field(default_factory=dict)  # theirs: what is wrong
-    other_rows: tuple[str, str, str] | None = None  # column, pattern, what those rows are
+    columns: Mapping[str, str] = field(default_factory=dict)
+    wrong_columns: Mapping[str, str] = field(default_factory=dict)
+    unwanted_rows: UnwantedRows | None = None
 
 
-_TENNET = ("EUR/MWh", "Europe/Amsterdam")
-_TENNET_SIDES = {"consume": "shortage", "feed": "surplus"}
-_LATER_AUCTION = ("sequence", r"sequence [2-9]", "a later auction than sequence 1")
-_LATE = {"daprice": "in files of this layout it runs one to four hours late"}
 PUBLISHERS = {
-    "AEMO": Publisher("settlementdate rrp", "MWh", "Australia/Brisbane", label="end"),
-    "ElaadNL": Publisher("utctransactionstart totalenergy", "kWh", day_first=False),
-    "Elia": Publisher("resolutioncode systemimbalance", "EUR/MWh"),
-    "Energinet": Publisher("(hour|time)utc pricearea", "MWh"),
-    "ENTSO-E, by auction": Publisher("sequence area", day_first=True, other_rows=_LATER_AUCTION),
-    "ENTSO-E": Publisher("(mtu|isp|imbalancesettlementperiod)([cew]et.*|utc)", day_first=True),
-    "Nord Pool": Publisher("isextrarow", other_rows=("isextrarow", "true", "a summary of the day")),
-    "OCPI": Publisher("startdatetime totalenergy|kwh auth.+|cdr.+|lastupdated", "kWh", "UTC"),
-    "TenneT": Publisher("timeintervalstartloc isp", *_TENNET),
-    "TenneT, older": Publisher("pte takefromsystem|consume", *_TENNET, False, None, _TENNET_SIDES),
-    "TenneT, in Dutch": Publisher("afnemen invoeden", *_TENNET, day_first=True),
-    "TenneT, with DA_price": Publisher("long short daprice", "EUR/MWh", wrong_columns=_LATE),
+    "AEMO": Publisher(
+        signature=("settlementdate", "rrp"),
+        unit="MWh",
+        timezone="Australia/Brisbane",
+        label="end",
+    ),
+    "ElaadNL": Publisher(
+        signature=("utctransactionstart", "totalenergy"),
+        unit="kWh",
+        day_first=False,
+    ),
+    "Elia": Publisher(signature=("resolutioncode", "systemimbalance"), unit="EUR/MWh"),
+    "Energinet": Publisher(signature=("(hour|time)utc", "pricearea"), unit="MWh"),
+    "ENTSO-E, by auction": Publisher(
+        signature=("sequence", "area"),
+        day_first=True,
+        unwanted_rows=UnwantedRows("sequence", "sequence [2-9]", "a later auction than sequence 1"),
+    ),
+    "ENTSO-E": Publisher(
+        signature=("(mtu|isp|imbalancesettlementperiod)([cew]et.*|utc)",),
+        day_first=True,
+    ),
+    "Nord Pool": Publisher(
+        signature=("isextrarow",),
+        unwanted_rows=UnwantedRows("isextrarow", "true", "a summary of the day"),
+    ),
+    "OCPI": Publisher(
+        signature=("startdatetime", "totalenergy|kwh", "auth.+|cdr.+|lastupdated"),
+        unit="kWh",
+        timezone="UTC",
+    ),
+    "TenneT": Publisher(
+        signature=("timeintervalstartloc", "isp"),
+        unit="EUR/MWh",
+        timezone="Europe/Amsterdam",
+    ),
+    "TenneT, older": Publisher(
+        signature=("pte", "takefromsystem|consume"),
+        unit="EUR/MWh",
+        timezone="Europe/Amsterdam",
+        day_first=False,
+        columns={"consume": "shortage", "feed": "surplus"},
+    ),
+    "TenneT, in Dutch": Publisher(
+        signature=("afnemen", "invoeden"),
+        unit="EUR/MWh",
+        timezone="Europe/Amsterdam",
+        day_first=True,
+    ),
+    "TenneT, with DA_price": Publisher(
+        signature=("long", "short", "daprice"),
+        unit="EUR/MWh",
+        wrong_columns={"daprice": "in files of this layout it runs one to four hours late"},
+    ),
 }
 
 
 def find_publisher(header: Iterable[str]) -> Publisher:
-    """Return the first entry whose signature the header has, or else one that says nothing."""
-    names = "\n".join(map(squash, header))
-    for entry in PUBLISHERS.values():
-        if all(re.search(f"^({part})$", names, re.MULTILINE) for part in entry.signature.split()):
-            return entry
+    """Return the first publisher whose signature is in `header`, or one that says nothing."""
+    names = [letters_and_digits(name) for name in header]
+
+    def has_column(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, name) for name in names)
+
+    for publisher in PUBLISHERS.values():
+        if all(has_column(pattern) for pattern in publisher.signature):
+            return publisher
     return Publisher()

@@ -1,162 +1,251 @@
-"""Reading numeric columns: decimal and thousands marks, units, and durations."""
+"""Reading columns of numbers: decimal and thousands marks, units, and durations."""
 
+import dataclasses
 import re
 
 import numpy as np
 import pandas as pd
 
-from v2g_gym._reading.cells import clean, extract, is_blank, matches, replace, to_float, wording
-from v2g_gym._reading.columns import Column, Columns
-from v2g_gym._reading.options import column_hint, hint
-from v2g_gym._reading.report import quote
+from v2g_gym._reading.cells import (
+    clean_text,
+    extract_groups,
+    full_match,
+    is_blank,
+    replace_pattern,
+    text_beside_numbers,
+    to_float,
+)
+from v2g_gym._reading.columns import Column, ColumnFinder
+from v2g_gym._reading.messages import column_hint, option_hint, quote
+from v2g_gym._reading.names import fold_case, spaced_words
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.units import MONEY, PRICE, Quantity, Unit
-from v2g_gym._reading.vocabulary import ROLE, plain, words
+from v2g_gym._reading.vocabulary import ROLE_BY_KEY
 
 _NUMBER_AND_UNIT = r"^(?P<number>.*[\d)-])\s*(?P<unit>[\pL\p{Sc}%/]{1,20})$"
-_MONEY = rf"^[a-z]{{0,2}}(?:{MONEY}|ft|tl|rs)$"
-_PLAIN = r"-?\d+(\.\d\d?|\.\d{4,})?"  # These can be read in only one way.
-_EITHER_MARK = r"-?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is either about one or over a thousand.
-_WITH_POINT = r"-?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"
-_WITH_COMMA = r"-?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?"
-_CLOCK_SPAN = r"^(?P<sign>-?)(?P<h>\d{1,6}):(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d(?:\.\d+)?))?$"
-_WORDED_SPAN = (  # 1 day, 2:30:00 and 2h 30min and PT2H30M
-    r"^p?(?:(?P<d>\d+) ?d[a-z]*?,? ?)?t?(?:(?P<h>[\d.]+) ?(?:h[a-z]*|:) ?)?"
-    r"(?:(?P<m>\d+) ?(?:m|mins?|minutes?|:|$) ?)?(?:(?P<s>[\d.]+) ?(?:s[a-z]*)?)?$"
+_CURRENCY_IN_CELL = rf"^[a-z]{{0,2}}(?:{MONEY}|ft|tl|rs)$"
+_UNAMBIGUOUS_NUMBER = r"-?\d+(\.\d\d?|\.\d{4,})?"
+_AMBIGUOUS_NUMBER = r"-?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is either about one or over a thousand.
+_WITH_DECIMAL_POINT = r"-?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"
+_WITH_DECIMAL_COMMA = r"-?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?"
+_MOST_UNITS_TRIED = 20
+
+_LOOKS_LIKE_DURATION = r"-?\d+:.*|pt?\d.*|\d+ ?[dhm][a-z]*,? ?\d.*"
+_DURATION_AS_CLOCK = (
+    r"^(?P<sign>-?)(?P<hours>\d{1,6}):(?P<minutes>[0-5]?\d)(?::(?P<seconds>[0-5]?\d(?:\.\d+)?))?$"
 )
+# This matches "1 day, 2:30:00", "2h 30min" and "PT2H30M".
+_DURATION_IN_WORDS = (
+    r"^p?(?:(?P<days>\d+) ?d[a-z]*?,? ?)?t?(?:(?P<hours>[\d.]+) ?(?:h[a-z]*|:) ?)?"
+    r"(?:(?P<minutes>\d+) ?(?:m|mins?|minutes?|:|$) ?)?(?:(?P<seconds>[\d.]+) ?(?:s[a-z]*)?)?$"
+)
+_SECONDS_IN = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
 
 
-def read_quantity(columns: Columns, column: Column, rate: float = 1) -> "pd.Series[float]":
-    """Return the column times `rate` in our unit, with NaN where a cell is not a number."""
-    table, quantity = columns.table, ROLE[column.key].quantity
+def read_quantity(
+    finder: ColumnFinder, column: Column, exchange_rate: float = 1
+) -> "pd.Series[float]":
+    """Return a column's numbers in kWh, kW, hours, EUR/kWh or as a fraction, as fits its role.
+
+    The numbers are multiplied by `exchange_rate`, and a cell that is not a number gives NaN. Raises
+    `DataError` if the decimal mark or the unit cannot be settled.
+    """
+    table = finder.table
+    quantity = ROLE_BY_KEY[column.key].quantity
     assert quantity is not None
-    if column.cells.dtype.kind in "fi":
-        numbers, in_cells = column.cells.astype("float64"), None
-    elif matches(whole := clean(column.cells), _PLAIN).all():
-        numbers, in_cells = to_float(whole), None
-    else:
-        # Each distinct cell is parsed once, under the number of the first row that has it.
-        codes, _ = pd.factorize(column.cells, use_na_sentinel=False)
-        distinct = Column(column.key, column.name, column.cells.drop_duplicates())
-        text, in_cells = _strip_unit(table, distinct, quantity)
-        parsed = _parse_numbers(columns, distinct, text)
-        numbers = pd.Series(parsed.to_numpy()[codes], index=column.cells.index)
-    numbers = numbers.where(np.isfinite(numbers)) * rate
-    require_some(table, column, numbers.notna(), "a number")
-    stated = in_cells or _stated_unit(columns, column, quantity)
-    unit = _settle_unit(columns, column, numbers, stated)
-    table.findings.units[column.key] = unit.name.replace(
-        "EUR", (table.currency or "EUR").split()[-1]
-    )
-    return numbers / unit.per_ours + 0.0  # The sum turns -0.0 into 0.0.
+    numbers, unit_in_cells = _read_numbers(finder, column, quantity)
+    numbers = numbers.where(np.isfinite(numbers)) * exchange_rate
+    require_some_understood(table, column, numbers.notna(), "a number")
+
+    stated_unit = unit_in_cells or _unit_stated_by_file(finder, column, quantity)
+    unit = _settle_unit(finder, column, quantity, numbers, stated_unit)
+    # Where a file does not name its currency, `table.currency` is "its currency".
+    currency = (table.currency or "EUR").split()[-1]
+    table.findings.units[column.key] = unit.name.replace("EUR", currency)
+    return numbers / unit.per_base_unit + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
-def read_duration(columns: Columns, column: Column) -> "pd.Series[float]":
-    """Return hours, from numbers in some unit or from spans such as 2:30:00 and 2h 30min."""
-    table, text = columns.table, clean(column.cells)
-    spans = matches(text, r"-?\d+:.*|pt?\d.*|\d+ ?[dhm][a-z]*,? ?\d.*")
-    if not spans.any() or matches(text, r"[\d.,]+").sum() > spans.sum():
-        return read_quantity(columns, column)
-    table.findings.units[column.key] = "h:mm:ss"
-    clock, worded = extract(text, _CLOCK_SPAN), extract(text, _WORDED_SPAN)
-    sign = np.where(clock["sign"] == "-", -1, 1)
-    hours: pd.Series[float] = (_span_hours(clock) * sign).fillna(_span_hours(worded))
-    hours = hours.mask(matches(text, r"[\d.]*[1-9][\d.]*"))  # A bare number has no unit here.
-    require_some(table, column, hours.notna(), "a duration")
+def read_duration(finder: ColumnFinder, column: Column) -> "pd.Series[float]":
+    """Return a column of durations in hours, from numbers or from text such as "2:30:00"."""
+    text = clean_text(column.cells)
+    text_count = full_match(text, _LOOKS_LIKE_DURATION).sum()
+    number_count = full_match(text, r"[\d.,]+").sum()
+    if text_count == 0 or number_count > text_count:
+        return read_quantity(finder, column)
+
+    finder.table.findings.units[column.key] = "h:mm:ss"
+    clock_parts = extract_groups(text, _DURATION_AS_CLOCK)
+    sign = np.where(clock_parts["sign"] == "-", -1, 1)
+    hours: pd.Series[float] = _total_hours(clock_parts) * sign
+    hours = hours.fillna(_total_hours(extract_groups(text, _DURATION_IN_WORDS)))
+    # Among such durations a bare number has no unit, so only a zero can be read.
+    hours = hours.mask(full_match(text, r"[\d.]*[1-9][\d.]*"))
+    require_some_understood(finder.table, column, hours.notna(), "a duration")
     return hours
 
 
-def require_some(table: Table, column: Column, understood: "pd.Series[bool]", what: str) -> None:
-    """Refuse a column that has values of which none is understood."""
+def require_some_understood(
+    table: Table, column: Column, understood: "pd.Series[bool]", expected: str
+) -> None:
+    """Refuse a column that has values of which none is `expected`, such as "a number"."""
     if understood.any():
         return
     filled = column.cells[~is_blank(column.cells)]
     if len(filled):
         raise table.error(
-            f"{quote(filled.iloc[0])} in the column {quote(column.name)} is not {what}, nor is any "
-            f"other value there. If that is the wrong column, pass {column_hint(column.key)}.",
+            f"{quote(filled.iloc[0])} in the column {quote(column.name)} is not {expected}, nor is "
+            f"any other value there. If that is the wrong column, pass {column_hint(column.key)}.",
             filled.index[0],
         )
 
 
-def _span_hours(parts: dict[str, "pd.Series[str]"]) -> "pd.Series[float]":
-    seconds = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
-    terms = [to_float(parts[name]) * size for name, size in seconds.items() if name in parts]
-    return pd.concat(terms, axis=1).sum(axis=1, min_count=1) / 3_600
+def _total_hours(parts: dict[str, "pd.Series[str]"]) -> "pd.Series[float]":
+    """Add up the days, hours, minutes and seconds in `parts`. A row with none of them gives NaN."""
+    seconds = [to_float(parts[name]) * size for name, size in _SECONDS_IN.items() if name in parts]
+    return pd.concat(seconds, axis=1).sum(axis=1, min_count=1) / _SECONDS_IN["hours"]
 
 
-def _strip_unit(table: Table, column: Column, quantity: Quantity) -> tuple[pd.Series, Unit | None]:
-    """Take off a unit that is typed beside the numbers, and return it."""
-    text = clean(column.cells)
+def _read_numbers(
+    finder: ColumnFinder, column: Column, quantity: Quantity
+) -> tuple["pd.Series[float]", Unit | None]:
+    """Return a column's numbers as they are written, and any unit that is typed beside them."""
+    if column.cells.dtype.kind in "fi":
+        return column.cells.astype("float64"), None
+    text = clean_text(column.cells)
+    if full_match(text, _UNAMBIGUOUS_NUMBER).all():
+        return to_float(text), None
+    # Other forms are slow to parse, so each distinct cell is parsed only once.
+    distinct_of_row, _ = pd.factorize(column.cells, use_na_sentinel=False)
+    distinct = dataclasses.replace(column, cells=column.cells.drop_duplicates())
+    text, unit = _split_off_unit(finder.table, distinct, quantity)
+    numbers = _parse_numbers(finder, column.name, text).to_numpy()
+    return pd.Series(numbers[distinct_of_row], index=column.cells.index), unit
+
+
+def _split_off_unit(
+    table: Table, column: Column, quantity: Quantity
+) -> tuple["pd.Series[str]", Unit | None]:
+    """Return the cells without any unit or currency beside the numbers, and that unit."""
+    text = clean_text(column.cells)
     if quantity is PRICE:
-        for said in filter(None, wording(text)):
-            if not quantity.unit_called(said) and re.search(_MONEY, plain(said)):
-                text = replace(text, rf"\s*\Q{said}\E(?:\.$)?\s*", "")
-    parts = extract(text, _NUMBER_AND_UNIT)
-    commonest = parts["unit"].value_counts().index[:20]
-    units = {name: unit for name in commonest if (unit := quantity.unit_called(name))}
-    found = list(dict.fromkeys(units.values()))
-    if len(found) > 1:
-        mixed = " and ".join(unit.name for unit in found)
+        for extra in text_beside_numbers(text):
+            is_currency = re.search(_CURRENCY_IN_CELL, fold_case(extra))
+            if extra and is_currency and not quantity.unit_called(extra):
+                text = replace_pattern(text, rf"\s*\Q{extra}\E(?:\.$)?\s*", "")
+
+    parts = extract_groups(text, _NUMBER_AND_UNIT)
+    unit_by_spelling = {}
+    for spelling in parts["unit"].value_counts().index[:_MOST_UNITS_TRIED]:
+        if unit := quantity.unit_called(spelling):
+            unit_by_spelling[spelling] = unit
+    units = list(dict.fromkeys(unit_by_spelling.values()))
+    if len(units) > 1:
+        mixed = " and ".join(unit.name for unit in units)
         raise table.error(f"the column {quote(column.name)} mixes {mixed}. Convert it to one unit.")
-    return text.mask(parts["unit"].isin(list(units)), parts["number"]), next(iter(found), None)
+    has_unit = parts["unit"].isin(list(unit_by_spelling))
+    return text.mask(has_unit, parts["number"]), units[0] if units else None
 
 
-def _parse_numbers(columns: Columns, column: Column, text: pd.Series) -> "pd.Series[float]":
-    text = replace(text, r"^\+|(\d)[ '\x{2019}](\d{3})", r"\1\2")
-    text = replace(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")  # as accountants write them
-    point = to_float(text.where(matches(text, _WITH_POINT), "").str.replace(",", ""))
-    swapped = text.where(matches(text, _WITH_COMMA), "").str.replace(".", "").str.replace(",", ".")
-    comma = to_float(swapped)
-    doubtful = text[matches(text, _EITHER_MARK)]
-    if doubtful.empty:
-        return point.fillna(comma)
-    # Go by the column's other values, then by the option, then by the separator's custom.
-    only = {".": point.notna() & comma.isna(), ",": comma.notna() & point.isna()}
-    shown, usual = [mark for mark in only if only[mark].any()], columns.table.usual_decimal
-    mark = shown[0] if len(shown) == 1 else columns.options.decimal
-    if not mark and (shown or not doubtful.str.contains(usual, regex=False).all()):
-        raise columns.table.error(
-            f"{quote(doubtful.iloc[0])} in the column {quote(column.name)} could have a decimal "
+def _parse_numbers(finder: ColumnFinder, name: str, text: "pd.Series[str]") -> "pd.Series[float]":
+    """Parse the numbers of the column `name`, which may have a decimal comma or thousands marks.
+
+    A cell such as "1,234" follows the decimal mark that the column's other cells show. Failing that
+    it follows the option `decimal`, and then what is customary with the file's separator.
+    """
+    # A plus sign goes, and so do spaces and apostrophes between thousands.
+    text = replace_pattern(text, r"^\+|(\d)[ '\x{2019}](\d{3})", r"\1\2")
+    # Accountants write -5 as "(5)" or "5-".
+    text = replace_pattern(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
+    point_text = text.where(full_match(text, _WITH_DECIMAL_POINT), "")
+    comma_text = text.where(full_match(text, _WITH_DECIMAL_COMMA), "")
+    by_point = to_float(point_text.str.replace(",", ""))
+    by_comma = to_float(comma_text.str.replace(".", "").str.replace(",", "."))
+    ambiguous = text[full_match(text, _AMBIGUOUS_NUMBER)]
+    if ambiguous.empty:
+        return by_point.fillna(by_comma)
+
+    shows_point = (by_point.notna() & by_comma.isna()).any()
+    shows_comma = (by_comma.notna() & by_point.isna()).any()
+    customary = finder.table.usual_decimal
+    if shows_point != shows_comma:
+        mark = "." if shows_point else ","
+    elif finder.options.decimal:
+        mark = finder.options.decimal
+    elif not shows_point and ambiguous.str.contains(customary, regex=False).all():
+        mark = customary
+    else:
+        raise finder.table.error(
+            f"{quote(ambiguous.iloc[0])} in the column {quote(name)} could have a decimal "
             "mark or a thousands mark. Pass decimal='.' or decimal=',' (--decimal).",
-            doubtful.index[0],
+            ambiguous.index[0],
         )
-    return point.fillna(comma) if (mark or usual) == "." else comma.fillna(point)
+    return by_point.fillna(by_comma) if mark == "." else by_comma.fillna(by_point)
 
 
-def _stated_unit(columns: Columns, column: Column, quantity: Quantity) -> Unit | None:
-    table = columns.table
-    by_key = "EUR/MWh" if f"{column.key}_eur_mwh" in (columns.options.columns or {}) else ""
-    texts = [plain(column.name), words(column.name), by_key]
-    texts += [table.publisher.unit] * bool(quantity.unit_called(table.publisher.unit))
-    if quantity is PRICE:  # A title or a column of units may say "per MWh" for all prices.
-        cells = map(str, table.cells.iloc[0])
-        texts += [text for text in (*table.titles, *cells) if re.search("/|per ", text)]
-    return next(filter(None, map(quantity.unit_in, texts)), None)
+def _unit_stated_by_file(finder: ColumnFinder, column: Column, quantity: Quantity) -> Unit | None:
+    """Return the unit that the column's name states, or failing that the rest of the file."""
+    table = finder.table
+    texts = [fold_case(column.name), spaced_words(column.name)]
+    # A key such as "day_ahead_eur_mwh" in the option `columns` states the unit as well.
+    if f"{column.key}_eur_mwh" in (finder.options.columns or {}):
+        texts.append("EUR/MWh")
+    if quantity.unit_called(table.publisher.unit):
+        texts.append(table.publisher.unit)
+    if quantity is PRICE:
+        # A title or a column of units may say "per MWh" for all prices.
+        first_row = [str(cell) for cell in table.cells.iloc[0]]
+        texts += [text for text in (*table.titles, *first_row) if re.search("/|per ", text)]
+    for text in texts:
+        if unit := quantity.unit_in(text):
+            return unit
+    return None
 
 
-def _settle_unit(columns: Columns, column: Column, numbers: pd.Series, stated: Unit | None) -> Unit:
-    """Take the first of the option's unit and the file's that makes the values believable."""
-    quantity, asked = ROLE[column.key].quantity, columns.options.column_units().get(column.key)
-    assert quantity is not None
-    claimed, sizes = asked or stated, numbers[numbers != 0].dropna().abs()
+def _settle_unit(
+    finder: ColumnFinder,
+    column: Column,
+    quantity: Quantity,
+    numbers: "pd.Series[float]",
+    stated: Unit | None,
+) -> Unit:
+    """Decide a column's unit, and check it against the median size of the numbers.
+
+    The option `units` comes before the unit that the file has `stated`, as long as it makes the
+    median believable. If neither names a unit, the median has to imply one. A choice that is not
+    beyond doubt is noted, and having no choice is an error.
+    """
+    from_option = finder.options.column_units().get(column.key)
+    named = from_option or stated
+    sizes = numbers[numbers != 0].dropna().abs()
     if sizes.empty:
-        return claimed or next(unit for unit in quantity.units if unit.per_ours == 1)
-    typical, (low, high) = float(sizes.quantile(0.5, interpolation="lower")), quantity.usual
-    believable = [unit for unit in quantity.units if low <= typical / unit.per_ours <= high]
-    # Tiny values do occur, as on a windy day, so the option may insist on them.
-    insisted = asked if asked and typical / asked.per_ours < low else None
-    unit = next((unit for unit in (asked, stated) if unit in believable), insisted)
-    if not claimed:
-        unit = next((u for u in quantity.units if u.unstated[0] <= typical <= u.unstated[1]), None)
-    about = f"the column {quote(column.name)}, where {typical:g} is typical,"
+        return named or next(unit for unit in quantity.units if unit.per_base_unit == 1)
+    median = float(sizes.quantile(0.5, interpolation="lower"))
+    believable = quantity.believable_units(median)
+
+    if from_option in believable:
+        unit = from_option
+    elif stated in believable:
+        unit = stated
+    elif from_option and median / from_option.per_base_unit < quantity.believable_median.low:
+        unit = from_option  # Tiny values do occur, as on a windy day, so the option may insist.
+    elif named:
+        unit = None
+    else:
+        unit = quantity.implied_unit(median)
+
+    subject = f"the column {quote(column.name)}, where {median:g} is typical,"
     if unit is None:
-        fault = f"is not believable in {claimed.name}" if claimed else "names no unit"
-        raise columns.table.error(
-            f"{about} {fault}. Say which of {', '.join(unit.name for unit in quantity.units)} it "
-            f"is in, as with {hint('units', {column.key: (believable or quantity.units)[0].name})}."
+        fault = f"is not believable in {named.name}" if named else "names no unit"
+        choices = ", ".join(each.name for each in quantity.units)
+        example = (believable or quantity.units)[0].name
+        raise finder.table.error(
+            f"{subject} {fault}. Say which of {choices} it is in, "
+            f"as with {option_hint('units', {column.key: example})}."
         )
-    sure = unit in believable and len({asked, stated} - {None}) == 1
-    if not sure and (claimed or unit.name != "fraction"):
-        columns.table.findings.assumed.append(f"that {about} is in {unit.name}")
+    contradicted = from_option and stated and from_option != stated
+    is_sure = named and unit in believable and not contradicted
+    # Shares from 0 to 1 with no unit are the reader's own format, and need no note.
+    is_plain_fraction = not named and unit.name == "fraction"
+    if not is_sure and not is_plain_fraction:
+        finder.table.findings.assumed.append(f"that {subject} is in {unit.name}")
     return unit

@@ -1,19 +1,17 @@
 """What was understood from a file, and all that was set aside, filled or assumed on the way."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from v2g_gym._reading.messages import counted, quote, show_period, show_rows
 from v2g_gym._reading.vocabulary import Kind
 
-_ROWS_KEPT = 1_000
-_ROWS_SHOWN = 5
-_NAMES_SHOWN = 40
-_LONGEST_QUOTE = 60
-Period = tuple[pd.Timestamp, pd.Timestamp]  # UTC
+_ROW_NUMBERS_KEPT = 1_000
+Period = tuple[pd.Timestamp, pd.Timestamp]  # A start and an end, both in UTC.
 
 
 @dataclass(frozen=True)
@@ -26,28 +24,47 @@ class SetAside:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """The parts of a `Reading` that gather while a file is read."""
+    """The remarks that gather while a file is read.
 
-    columns: dict[str, str] = field(default_factory=dict)  # ours: the file's
-    units: dict[str, str] = field(default_factory=dict)  # ours: the unit that the file uses
+    Attributes:
+        columns: The name of the file's column that was used for each key, such as "arrival".
+        units: The unit that the file uses for each key.
+        set_aside: The rows that were left out, by reason.
+        ignored: Columns, sheets and options that were not used. Each text follows "ignored".
+        filled: Values that were missing and were filled in. Each text follows "filled".
+        assumed: What the file left open and how it was read. Each text follows "assumed".
+        changed: What was picked, joined, converted or averaged.
+        doubts: Reasons why the result may be wrong.
+    """
+
+    columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     set_aside: dict[str, SetAside] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     filled: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
-    changed: list[str] = field(default_factory=list)  # picked, joined, converted or averaged
-    doubts: list[str] = field(default_factory=list)  # why the result may be wrong
+    changed: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
-    def assume(self, rule: str, marked: "pd.Series[bool]") -> None:
-        if marked.any():
-            self.assumed.append(f"that {rule} ({show_rows(marked.index[marked])})")
+    def assume(self, rule: str, applies: "pd.Series[bool]") -> None:
+        """Record that `rule` was assumed for the rows where `applies` is true, if there are any."""
+        if applies.any():
+            self.assumed.append(f"that {rule} ({show_rows(applies.index[applies])})")
 
     def put_aside(self, reason: str, rows: "pd.Index[int]") -> None:
+        """Record that the rows with these numbers were left out for `reason`."""
         if len(rows):
-            self.set_aside[reason] = SetAside(len(rows), tuple(sorted(rows.tolist())[:_ROWS_KEPT]))
+            first_rows = sorted(rows.tolist())[:_ROW_NUMBERS_KEPT]
+            self.set_aside[reason] = SetAside(len(rows), tuple(first_rows))
 
     def screen(self, faults: "Mapping[str, pd.Series[bool]]") -> "pd.Series[bool]":
-        """Set each faulty row aside for its first fault, and say which rows are left."""
-        kept = pd.Series(True, index=next(iter(faults.values())).index)
+        """Record each faulty row as set aside, and return a mask of the rows that are kept.
+
+        `faults` maps each reason to a mask of the rows that have that fault. A row with several
+        faults is counted under the first.
+        """
+        all_rows = next(iter(faults.values())).index
+        kept = pd.Series(True, index=all_rows)
         for reason, faulty in faults.items():
             self.put_aside(reason, kept.index[kept & faulty])
             kept &= ~faulty
@@ -56,10 +73,24 @@ class Findings:
 
 @dataclass(frozen=True)
 class Reading(Findings):
-    """What was understood from one file.
+    """What was understood from one file of sessions or of prices.
 
     Row numbers are those that an editor or a spreadsheet shows. In JSON, Parquet and DataFrames
-    they count the records from 1. The totals of the other kind of file are None or empty.
+    they count the records from 1. The figures that belong to the other kind of file are None or
+    empty.
+
+    Attributes:
+        name: The file's path, or "DataFrame".
+        kind: "sessions" or "prices".
+        sha256: The checksum of the file, or None for a DataFrame.
+        zone: The time zones that the times were read in, and how each is known.
+        period: The first and the last moment that the file covers, in UTC.
+        rows: The number of rows under the header, with those that were set aside.
+        sessions: The number of sessions that were kept.
+        energy_kwh: The energy of those sessions together.
+        peak_occupancy: The most cars that were plugged in at once.
+        hours: The number of hours that have a price.
+        mean_eur_mwh: The mean of each series of prices.
     """
 
     name: str
@@ -75,75 +106,54 @@ class Reading(Findings):
     mean_eur_mwh: Mapping[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field, and the notes, in plain JSON types."""
+        """Return every field, and the notes, in plain JSON types."""
         text = json.dumps(asdict(self), default=pd.Timestamp.isoformat)
         return {**json.loads(text), "notes": self.notes()}
 
     def describe(self) -> list[str]:
-        """The lines that `v2g-gym data check` prints."""
-        facts = {
-            "columns": ", ".join(f"{ours} = {quote(name)}" for ours, name in self.columns.items()),
-            "units": ", ".join(f"{ours} in {unit}" for ours, unit in self.units.items()),
-            "time zone": self.zone,
-            "period": show_period(*self.period),
-            **self._totals(),
-        }
-        remarks = self._remarks() or ["nothing was set aside, filled or assumed"]
-        return [
-            f"{self.name}: {self.kind}, {counted(self.rows, 'row')}",
-            *(f"  {label}: {fact}" for label, fact in facts.items()),
-            *(f"  {remark}" for remark in remarks),
+        """Return the lines that `v2g-gym data check` prints for this file."""
+        columns = [f"{key} = {quote(name)}" for key, name in self.columns.items()]
+        units = [f"{key} in {unit}" for key, unit in self.units.items()]
+        details = [
+            f"columns: {', '.join(columns)}",
+            f"units: {', '.join(units)}",
+            f"time zone: {self.zone}",
+            f"period: {show_period(*self.period)}",
+            *self._totals(),
+            *(self._remarks() or ["nothing was set aside, filled or assumed"]),
         ]
+        heading = f"{self.name}: {self.kind}, {counted(self.rows, 'row')}"
+        return [heading, *(f"  {line}" for line in details)]
 
     def notes(self) -> list[str]:
-        """One line for each thing that was set aside, ignored, filled or assumed."""
+        """Return one line for each thing that was set aside, ignored, filled or assumed."""
         return [f"{self.name}: {remark}" for remark in self._remarks()]
 
-    def _totals(self) -> dict[str, str]:
+    def _totals(self) -> list[str]:
+        """Return the lines that add up the file's sessions, or average its prices."""
         if self.kind == "sessions":
-            return {
-                "totals": f"{counted(self.sessions or 0, 'session')}, {self.energy_kwh:,.1f} kWh",
-                "peak occupancy": counted(self.peak_occupancy or 0, "car"),
-            }
+            return [
+                f"totals: {counted(self.sessions or 0, 'session')}, {self.energy_kwh:,.1f} kWh",
+                f"peak occupancy: {counted(self.peak_occupancy or 0, 'car')}",
+            ]
         means = ", ".join(f"{key} {mean:,.2f}" for key, mean in self.mean_eur_mwh.items())
-        return {"totals": f"{counted(self.hours or 0, 'hour')}; mean EUR/MWh: {means}"}
+        return [f"totals: {counted(self.hours or 0, 'hour')}; mean EUR/MWh: {means}"]
 
     def _remarks(self) -> list[str]:
-        lines = {"set aside ": show_set_aside(self.set_aside), "ignored ": self.ignored}
-        lines |= {"filled ": self.filled, "assumed ": self.assumed, "": self.changed + self.doubts}
-        return [verb + line for verb in lines for line in lines[verb]]
+        """Return all the findings as lines that start with a verb."""
+        return [
+            *(f"set aside {line}" for line in show_set_aside(self.set_aside)),
+            *(f"ignored {line}" for line in self.ignored),
+            *(f"filled {line}" for line in self.filled),
+            *(f"assumed {line}" for line in self.assumed),
+            *self.changed,
+            *self.doubts,
+        ]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def quote(value: object) -> str:
-    """Show a name or a cell on one line, however long it is and whatever it holds."""
-    text = str(value)
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
-
-
-def one_line(error: Exception) -> str:
-    """A library's own account of a failure, fit to go inside our message."""
-    return " ".join(str(error).split())[:150] or type(error).__name__
-
-
-def show_names(names: Sequence[str]) -> str:
-    return ", ".join(map(quote, names[:_NAMES_SHOWN])) + ", ..." * (len(names) > _NAMES_SHOWN)
-
-
-def show_rows(rows: "pd.Index[int] | tuple[int, ...]") -> str:
-    more = ", ..." if len(rows) > _ROWS_SHOWN else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_ROWS_SHOWN]))}{more}"
-
-
-def show_set_aside(groups: Mapping[str, SetAside]) -> list[str]:
+def show_set_aside(set_aside: Mapping[str, SetAside]) -> list[str]:
+    """Return a line for each reason, such as "2 rows: no departure (rows 3, 8)"."""
     return [
         f"{counted(group.count, 'row')}: {reason} ({show_rows(group.rows)})"
-        for reason, group in groups.items()
+        for reason, group in set_aside.items()
     ]
-
-
-def show_period(start: pd.Timestamp, end: pd.Timestamp) -> str:
-    return f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"

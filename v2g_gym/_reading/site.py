@@ -1,31 +1,32 @@
 """Putting a site's sessions and prices on one period."""
 
-import zoneinfo
-from dataclasses import replace
-from numbers import Integral
+import dataclasses
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from v2g_gym._arrays import Array
 from v2g_gym._errors import DataError
-from v2g_gym._reading.cells import clean
-from v2g_gym._reading.columns import Columns
+from v2g_gym._reading.cells import clean_text
+from v2g_gym._reading.columns import ColumnFinder
 from v2g_gym._reading.loading import open_files, prices_of, sessions_of
-from v2g_gym._reading.options import ReadOptions, Source, Sources, column_hint
-from v2g_gym._reading.price_series import SERIES, period_of
-from v2g_gym._reading.report import Period, Reading, counted, show_period
-from v2g_gym._reading.stamps import FIRST_YEAR, LAST_YEAR
-from v2g_gym._reading.zones import check_timezone, localize, zone_of_label
-
-_WEEK = pd.Timedelta(weeks=1)
-_WEEKS_A_YEAR = 365.2425 / 7
-_LONGEST_SHIFT = (LAST_YEAR - FIRST_YEAR + 1) * 53
+from v2g_gym._reading.messages import column_hint, counted, show_period
+from v2g_gym._reading.options import ReadOptions, Source, Sources
+from v2g_gym._reading.price_series import SERIES, JoinedPrices
+from v2g_gym._reading.report import Period, Reading
+from v2g_gym._reading.shifting import best_shift, check_shift, shift_by_weeks, weeks_out_of_season
+from v2g_gym._reading.steps import period_of
+from v2g_gym._reading.zones import zone_of_label
 
 
-class Site(NamedTuple):
-    """Sessions that all arrive within the period of the prices, which have all three series."""
+class SiteData(NamedTuple):
+    """A site's sessions and prices, ready to become a data set.
+
+    Attributes:
+        sessions: The sessions, which all arrive within the period of the prices.
+        prices: "day_ahead", "shortage" and "surplus" in EUR/kWh, by UTC step.
+        readings: The account of each file, with the file of sessions first.
+        notes: A line for each thing that was set aside, filled, assumed or moved.
+    """
 
     sessions: pd.DataFrame
     prices: pd.DataFrame
@@ -39,25 +40,31 @@ def load_site(
     options: ReadOptions,
     shift_weeks: int | Literal["auto"] = 0,
     step_minutes: int | None = None,
-) -> Site:
+) -> SiteData:
     """Read a site's files, and move its sessions by `shift_weeks` onto the prices' period.
 
     Prices come in steps of `step_minutes`, by default the finest of 15, 30 and 60 that they have.
     """
-    _check_shift(shift_weeks)
+    check_shift(shift_weeks)
     files = open_files([sessions], prices, options)
-    stays, reading = sessions_of(files.pop(0))
-    hours, price_readings = prices_of(files, step_minutes)
-    readings = [reading, *price_readings]
-    notes = [note for each in readings for note in each.notes()]
-    hours = _complete(hours, price_readings, notes)
-    period = period_of(hours)
-    weeks = _best_shift(stays["arrival"], period) if shift_weeks == "auto" else shift_weeks
+    # Popping the file of sessions frees its cells before the prices are parsed.
+    stays, sessions_reading = sessions_of(files.pop(0))
+    joined = prices_of(files, step_minutes)
+    readings = [sessions_reading, *joined.readings]
+    notes = [note for reading in readings for note in reading.notes()]
+    all_series = _with_all_series(joined, notes)
+
+    period = period_of(all_series)
+    weeks = best_shift(stays["arrival"], period) if shift_weeks == "auto" else shift_weeks
     if weeks:
         zone = options.timezone or "UTC"
         stays = shift_by_weeks(stays, weeks, zone)
-        notes.append(f"{_moved(reading, weeks)}, keeping their times of day in {zone}")
-    return Site(_within(stays, reading, weeks, period, notes), hours, readings, notes)
+        notes.append(
+            f"{sessions_reading.name}: {_describe_shift(weeks)}, "
+            f"keeping their times of day in {zone}"
+        )
+    stays = _arriving_within(period, stays, sessions_reading.name, notes, were_moved=bool(weeks))
+    return SiteData(stays, all_series, readings, notes)
 
 
 def load_abroad(
@@ -67,113 +74,104 @@ def load_abroad(
     preferred: Period,
     options: ReadOptions,
     shift_weeks: int | Literal["auto"],
-) -> Site:
-    """Read sessions, and move them to when the market's clock reads as the drivers' did.
+) -> SiteData:
+    """Read sessions from any place and year, and move them onto the `prices` of another market.
 
-    "auto" gives as many as it can a price, and of those puts as many as it can in `preferred`.
+    They keep their weekdays and local times: 18:00 at the chargers becomes 18:00 in `market_zone`.
+    `shift_weeks="auto"` gives as many sessions as it can a price, and of those puts as many as it
+    can in the period `preferred`.
     """
-    _check_shift(shift_weeks)
-    (file,) = open_files([sessions], [], replace(options, timezone=options.timezone or market_zone))
+    check_shift(shift_weeks)
+    with_zone = dataclasses.replace(options, timezone=options.timezone or market_zone)
+    (file,) = open_files([sessions], [], with_zone)
     stays, reading = sessions_of(file)
-    notes, period = reading.notes(), period_of(prices)
-    zone = options.timezone or _zone_named_in(file)
-    clock = f"in {zone or market_zone}"
-    if reading.zone == f"{market_zone} (as given)" and not options.timezone:
-        zone, clock = market_zone, "as written"
-    if not zone:
-        zone = market_zone
+    notes = reading.notes()
+
+    chargers_zone = options.timezone or _place_in_zone_column(file)
+    clock = f"in {chargers_zone or market_zone}"
+    if not options.timezone and reading.zone == f"{market_zone} (as given)":
+        # The times name no zone, so they are local ones, wherever the chargers are.
+        chargers_zone = market_zone
+        clock = "as written"
+    if not chargers_zone:
+        chargers_zone = market_zone
         notes.append(
-            f"No timezone (--timezone) was given, so the chargers are taken to be in {zone}. If "
-            "they are not, the cars meet the prices of the wrong hours."
+            "No timezone (--timezone) was given, so the chargers are taken to be in "
+            f"{market_zone}. If they are not, the cars meet the prices of the wrong hours."
         )
+
+    period = period_of(prices)
     weeks = shift_weeks
     if weeks == "auto":
-        weeks = _best_shift(
-            shift_by_weeks(stays, 0, zone, market_zone)["arrival"], period, preferred
-        )
-    stays = shift_by_weeks(stays, weeks, zone, market_zone)
-    first, last = reading.period
+        on_markets_clock = shift_by_weeks(stays, 0, chargers_zone, market_zone)
+        weeks = best_shift(on_markets_clock["arrival"], period, preferred)
+    stays = shift_by_weeks(stays, weeks, chargers_zone, market_zone)
     notes.append(
-        f"{_moved(reading, weeks)} than the file has them ({first:%b %Y} to {last:%b %Y}), "
-        f"{counted(int(_off_season(weeks)), 'week')} out of season. They keep their weekdays and "
-        f"their times of day {clock}, now on the clock of {market_zone}"
+        f"{reading.name}: {_describe_new_dates(reading.period, weeks)}. They keep their weekdays "
+        f"and their times of day {clock}, now on the clock of {market_zone}"
     )
-    return Site(_within(stays, reading, weeks, period, notes), prices, [reading], notes)
+    stays = _arriving_within(period, stays, reading.name, notes, were_moved=bool(weeks))
+    return SiteData(stays, prices, [reading], notes)
 
 
-def shift_by_weeks(
-    sessions: pd.DataFrame, weeks: int, timezone: str, onto: str | None = None
-) -> pd.DataFrame:
-    """Move sessions by whole weeks, keeping their weekdays and times of day in `timezone`.
-
-    With `onto`, it is that zone's clock which then shows those times.
-    """
-    check_timezone(timezone)
-    moved = sessions.reset_index(drop=True)
-    if weeks == 0 and onto in (None, timezone):
-        return moved
-    zone, new_zone = zoneinfo.ZoneInfo(timezone), zoneinfo.ZoneInfo(onto or timezone)
-    shift = np.timedelta64(7 * int(weeks), "D")
-    keys = [key for key in ("arrival", "departure", "stated_departure") if key in moved]
-    walls = {key: moved[key].dt.tz_convert(zone).dt.tz_localize(None) + shift for key in keys}
-    times = {key: localize(wall, new_zone)["earlier"] for key, wall in walls.items()}
-    # Around a clock change the wall clock can run backwards. Such a stay keeps its length instead.
-    for key in keys[1:]:
-        same_length = times["arrival"] + (moved[key] - moved["arrival"])
-        times[key] = times[key].where(times[key] > times["arrival"], same_length)
-    moved = moved.assign(**times)
-    return moved.sort_values("arrival", kind="stable", ignore_index=True)
-
-
-def _zone_named_in(file: Columns) -> str | None:
-    """The one place, such as America/Denver, that a file's column of zones names."""
+def _place_in_zone_column(file: ColumnFinder) -> str | None:
+    """Return the place, such as America/Denver, if the file's column of zones names just one."""
     column = file.get("arrival_zone")
-    zones = {zone_of_label(label) for label in clean(column.cells).unique()} if column else set()
-    zones.discard(None)  # Blank cells, and a row of totals or units.
-    return name if len(zones) == 1 and "/" in (name := str(zones.pop())) else None
+    if column is None:
+        return None
+    zones = {zone_of_label(label) for label in clean_text(column.cells).unique()}
+    names = [str(zone) for zone in zones if zone is not None]
+    return names[0] if len(names) == 1 and "/" in names[0] else None
 
 
-def _moved(reading: Reading, weeks: int) -> str:
-    way = "earlier" if weeks < 0 else "later"
-    return f"{reading.name}: moved the sessions {counted(abs(weeks), 'week')} {way}"
+def _describe_shift(weeks: int) -> str:
+    """Say how far the sessions were moved, as in "moved the sessions 3 weeks later"."""
+    direction = "earlier" if weeks < 0 else "later"
+    return f"moved the sessions {counted(abs(weeks), 'week')} {direction}"
 
 
-def _within(
-    stays: pd.DataFrame, reading: Reading, weeks: int, priced: Period, notes: list[str]
+def _describe_new_dates(period_in_file: Period, weeks: int) -> str:
+    """Say how far the sessions are from the dates in their file, and from their season."""
+    first, last = period_in_file
+    months = f"{first:%b %Y} to {last:%b %Y}"
+    off_season = counted(int(weeks_out_of_season(weeks)), "week")
+    return f"{_describe_shift(weeks)} than the file has them ({months}), {off_season} out of season"
+
+
+def _arriving_within(
+    priced: Period, sessions: pd.DataFrame, file_name: str, notes: list[str], *, were_moved: bool
 ) -> pd.DataFrame:
-    inside = stays["arrival"].between(*priced, inclusive="left")
+    """Return the sessions that arrive in the period `priced`, and count the others in `notes`."""
+    inside = sessions["arrival"].between(*priced, inclusive="left")
     if not inside.any():
-        period = show_period(stays["arrival"].min(), stays["departure"].max())
+        period = show_period(sessions["arrival"].min(), sessions["departure"].max())
+        if were_moved:
+            period += ", once moved"
         raise DataError(
-            f"{reading.name}: the sessions ({period}{', once moved' if weeks else ''}) and the "
-            f"prices ({show_period(*priced)}) do not overlap. Move the sessions by whole weeks "
-            "with shift_weeks='auto' or a number (--shift-weeks auto), or give other prices."
+            f"{file_name}: the sessions ({period}) and the prices ({show_period(*priced)}) do not "
+            "overlap. Move the sessions by whole weeks with shift_weeks='auto' or a number "
+            "(--shift-weeks auto), or give other prices."
         )
     if not inside.all():
         notes.append(
-            f"{reading.name}: set aside {counted(int((~inside).sum()), 'session')} arriving "
+            f"{file_name}: set aside {counted(int((~inside).sum()), 'session')} arriving "
             f"outside the prices' period, {show_period(*priced)}"
         )
-    return stays[inside].reset_index(drop=True)
+    return sessions[inside].reset_index(drop=True)
 
 
-def _check_shift(weeks: object) -> None:
-    whole = isinstance(weeks, Integral) and not isinstance(weeks, bool)
-    if weeks != "auto" and not (whole and weeks in range(-_LONGEST_SHIFT, _LONGEST_SHIFT + 1)):
-        raise DataError(
-            f"shift_weeks (--shift-weeks) must be 'auto' or a whole number from "
-            f"{-_LONGEST_SHIFT:,} to {_LONGEST_SHIFT:,}, not {weeks!r}."
-        )
+def _with_all_series(joined: JoinedPrices, notes: list[str]) -> pd.DataFrame:
+    """Return the day-ahead, shortage and surplus prices, or raise an error that names what lacks.
 
-
-def _complete(prices: pd.DataFrame, readings: list[Reading], notes: list[str]) -> pd.DataFrame:
-    """Require what settling needs, and stand in for absent imbalance prices."""
-    names = " and ".join(reading.name for reading in readings)
+    If there is no imbalance price at all, the day-ahead price stands in, and `notes` says so.
+    """
+    prices = joined.prices
+    names = " and ".join(reading.name for reading in joined.readings)
     if "day_ahead" not in prices:
-        ignored = "".join(f" Ignored {line}." for reading in readings for line in reading.ignored)
+        ignored = [f" Ignored {line}." for reading in joined.readings for line in reading.ignored]
         raise DataError(
             f"{names}: there is no day-ahead price. Add a file that has it to prices (--prices), "
-            f"or name its column with {column_hint('day_ahead')}.{ignored}"
+            f"or name its column with {column_hint('day_ahead')}.{''.join(ignored)}"
         )
     absent = [key for key in SERIES if key not in prices]
     if len(absent) == 1:
@@ -183,27 +181,5 @@ def _complete(prices: pd.DataFrame, readings: list[Reading], notes: list[str]) -
         )
     if absent:
         notes.append(f"{names}: no imbalance prices, so the day-ahead price settles everything")
-    return prices.assign(**dict.fromkeys(absent, prices["day_ahead"]))[list(SERIES)]
-
-
-def _best_shift(arrivals: pd.Series, *periods: Period) -> int:
-    """The shift that keeps the most sessions in the first period, and then in any next.
-
-    Of equals: none, or the one truest to the season.
-    """
-    start, end = periods[0]
-    best = np.arange((start - arrivals.max()) // _WEEK, (end - arrivals.min()) // _WEEK + 1)
-    times = arrivals.to_numpy("datetime64[us]")
-    for period in periods:
-        before_start, before_end = (
-            np.searchsorted(times, edge.to_datetime64() - best * np.timedelta64(7, "D"))
-            for edge in period
-        )
-        kept = before_end - before_start
-        best = best[kept == kept.max()]
-    return int(best[np.lexsort((np.abs(best), _off_season(best)))[0]])
-
-
-def _off_season(weeks: int | Array) -> Array:
-    """How many weeks a shift is from a whole number of years."""
-    return np.asarray(np.abs(weeks - np.round(weeks / _WEEKS_A_YEAR) * _WEEKS_A_YEAR).round())
+        prices = prices.assign(shortage=prices["day_ahead"], surplus=prices["day_ahead"])
+    return prices[list(SERIES)]

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,123 +23,179 @@ MAX_ROWS = 1_200_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 20_000_000
 EXPORT_LESS = "Export a shorter period or fewer columns."
-_ROWS_A_BATCH = 256  # More would outlive the garbage collector's young generation, and cost time.
+# Larger batches would outlive the garbage collector's young generation, which costs time.
+_ROWS_PER_BATCH = 256
+# A spreadsheet stores the time of day 24:00 as this moment.
 _SPREADSHEET_24_00 = dt.datetime(1900, 1, 1)
 
-Row: TypeAlias = tuple[int, list[str]]  # its number and its cells
+
+class Row(NamedTuple):
+    """A row of a file, with the number that an editor or a spreadsheet shows for it."""
+
+    number: int
+    cells: list[str]
 
 
 class UnreadableError(Exception):
-    """A fault in a source, worded to follow the source's name."""
+    """A fault found before a table exists. Its text is shown after the name of the file."""
 
 
 @dataclass
 class Table:
-    """Cells under a header. The cells' columns are positions, and their index is row numbers."""
+    """The cells of a file under their header, and what has been learnt about them so far.
+
+    Attributes:
+        header: The names of the columns. They need not be distinct.
+        cells: The cells. Its columns are positions in `header`, and its index is row numbers.
+        name: The file's path, for messages.
+        sha256: The checksum of the file, or None for a DataFrame.
+        titles: What the file says outside the table, such as the lines above the header.
+        garbled: Whether the header may have been read in the wrong encoding.
+        usual_decimal: The decimal mark that is customary with the file's separator.
+        currency: The currency that its prices were converted from, if they were.
+        malformed_rows: How many rows were left out of `cells` because of their shape.
+        zones: The time zones that were used, each with how it is known.
+        findings: What was set aside, filled or assumed.
+    """
 
     header: list[str]
     cells: pd.DataFrame
     name: str = "DataFrame"
     sha256: str | None = None
-    titles: list[str] = field(default_factory=list)  # What the file says outside the table.
-    garbled: bool = False  # Whether the header may have been read in the wrong encoding.
+    titles: list[str] = field(default_factory=list)
+    garbled: bool = False
     usual_decimal: str = "."
-    currency: str | None = None  # What its prices were converted from.
+    currency: str | None = None
     malformed_rows: int = 0
-    zones: list[str] = field(default_factory=list)  # Those that were used, and how each is known.
+    zones: list[str] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
 
     @cached_property
     def publisher(self) -> Publisher:
+        """The known conventions of files with this header, which may be none."""
         return find_publisher(self.header)
 
     def add_column(self, name: str, text: str) -> None:
+        """Add a column on the right that has the same `text` in every row."""
         self.cells[len(self.header)] = pd.Series(text, self.cells.index, TEXT)
         self.header.append(name)
 
     def error(self, cause: str, row: object = None) -> DataError:
-        return DataError(f"{self.name}{'' if row is None else f', row {row}'}: {cause}")
+        """Return an error that names this file, the row if one is given, and `cause`."""
+        if row is None:
+            return DataError(f"{self.name}: {cause}")
+        return DataError(f"{self.name}, row {row}: {cause}")
 
-    def nothing_left(self) -> DataError:
+    def no_rows_error(self) -> DataError:
+        """Return the error for a file whose rows were all set aside, with the reasons."""
         reasons = "; ".join(show_set_aside(self.findings.set_aside))
         return self.error(f"no row can be used. Set aside {reasons}.")
 
-    def reading(self, kind: Kind, period: Period, **totals: Any) -> Reading:
-        for lines in (self.zones, self.findings.assumed, self.findings.changed):
-            lines[:] = dict.fromkeys(lines)
-        zone, rows = "; ".join(self.zones), len(self.cells) + self.malformed_rows
-        found = vars(self.findings) | totals
-        return Reading(self.name, kind, self.sha256, zone, period, rows, **found)
+    def reading(self, kind: Kind, period: Period, **figures: Any) -> Reading:
+        """Return the finished account of this file. `figures` are further fields of `Reading`."""
+        # The same remark may have been made for several columns, and is kept only once.
+        findings = self.findings
+        for remarks in (self.zones, findings.assumed, findings.changed, findings.doubts):
+            remarks[:] = dict.fromkeys(remarks)
+        return Reading(
+            name=self.name,
+            kind=kind,
+            sha256=self.sha256,
+            zone="; ".join(self.zones),
+            period=period,
+            rows=len(self.cells) + self.malformed_rows,
+            **vars(findings),
+            **figures,
+        )
 
 
-def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0, size: int = 0) -> None:
-    """Refuse a table that is beyond any of the limits."""
+def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0, size_bytes: int = 0) -> None:
+    """Raise `UnreadableError` if any of the given sizes of a table is beyond its limit."""
     for count, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
         (max(cells, rows * columns), MAX_CELLS, "cells"),
-        (size, MAX_BYTES, "bytes of data"),
+        (size_bytes, MAX_BYTES, "bytes of data"),
     ):
         if count > limit:
             raise UnreadableError(f"it has more than the limit of {limit:,} {what}. {EXPORT_LESS}")
 
 
 def cell_text(value: Any) -> str:
-    """Write a typed cell as text that can be read in only one way."""
+    """Write a typed value, as from a workbook or JSON, as text that has only one reading."""
     if isinstance(value, float):
         text = str(value)
+        has_three_decimals = text[-4:-3] == "."
         # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
-        return text + "0" if text[-4:-3] == "." else text
+        return text + "0" if has_three_decimals else text
     if isinstance(value, dt.datetime) and value == _SPREADSHEET_24_00:
         return "24:00"
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None or isinstance(value, list | dict) else str(value)
+    if value is None or isinstance(value, list | dict):
+        return ""
+    return str(value)
 
 
 def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
-    """Skip the empty rows, which still count towards the limits."""
-    cells = size = 0
-    for count, row in enumerate(rows):
-        text = "".join(row[1])
-        cells += len(row[1])
-        size += len(text)
-        if count > MAX_ROWS or cells > MAX_CELLS or size > MAX_BYTES:
-            check_size(rows=count, cells=cells, size=size)
+    """Yield the rows that are not empty. Empty rows still count towards the limits on size."""
+    cell_count = 0
+    size_bytes = 0
+    for row_count, row in enumerate(rows):
+        text = "".join(row.cells)
+        cell_count += len(row.cells)
+        size_bytes += len(text)
+        # Comparing here spares a slow call for each of up to a million rows.
+        if row_count > MAX_ROWS or cell_count > MAX_CELLS or size_bytes > MAX_BYTES:
+            check_size(rows=row_count, cells=cell_count, size_bytes=size_bytes)
         if text and not text.isspace():
             yield row
 
 
-def collect(header: Row, rows: Iterable[Row]) -> Table:
-    """Gather the rows below `header`, in batches so that memory stays near the file's size."""
-    names = [name.strip() for name in header[1]]
+def build_table(header: Row, rows: Iterable[Row]) -> Table:
+    """Gather the rows below `header` into a table of text.
+
+    The rows are handed to Arrow in small batches, so that the memory in use stays near the size of
+    the file. A row that has values beyond the header's last column is set aside.
+    """
+    names = [name.strip() for name in header.cells]
     width = len(names)
     check_size(columns=width)
-    overfull: list[int] = []
-    fitted = _fit((row for row in filled_rows(rows) if row[0] > header[0]), width, overfull)
-    numbers = array.array("q")
-    chunks: list[list[pa.Array]] = [[] for _ in names]
-    while batch := list(itertools.islice(fitted, _ROWS_A_BATCH)):
-        numbers.extend(number for number, _ in batch)
-        check_size(rows=len(numbers), columns=width)
-        for column, cells in zip(chunks, zip(*(row for _, row in batch), strict=True), strict=True):
-            column.append(pa.array(cells, pa.large_string()))
-    # Each column's chunks are let go once they are joined, so that only one is held twice.
-    joined = (pa.chunked_array(chunks.pop(0), pa.large_string()).combine_chunks() for _ in names)
-    columns = {place: pd.array(column, dtype=TEXT) for place, column in enumerate(joined)}
-    frame = pd.DataFrame(columns, index=np.array(numbers))
-    table = Table(names, frame, malformed_rows=len(overfull))
-    table.findings.put_aside("more fields than the header has", pd.Index(overfull))
+    too_wide: list[int] = []
+    below_header = (row for row in filled_rows(rows) if row.number > header.number)
+    fitted = _fit_to_width(below_header, width, too_wide)
+
+    row_numbers = array.array("q")
+    chunks_by_column: list[list[pa.Array]] = [[] for _ in names]
+    while batch := list(itertools.islice(fitted, _ROWS_PER_BATCH)):
+        row_numbers.extend(row.number for row in batch)
+        check_size(rows=len(row_numbers), columns=width)
+        batch_columns = zip(*(row.cells for row in batch), strict=True)
+        for chunks, cells in zip(chunks_by_column, batch_columns, strict=True):
+            chunks.append(pa.array(cells, pa.large_string()))
+
+    columns = {}
+    for position in range(width):
+        # Popping frees each column's chunks once they are joined, so only one is held twice.
+        joined = pa.chunked_array(chunks_by_column.pop(0), pa.large_string()).combine_chunks()
+        columns[position] = pd.array(joined, dtype=TEXT)
+    frame = pd.DataFrame(columns, index=np.array(row_numbers))
+    table = Table(names, frame, malformed_rows=len(too_wide))
+    table.findings.put_aside("more fields than the header has", pd.Index(too_wide))
     return table
 
 
-def _fit(rows: Iterable[Row], width: int, overfull: list[int]) -> Iterator[Row]:
-    """Bring rows to the header's width. Those with values beyond it go to `overfull`."""
-    for number, cells in rows:
-        if len(cells) == width:
-            yield number, cells
-        elif any(map(str.strip, cells[width:])):
-            overfull.append(number)
+def _fit_to_width(rows: Iterable[Row], width: int, too_wide: list[int]) -> Iterator[Row]:
+    """Yield the rows padded or trimmed to `width` cells.
+
+    A row that would lose a value is not yielded. Its number is added to `too_wide` instead.
+    """
+    for row in rows:
+        if len(row.cells) == width:
+            yield row
+        elif any(cell.strip() for cell in row.cells[width:]):
+            too_wide.append(row.number)
         else:
-            yield number, cells[:width] + [""] * (width - len(cells))
+            padding = [""] * (width - len(row.cells))
+            yield Row(row.number, row.cells[:width] + padding)

@@ -1,87 +1,142 @@
-"""The quantities that files hold, with the units they come in and the values that are usual."""
+"""The quantities that files hold, the units that they come in, and the names of currencies."""
 
 import re
 from typing import NamedTuple
 
 
+class Range(NamedTuple):
+    """The numbers from `low` to `high`, both included."""
+
+    low: float
+    high: float
+
+    def includes(self, value: float) -> bool:
+        """Return whether `value` lies in the range."""
+        return self.low <= value <= self.high
+
+
 class Unit(NamedTuple):
-    """A unit, how many of it make one of ours, and how it is spelt in lower case."""
+    """A unit that a file may use.
+
+    Attributes:
+        name: What messages and the option `units` call it.
+        per_base_unit: How many of it make one base unit. The base units are those that the reader
+            returns: kWh, kW, hours, EUR/kWh, and a fraction of 1.
+        spelling: A pattern for the ways in which files write it, in lower case.
+        implied_by: A column that names no unit is taken to be in this one if its median, as
+            written, lies in this range. With None, no median implies it.
+    """
 
     name: str
-    per_ours: float
+    per_base_unit: float
     spelling: str
-    unstated: tuple[float, float] = (1, 0)  # The typical values that show it where none is named.
+    implied_by: Range | None = None
 
 
 class Quantity(NamedTuple):
-    """What a numeric column measures. `usual` bounds a believable typical value, in our unit."""
+    """What a numeric column measures, such as energy.
+
+    Attributes:
+        units: The units that it comes in. Where a text fits several, the first one counts.
+        believable_median: Where a column's median must lie, in the base unit, to be believed.
+    """
 
     units: tuple[Unit, ...]
-    usual: tuple[float, float]
+    believable_median: Range
 
     def unit_in(self, text: str) -> Unit | None:
-        """Find the unit that a header mentions."""
-        return next((unit for unit in self.units if re.search(unit.spelling, text.lower())), None)
+        """Return the unit that is mentioned anywhere in `text`, such as a column's name."""
+        for unit in self.units:
+            if re.search(unit.spelling, text.lower()):
+                return unit
+        return None
 
     def unit_called(self, name: str) -> Unit | None:
-        """Find the unit that is the whole of `name`, as in an option or after a number."""
-        text = name.strip().lower()
-        whole = (u for u in self.units if re.fullmatch(rf"(?:[^/]{{0,5}}/)?(?:{u.spelling})", text))
-        return next(whole, None)
+        """Return the unit that is the whole of `name`, apart from a currency as in "USD/MWh"."""
+        for unit in self.units:
+            if re.fullmatch(rf"(?:[^/]{{0,5}}/)?(?:{unit.spelling})", name.strip().lower()):
+                return unit
+        return None
+
+    def believable_units(self, median: float) -> list[Unit]:
+        """Return the units in which a column with this `median`, as written, can be believed."""
+        believable = self.believable_median
+        return [unit for unit in self.units if believable.includes(median / unit.per_base_unit)]
+
+    def implied_unit(self, median: float) -> Unit | None:
+        """Return the unit of a column that names none, if its `median` leaves no doubt."""
+        for unit in self.units:
+            if unit.implied_by and unit.implied_by.includes(median):
+                return unit
+        return None
 
 
-def _word(pattern: str) -> str:
+def whole_word(pattern: str) -> str:
+    """Return a pattern that matches `pattern` only where no lower-case letter touches it."""
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
 
 
 ENERGY = Quantity(
     units=(
-        Unit("kWh", 1, r"kw[ ·]?h|\bk wh|kilowatt.?hours?", (0.2, 300)),
+        Unit("kWh", 1, r"kw[ ·]?h|\bk wh|kilowatt.?hours?", implied_by=Range(0.2, 300)),
         Unit("MWh", 1e-3, r"mwh|megawatt.?hours?"),
         Unit("Wh", 1e3, r"wh(?![a-z])|watt.?hours?"),
     ),
-    usual=(0.2, 1_000),
+    believable_median=Range(0.2, 1_000),
 )
 POWER = Quantity(
     units=(
-        Unit("kW", 1, r"kw(?![a-z])", (0.5, 500)),
-        Unit("MW", 1e-3, _word("mw")),
-        Unit("W", 1e3, _word("w|watts?")),
+        Unit("kW", 1, r"kw(?![a-z])", implied_by=Range(0.5, 500)),
+        Unit("MW", 1e-3, whole_word("mw")),
+        Unit("W", 1e3, whole_word("w|watts?")),
     ),
-    usual=(0.5, 2_000),
+    believable_median=Range(0.5, 2_000),
 )
 SHARE = Quantity(
-    (Unit("fraction", 1, "fraction", (0, 1)), Unit("%", 100, r"%|percent(?:age)?|pct", (2, 100))),
-    usual=(0.011, 1),
+    units=(
+        Unit("fraction", 1, "fraction", implied_by=Range(0, 1)),
+        Unit("%", 100, r"%|percent(?:age)?|pct", implied_by=Range(2, 100)),
+    ),
+    believable_median=Range(0.011, 1),
 )
 DURATION = Quantity(
     units=(
-        Unit("h", 1, r"hours?|" + _word("h|hrs?")),
+        Unit("h", 1, r"hours?|" + whole_word("h|hrs?")),
         Unit("min", 60, r"minutes?|mins?(?![a-z])"),
-        Unit("ms", 3_600_000, r"milliseconds?|" + _word("ms")),
-        Unit("s", 3_600, r"seconds?|secs?(?![a-z])|" + _word("s")),
-        Unit("days", 1 / 24, _word("d|days?")),
+        Unit("ms", 3_600_000, r"milliseconds?|" + whole_word("ms")),
+        Unit("s", 3_600, r"seconds?|secs?(?![a-z])|" + whole_word("s")),
+        Unit("days", 1 / 24, whole_word("d|days?")),
     ),
-    usual=(0.1, 100),
+    believable_median=Range(0.1, 100),
 )
 _HUNDREDTHS = r"(?:euro?)?cents?|¢|(?<![a-z])(?:ct?s?|p|pence|[oøö]re|rp)"
-# A bare 8.5 could be a cheap month in EUR/MWh or an ordinary one in cents, hence the hole.
+# A median from 1 to 15 implies no unit: 8.5 is a cheap month in EUR/MWh, or a usual one in cents.
 PRICE = Quantity(
     units=(
         Unit("ct/kWh", 100, rf"(?:{_HUNDREDTHS})[\W_]*(?:per[\W_]*)?kwh"),
-        Unit("EUR/MWh", 1e3, r"mwh[er]?|мвт\W?(?:ч|год)?", (15, 2_000)),
-        Unit("EUR/kWh", 1, r"kwh|квт\W?(?:ч|год)?", (0.001, 1)),
+        Unit("EUR/MWh", 1e3, r"mwh[er]?|мвт\W?(?:ч|год)?", implied_by=Range(15, 2_000)),
+        Unit("EUR/kWh", 1, r"kwh|квт\W?(?:ч|год)?", implied_by=Range(0.001, 1)),
     ),
-    usual=(0.001, 2),
+    believable_median=Range(0.001, 2),
 )
 
 EURO = r"€|(?:(?<![a-z])|(?<=price))eur(?!op)(?:os?)?|евро|ευρω"
-OTHER_CURRENCY = (
-    r"[$¢£¥฿₠-₫₭-⃀円元圓원﷼]|(?:(?<![^\W\d_])|(?<=price))(?:gbp|usd|chf|dkk|nok|sek|isk|pln|czk|huf"
-    r"|ron|bgn|hrk|rsd|uah|rub|aud|nzd|cad|jpy|cny|rmb|krw|inr|sgd|hkd|twd|php|brl|mxn|zar|ils|aed"
+_CURRENCY_SIGN = r"[$¢£¥฿₠-₫₭-⃀円元圓원﷼]"
+_CURRENCY_NAME = (
+    r"gbp|usd|chf|dkk|nok|sek|isk|pln|czk|huf|ron|bgn|hrk|rsd|uah|rub|aud|nzd|cad|jpy|cny|rmb|krw"
+    r"|inr|sgd|hkd|twd|php|brl|mxn|zar|ils|aed"
     r"|dollars?|pounds?|pence|sterling|francs?|kron(?:a|e|er|or)|yen|yuan|rupees?|zł|kc|kr|lei|øre"
-    r"|руб\w*|грн|лв|тенге)(?![^\W\d_])"  # noqa: RUF001
-    # Whatever else is short or not Latin, and stands where the money does in a price's unit.
-    r"|(?<![^\W\d_])(?!eur|(?:e|da|ct?s?)\b|евро|ευρω)(?:[a-z]{1,3}|[^\W\d_a-z]+)(?=\.? ?/ ?[mk]wh)"
+    r"|руб\w*|грн|лв|тенге"  # noqa: RUF001
+)
+_LETTER = r"[^\W\d_]"  # This is a letter of any script.
+# Any short or non-Latin word before "/MWh" or "/kWh" is a currency too, as in "Ft/MWh".
+_UNLISTED_CURRENCY = (
+    rf"(?<!{_LETTER})(?!eur|(?:e|da|ct?s?)\b|евро|ευρω)"
+    r"(?:[a-z]{1,3}|[^\W\d_a-z]+)(?=\.? ?/ ?[mk]wh)"
+)
+OTHER_CURRENCY = (
+    rf"{_CURRENCY_SIGN}"
+    rf"|(?:(?<!{_LETTER})|(?<=price))(?:{_CURRENCY_NAME})(?!{_LETTER})"
+    rf"|{_UNLISTED_CURRENCY}"
 )
 MONEY = f"{EURO}|{OTHER_CURRENCY}"

@@ -1,149 +1,242 @@
-"""Our columns, and the names that they usually go by."""
+"""The columns that the reader looks for, and the names that files give them.
+
+Each such column is a `Role`. Its patterns are matched against a file's column name after that has
+lost its letter case, spaces, punctuation, unit and zone. So the pattern "starttime" also stands
+for "Start_Time (UTC)".
+"""
 
 import functools
 import re
-import unicodedata
 from typing import Literal, NamedTuple
 
-from v2g_gym._reading.units import DURATION, ENERGY, MONEY, POWER, PRICE, SHARE, Quantity
+from v2g_gym._reading.names import PRICE_WORD, fold_case, letters_and_digits, spaced_words
+from v2g_gym._reading.units import (
+    DURATION,
+    ENERGY,
+    MONEY,
+    POWER,
+    PRICE,
+    SHARE,
+    Quantity,
+    whole_word,
+)
 
 Kind = Literal["sessions", "prices"]
 
-# What a header may say beside the column's name: a zone, an area, a currency or a format.
-_REMARKS = re.compile(
-    r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?|(?<![a-z])(?:[cew]es?t|local|loc)(?![a-z])"
-    r"|[a-z]{4,}/[a-z_]{4,}(?=[)\]])|(?<![a-z])(?:yy(?:yy)?|mm|dd|hh|ss)(?![a-z])"
-    r"|\b(?:bzn|sca|mba|cta|iba|ipa)\|.*|\b(?:of|de|[dl](?=['\u2019])|currency(?=/))\b"
-    rf"|eur(?<!heur)(?:os?)?|{MONEY}"
+# These are the remarks that a column's name may carry without changing what the column is.
+_ZONE_REMARK = "|".join(
+    [
+        r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?",
+        whole_word("[cew]es?t|local|loc"),
+        r"[a-z]{4,}/[a-z_]{4,}(?=[)\]])",
+    ]
 )
-_IN_OR_PER = r"(?<![a-z])(?:in|per)(?![a-z])"
-_LONGEST_NAME, _LONGEST_TITLE = 200, 1_000
-
-
-def plain(text: str) -> str:
-    """Drop letter case, accents and typographic forms."""
-    letters = unicodedata.normalize("NFKD", text[:_LONGEST_TITLE]).lower()
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
-
-
-def squash(text: str) -> str:
-    """Keep only the letters and digits, so that `Start_Time` and `start time` are one name."""
-    text = re.sub(r"^\+ ?(?=imb)|(?<=price) ?\(?\+", "positive", plain(text))
-    return re.sub(r"[\W_]+", "", re.sub(r"^[-−] ?(?=imb)|(?<=price) ?\(?-\W*$", "negative", text))
-
-
-def words(text: str) -> str:
-    """Plain text with its words apart, so that `SpotPriceDKK` is `spot price dkk`."""
-    return plain(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text))
-
-
-def names_money(text: str) -> bool:
-    return bool(re.search(rf"{_PRICE}|{MONEY}|(?:/|\bper) ?[mk]wh", words(text)))
-
-
-def names_volume(text: str) -> bool:
-    signs = r"\b[kmg] ?wh?\b|volum|demand|\bload|quantity|energ|menge|generation|consumption"
-    return bool(re.search(signs, words(text))) and not names_money(text)
+_FORMAT_REMARK = whole_word("yy(?:yy)?|mm|dd|hh|ss")
+_AREA_REMARK = r"\b(?:bzn|sca|mba|cta|iba|ipa)\|.*"
+_FILLER_WORD = r"\b(?:of|de|[dl](?=['\u2019])|currency(?=/))\b"
+_CURRENCY_REMARK = rf"eur(?<!heur)(?:os?)?|{MONEY}"
+_REMARKS = re.compile(
+    "|".join([_ZONE_REMARK, _FORMAT_REMARK, _AREA_REMARK, _FILLER_WORD, _CURRENCY_REMARK])
+)
+_LONGEST_NAME = 200
+_MATCHES_NOTHING = "(?!)"
 
 
 class Role(NamedTuple):
-    """One of our columns, and patterns for its squashed names. `vague` ones count last."""
+    """A column that the reader looks for.
+
+    Attributes:
+        key: What the reader and its options call the column, such as "arrival".
+        names: A pattern for the names that surely mean this column.
+        vague_names: A pattern for names that count only if no column has a sure name.
+        quantity: What the column measures, if it holds numbers with a unit.
+    """
 
     key: str
     names: str
-    vague: str = "(?!)"
+    vague_names: str = _MATCHES_NOTHING
     quantity: Quantity | None = None
 
-    def knows(self, header: str, *, vaguely: bool = False) -> bool:
-        pattern = re.compile(self.vague if vaguely else self.names)
-        return any(map(pattern.fullmatch, _stems(header[:_LONGEST_NAME], self.quantity)))
+    def has_name(self, name: str) -> bool:
+        """Return whether a column called `name` surely has this role."""
+        return self._matches(self.names, name)
+
+    def has_vague_name(self, name: str) -> bool:
+        """Return whether a column called `name` may have this role, as a bare "price" may."""
+        return self._matches(self.vague_names, name)
+
+    def has_any_name(self, name: str) -> bool:
+        """Return whether `name` is one of the sure or the vague names of this role."""
+        return self.has_name(name) or self.has_vague_name(name)
+
+    def _matches(self, pattern: str, name: str) -> bool:
+        """Return whether `pattern` matches `name`, with or without its unit and other remarks."""
+        forms = _comparable_forms(name[:_LONGEST_NAME], self.quantity)
+        return any(re.fullmatch(pattern, form) for form in forms)
 
 
 @functools.lru_cache(4096)
-def _stems(header: str, quantity: Quantity | None) -> set[str]:
-    """The header as it is, and without its unit and other remarks."""
-    unit = "|".join([*(u.spelling for u in quantity.units), _IN_OR_PER]) if quantity else "$"
-    forms = (re.sub(unit, " ", text) for text in (plain(header), _REMARKS.sub(" ", words(header))))
-    return {squash(header), *(squash(_REMARKS.sub(" ", text)) for text in forms)}
+def _comparable_forms(name: str, quantity: Quantity | None) -> set[str]:
+    """Return the letters and digits of a column's name, both with and without its remarks.
+
+    For "Energy (kWh)" these are "energykwh" and "energy".
+    """
+    forms = {letters_and_digits(name)}
+    # Splitting the words frees the zone in "StartUTC", but it also tears "MWh" from a name.
+    for text in (fold_case(name), _REMARKS.sub(" ", spaced_words(name))):
+        if quantity:
+            spellings = [unit.spelling for unit in quantity.units]
+            text = re.sub("|".join([*spellings, whole_word("in|per")]), " ", text)
+        forms.add(letters_and_digits(_REMARKS.sub(" ", text)))
+    return forms
 
 
-def _both(one: str, other: str) -> str:
+def _any_of(*patterns: str) -> str:
+    """Return a pattern that matches whatever one of `patterns` matches."""
+    return "|".join(patterns)
+
+
+def _pair(one: str, other: str) -> str:
+    """Return a pattern for two words in either order, as in "starttime" and "timestart"."""
     return f"({one})({other})|({other})({one})"
 
 
-_STAY = "session|transaction|charge|charging|connection|plugin"
-_STAMP = "(time|datetime|dateandtime|timestamp|at|on|ts|zeit|tijd|tid)?"
+# The names in files of sessions.
+_SESSION = "session|transaction|charge|charging|connection|plugin"
+_TIME_SUFFIX = "(time|datetime|dateandtime|timestamp|at|on|ts|zeit|tijd|tid)?"
 _DAY = "date|day|datum|dato"
-_START = "arrival|arrived?|start(ed)?|begin|plug(ged)?in|connect(ed|ion)?|from|ankunft|aankomst|"
-_START += f"(lade)?beginn|debut|arrivee|inicio|{_both(_STAY, 'start|started')}"
-_END = "depart(ure|ed)?|end(ed)?|stop(ped)?|finish|plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|"
-_END += "to|until|abfahrt|(lade)?ende|vertrek|einde?|fin|slutt|"
-_END += _both(_STAY + "|plugout", "end|ended|stop")
-_ARRIVAL = f"(?!connect(ed|ion|edtime)$)({_START}){_STAMP}"
-_DURATION = "duration|stay|dwell(time)?|connectedtime|parkingtime|dauer|duur|duree|"
-_DURATION += _both("total|session|connection|connected|plugin|parking|stay", "duration")
-_BUSY = _both("charging|charge|total", "time|duration") + "|ladedauer|laadtijd"
-_ENERGY = "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume|"
-_ENERGY += "delivered|charged|consumed|kwhtotal|totalkwh|"
-_ENERGY += _both("energy", "total|delivered|charged|consumed|consumption|added|used|session")
-_SUPPLIED = _both("energy", "provided|supplied|dispensed")
-_CAPACITY = _both("capacity", "energy|vehicle|ev|usable|pack") + "|batteriekapazitat"
-_ID = "(id|uid|name|number|no|nr)?"
+_START = _any_of(
+    "arrival|arrived?|start(ed)?|begin|plug(ged)?in|connect(ed|ion)?|from",
+    "ankunft|aankomst|(lade)?beginn|debut|arrivee|inicio",
+    _pair(_SESSION, "start|started"),
+)
+_END = _any_of(
+    "depart(ure|ed)?|end(ed)?|stop(ped)?|finish|to|until",
+    "plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?",
+    "abfahrt|(lade)?ende|vertrek|einde?|fin|slutt",
+    _pair(_SESSION + "|plugout", "end|ended|stop"),
+)
+# "Connected" alone is a state and "connected time" is a duration, so neither is an arrival.
+_ARRIVAL = f"(?!connect(ed|ion|edtime)$)({_START}){_TIME_SUFFIX}"
+_STAY_DURATION = _any_of(
+    "duration|stay|dwell(time)?|connectedtime|parkingtime|dauer|duur|duree",
+    _pair("total|session|connection|connected|plugin|parking|stay", "duration"),
+)
+_CHARGING_DURATION = _any_of(
+    _pair("charging|charge|total", "time|duration"),
+    "ladedauer|laadtijd",
+)
+_ENERGY = _any_of(
+    "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume",
+    "delivered|charged|consumed|kwhtotal|totalkwh",
+    _pair("energy", "total|delivered|charged|consumed|consumption|added|used|session"),
+)
+_ENERGY_SUPPLIED = _pair("energy", "provided|supplied|dispensed")
+_VAGUE_CAPACITY = _any_of(_pair("capacity", "energy|vehicle|ev|usable|pack"), "batteriekapazitat")
+_SOC = "soc|stateofcharge"
+_ID_SUFFIX = "(id|uid|name|number|no|nr)?"
 _CARD = "(start)?card|rfid|(uuid)?badge|idtag|auth|cdrtoken|vehicle|user"
 _CHARGER = "charger|charg(e|ing)point|(cdrlocation)?evse|cp|borne|ladepunkt|laadpaal"
-_SPAN = "periode?|(time)?interval|delivery|mtu|(date)?time"
-_TIME = "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc|deliveryperiod|"
-_TIME += "(start|(valid)?from|(datum)?von)(time|datetime|timestamp)?|timeinterval|"
-_TIME += "imbalancesettlementperiod|" + _both("period|(time)?interval|delivery|mtu", "start|from")
-_DATE = _DAY + "|" + _both("delivery|settlement|trading|start", "date|day")
-_HOUR = "hours|hourending|he|deliveryhour|tradingperiod|h?ora|heure|[gh]odz?ina|час|時刻コート"
-_PRICE = "prices?|preis|prijs|prix|pris|precio|prezzo|preco|cena|цена|价格|価格"
-_SPOT = "dayahead|da|spot|" + _both("dayahead|dam?|spot|epex|elspot", "prices?|preis|prijs")
-_SOME_PRICE = f"(market|electricity|settlementpoint|locationalmarginal)?({_PRICE})|"
-_SOME_PRICE += "(total)?lb?mp(da)?|rrp|mcp"
-_SHORT, _LONG = (
-    f"{side}|{_both(side, 'prices?|preis|prijs|imbalance(price)?')}|{_both(sign, 'imbalanceprice')}"
-    for side, sign in (("short(age)?|deficit", "negative"), ("surplus|long", "positive"))
-)
 
 SESSION_ROLES = (
-    Role("arrival", _ARRIVAL, _both("time|heure|hora", "arrival|start|debut|arrivee|inicio")),
-    Role("arrival_date", _both(_START, _DAY), f"{_DAY}|sessiondate"),
-    Role("departure", f"({_END}){_STAMP}", _both("time|heure|hora", "depart(ure)?|end|fin")),
-    Role("departure_date", _both(_END, _DAY)),
-    Role("duration", _DURATION, _BUSY, DURATION),
+    Role("arrival", _ARRIVAL, _pair("time|heure|hora", "arrival|start|debut|arrivee|inicio")),
+    Role("arrival_date", _pair(_START, _DAY), f"{_DAY}|sessiondate"),
+    Role(
+        "departure",
+        f"({_END}){_TIME_SUFFIX}",
+        _pair("time|heure|hora", "depart(ure)?|end|fin"),
+    ),
+    Role("departure_date", _pair(_END, _DAY)),
+    Role("duration", _STAY_DURATION, _CHARGING_DURATION, DURATION),
     Role("stated_departure", "(stated|estimated|(userinputs)?requested)departure(time)?"),
     Role("claimed", "claimed"),
-    Role("energy_kwh", _ENERGY, _SUPPLIED, ENERGY),
-    Role("capacity_kwh", "capacity|battery(capacity|size)?", _CAPACITY, ENERGY),
-    Role("soc_arrival", _both("soc|stateofcharge", "arrival|start|initial"), quantity=SHARE),
-    Role("soc_target", _both("soc|stateofcharge", "target|departure|end|final"), quantity=SHARE),
+    Role("energy_kwh", _ENERGY, _ENERGY_SUPPLIED, ENERGY),
+    Role("capacity_kwh", "capacity|battery(capacity|size)?", _VAGUE_CAPACITY, ENERGY),
+    Role("soc_arrival", _pair(_SOC, "arrival|start|initial"), quantity=SHARE),
+    Role("soc_target", _pair(_SOC, "target|departure|end|final"), quantity=SHARE),
     Role("max_charge_kw", "maxcharg(e|ing)(power|rate)?", quantity=POWER),
     Role("max_discharge_kw", "maxdischarg(e|ing)(power|rate)?", quantity=POWER),
     Role("arrival_zone", "tz|(start|arrival)?timezone"),
     Role("departure_zone", "(end|departure)timezone"),
-    Role("driver_id", "(driver|user|customer)(id)?", f"({_CARD}){_ID}"),
-    Role("charger_id", f"({_CHARGER})(id)?", f"({_CHARGER}|(charging)?station){_ID}"),
-    Role("site_id", "site(id)?", f"(site|(cdr)?location|garage){_ID}"),
+    Role("driver_id", "(driver|user|customer)(id)?", f"({_CARD}){_ID_SUFFIX}"),
+    Role("charger_id", f"({_CHARGER})(id)?", f"({_CHARGER}|(charging)?station){_ID_SUFFIX}"),
+    Role("site_id", "site(id)?", f"(site|(cdr)?location|garage){_ID_SUFFIX}"),
 )
-PRICE_ROLES = (
-    Role("time", _TIME, "|unnamed0|index|" + _both(_SPAN, "start(time)?|beginning")),
-    Role("time_end", "(end|to|until|bis)(time)?|" + _both(_SPAN, "end(ing|time)?")),
-    Role("date", _DATE, "fecha|data|дата|日期|受渡日|(operating|market)(day|date)"),
-    Role("period", "hour|stunde|uur|(settlement)?period|isp|pt[eu]|quarter", _HOUR),
+
+# The names that say when each row of a time series is.
+_INTERVAL = "periode?|(time)?interval|delivery|mtu|(date)?time"
+_TIME = _any_of(
+    "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc",
+    "deliveryperiod|timeinterval|imbalancesettlementperiod",
+    "(start|(valid)?from|(datum)?von)(time|datetime|timestamp)?",
+    _pair("period|(time)?interval|delivery|mtu", "start|from"),
+)
+# The empty pattern stands for a column with no name, as pandas writes its index.
+_VAGUE_TIME = _any_of("", "unnamed0|index", _pair(_INTERVAL, "start(time)?|beginning"))
+_TIME_END = _any_of("(end|to|until|bis)(time)?", _pair(_INTERVAL, "end(ing|time)?"))
+_DATE = _any_of(_DAY, _pair("delivery|settlement|trading|start", "date|day"))
+_VAGUE_DATE = "fecha|data|дата|日期|受渡日|(operating|market)(day|date)"
+_PERIOD = "hour|stunde|uur|(settlement)?period|isp|pt[eu]|quarter"
+_VAGUE_PERIOD = _any_of(
+    "hours|hourending|he|deliveryhour|tradingperiod",
+    "h?ora|heure|[gh]odz?ina|час|時刻コート",
+)
+
+TIME_SERIES_ROLES = (
+    Role("time", _TIME, _VAGUE_TIME),
+    Role("time_end", _TIME_END),
+    Role("date", _DATE, _VAGUE_DATE),
+    Role("period", _PERIOD, _VAGUE_PERIOD),
     Role("interval", "(delivery)?interval|minute"),
-    Role("day_ahead", _SPOT, _SOME_PRICE, PRICE),
-    Role("imbalance", "imbalance|rebap|" + _both("imbalance", _PRICE), quantity=PRICE),
-    Role("shortage", f"{_SHORT}|systembuyprice|afnemen|takefromsystem", quantity=PRICE),
-    Role("surplus", f"{_LONG}|systemsellprice|invoeden|feedintosystem", quantity=PRICE),
-    Role("currency", "currency(unitname)?|wahrung|valuta|devise|moneda|валюта"),
     Role("time_zone", "timezone|tz"),
 )
-ROLES: dict[Kind, tuple[Role, ...]] = {"sessions": SESSION_ROLES, "prices": PRICE_ROLES}
-ROLE = {role.key: role for role in SESSION_ROLES + PRICE_ROLES}
-PRICE_KEYS = tuple(role.key for role in PRICE_ROLES if role.quantity)
+
+# The names of prices.
+_DAY_AHEAD = _any_of(
+    "dayahead|da|spot",
+    _pair("dayahead|dam?|spot|epex|elspot", "prices?|preis|prijs"),
+)
+_UNSPECIFIED_PRICE = _any_of(
+    f"(market|electricity|settlementpoint|locationalmarginal)?({PRICE_WORD})",
+    "(total)?lb?mp(da)?|rrp|mcp",
+)
+_IMBALANCE = _any_of("imbalance|rebap", _pair("imbalance", PRICE_WORD))
+_IMBALANCE_PRICE = "prices?|preis|prijs|imbalance(price)?"
+_SHORT = "short(age)?|deficit"
+_LONG = "surplus|long"
+_SHORTAGE = _any_of(
+    _SHORT,
+    _pair(_SHORT, _IMBALANCE_PRICE),
+    _pair("negative", "imbalanceprice"),
+    "systembuyprice|afnemen|takefromsystem",
+)
+_SURPLUS = _any_of(
+    _LONG,
+    _pair(_LONG, _IMBALANCE_PRICE),
+    _pair("positive", "imbalanceprice"),
+    "systemsellprice|invoeden|feedintosystem",
+)
+
+PRICE_ROLES = (
+    *TIME_SERIES_ROLES,
+    Role("day_ahead", _DAY_AHEAD, _UNSPECIFIED_PRICE, PRICE),
+    Role("imbalance", _IMBALANCE, quantity=PRICE),
+    Role("shortage", _SHORTAGE, quantity=PRICE),
+    Role("surplus", _SURPLUS, quantity=PRICE),
+    Role("currency", "currency(unitname)?|wahrung|valuta|devise|moneda|валюта"),
+)
+
+ROLES_BY_KIND: dict[Kind, tuple[Role, ...]] = {"sessions": SESSION_ROLES, "prices": PRICE_ROLES}
+ROLE_BY_KEY = {role.key: role for role in SESSION_ROLES + PRICE_ROLES}
+IMBALANCE_KEYS = ("imbalance", "shortage", "surplus")
+PRICE_KEYS = ("day_ahead", *IMBALANCE_KEYS)
 ID_KEYS = ("driver_id", "charger_id", "site_id")
 
-# Other spellings of our names, for the keys of `columns` and `units`.
-ALIASES = {"arrival_time": "arrival", "departure_time": "departure", "energy": "energy_kwh"}
-ALIASES |= {"hour": "period"} | {f"{key}_eur_mwh": key for key in PRICE_KEYS}
+# The options `columns` and `units` also accept these spellings of the keys.
+KEY_ALIASES = {
+    "arrival_time": "arrival",
+    "departure_time": "departure",
+    "energy": "energy_kwh",
+    "hour": "period",
+    **{f"{key}_eur_mwh": key for key in PRICE_KEYS},
+}

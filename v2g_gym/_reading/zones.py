@@ -37,6 +37,7 @@ def check_timezone(name: str) -> None:
 
 @functools.cache
 def _zone_names() -> dict[str, str]:
+    """Return the names of the IANA database by their lower-case form."""
     return {name.lower(): name for name in sorted(zoneinfo.available_timezones())}
 
 
@@ -62,25 +63,32 @@ def zone_of_header(header: str) -> dt.tzinfo | None:
     return zone_of_label(found[0]) if found else None
 
 
-def localize(wall: pd.Series, zone: dt.tzinfo) -> pd.DataFrame:
-    """Turn wall-clock times into UTC.
+def localize(wall_clock: pd.Series, zone: dt.tzinfo) -> pd.DataFrame:
+    """Convert wall-clock times in `zone` to UTC.
 
-    `earlier` and `later` differ in the hour that autumn repeats. A time in the hour that spring
-    skips is marked `skipped`, and read on the clock as it stood before the change.
+    Returns:
+        A frame with the same index. "earlier" and "later" are the same UTC time, except in the hour
+        that autumn repeats, where they are its two passes. "skipped" marks a time in the hour that
+        spring skips. Such a time is read on the clock as it stood before the change.
     """
-    plain = wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").dt.tz_convert("UTC")
-    times = pd.DataFrame({"earlier": plain, "later": plain.copy(), "skipped": False})
-    odd = wall[plain.isna() & wall.notna()]
-    if odd.empty:
+    utc = wall_clock.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").dt.tz_convert("UTC")
+    times = pd.DataFrame({"earlier": utc, "later": utc.copy(), "skipped": False})
+    at_change = wall_clock[utc.isna() & wall_clock.notna()]
+    if at_change.empty:
         return times
-    summer, winter = (_to_utc(odd, zone, summer=flag) for flag in (True, False))
-    unchanged = _to_utc(odd - _BEFORE_ANY_CHANGE, zone, summer=True) + _BEFORE_ANY_CHANGE
-    times.loc[odd.index, "earlier"] = summer.where(summer < winter, winter).fillna(unchanged)
-    times.loc[odd.index, "later"] = summer.where(summer > winter, winter).fillna(unchanged)
-    times.loc[odd.index, "skipped"] = summer.isna()
+    summer = _to_utc(at_change, zone, summer_time=True)
+    winter = _to_utc(at_change, zone, summer_time=False)
+    before_change = _to_utc(at_change - _BEFORE_ANY_CHANGE, zone, summer_time=True)
+    on_old_clock = before_change + _BEFORE_ANY_CHANGE
+    rows = at_change.index
+    times.loc[rows, "earlier"] = summer.where(summer < winter, winter).fillna(on_old_clock)
+    times.loc[rows, "later"] = summer.where(summer > winter, winter).fillna(on_old_clock)
+    times.loc[rows, "skipped"] = summer.isna()
     return times
 
 
-def _to_utc(wall: pd.Series, zone: dt.tzinfo, *, summer: bool) -> pd.Series:
-    local = wall.dt.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+def _to_utc(wall_clock: pd.Series, zone: dt.tzinfo, *, summer_time: bool) -> pd.Series:
+    """Convert to UTC, reading the repeated hour as summer or winter time. Skipped times are NaT."""
+    is_summer = np.full(len(wall_clock), summer_time)
+    local = wall_clock.dt.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
     return pd.Series(local.dt.tz_convert("UTC"))

@@ -1,0 +1,133 @@
+"""Finding the columns that say when each row of a time series is."""
+
+import dataclasses
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from v2g_gym._errors import DataError
+from v2g_gym._reading.cells import (
+    TEXT,
+    clean_text,
+    extract_groups,
+    full_match,
+    mostly_match,
+    replace_pattern,
+    to_float,
+)
+from v2g_gym._reading.columns import Column, ColumnFinder
+from v2g_gym._reading.messages import column_hint, quote
+from v2g_gym._reading.names import names_money
+from v2g_gym._reading.stamps import TIME_OF_DAY, read_stamps
+from v2g_gym._reading.times import is_time_of_day, join_date
+
+# This matches the number of a period in its day, as in "7", "Hour 7", "3b" and "07 - 08".
+PERIOD_NUMBER = r"^[a-z _]{0,12}(\d\d?|100)(?:\.0|[abx*]|( ?[-–] ?\d\d?))?$"
+# The first group is the end of the start time, and the rest is the dash and the end time.
+_INTERVAL_END = r"(:\d\d(?: ?\(?[a-z]+\)?|[+-]\d\d:?\d\d)?)(?: +(?:-|–|to) +| ?[–/] ?)\d.*$"
+_INTERVAL_WITHOUT_SPACES = (
+    r"(?:^|[ t])(?P<hour>\d\d?):(?P<minute>\d\d)-(?P<end_hour>\d\d?):(?P<end_minute>\d\d)$"
+)
+# With more rows than this for each date, a file must have hours somewhere.
+_MOST_ROWS_PER_BARE_DATE = 20
+
+
+class TimeColumns(NamedTuple):
+    """The columns that say when each row is.
+
+    Attributes:
+        times: Dates with times of day, or only dates if there are `periods`.
+        periods: The number of each row's hour, half hour or quarter in its day, or None.
+        were_intervals: Whether `times` was cut from labels such as "10:00 - 11:00", so that it
+            surely holds starts.
+    """
+
+    times: Column
+    periods: Column | None
+    were_intervals: bool
+
+
+def find_time_columns(finder: ColumnFinder) -> TimeColumns:
+    """Find a time series' times: in one column, as a date and a time, or as a date and a period."""
+    times, periods = _times_and_periods(finder)
+    starts = _starts_of_intervals(times)
+    return TimeColumns(starts or times, periods, were_intervals=starts is not None)
+
+
+def period_numbers(cells: pd.Series) -> "pd.Series[float]":
+    """Return the number in each cell such as "Hour 7", or NaN for a cell of another form."""
+    text = clean_text(cells)
+    text = text.where(full_match(text, PERIOD_NUMBER), "")
+    return to_float(replace_pattern(text, PERIOD_NUMBER, r"\1"))
+
+
+def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
+    """Return the times and None, or else the dates and the numbers of their periods."""
+    time = finder.get("time")
+    if time is None and not finder.has("date"):
+        time = finder.get("period") or finder.get("time_end")
+    main = time or finder.get("date")
+    if main is None:
+        raise _no_hours_error(finder, "time", "time")
+
+    within_day = None
+    if time and (is_time_of_day(time) or mostly_match(time.cells, PERIOD_NUMBER)):
+        within_day = time
+        main = finder.dates_for(time, "date")
+    elif _has_only_dates(main):
+        within_day = finder.get("period")
+        if within_day is None and time is None:
+            within_day = finder.get("time_end")
+        if within_day is None and len(main.cells) > _MOST_ROWS_PER_BARE_DATE * main.cells.nunique():
+            raise _no_hours_error(finder, "period", f"the hour that goes with {quote(main.name)}")
+
+    if within_day is None or mostly_match(within_day.cells, PERIOD_NUMBER):
+        return main, within_day
+    if is_time_of_day(within_day):
+        return join_date(main, within_day), None
+    return within_day, None  # Despite its name, that column has whole dates and times.
+
+
+def _no_hours_error(finder: ColumnFinder, key: str, description: str) -> DataError:
+    """Return the error for missing times. It offers a column of times of day or hours, if any."""
+    unused = {name: cells for name, cells in finder.unused().items() if not names_money(name)}
+    offers = [name for name, cells in unused.items() if mostly_match(cells, TIME_OF_DAY)]
+    offers += [name for name, cells in unused.items() if _counts_through_a_day(cells)]
+    hint = column_hint(key, offers[0]) if offers else column_hint(key)
+    return finder.missing_error(key, description, f"Name it with {hint}")
+
+
+def _counts_through_a_day(cells: pd.Series) -> bool:
+    """Return whether a column holds period numbers that include all of 1 to 23."""
+    return mostly_match(cells, PERIOD_NUMBER) and set(range(1, 24)) <= set(period_numbers(cells))
+
+
+def _has_only_dates(column: Column) -> bool:
+    """Return whether the first distinct values of a column are all dates at midnight."""
+    sample = column.cells.drop_duplicates().iloc[:50]
+    # A time such as "01:00" near the top settles it without parsing.
+    if any(re.search(r"[Tt ]0?[1-9]:\d\d", str(cell)) for cell in sample[:5]):
+        return False
+    stamps = read_stamps(sample)
+    times = stamps["day_first"].fillna(stamps["month_first"]).dropna()
+    return len(times) > 0 and bool((times == times.dt.normalize()).all())
+
+
+def _starts_of_intervals(column: Column) -> Column | None:
+    """Cut labels such as "10:00 - 11:00" down to their start. Return None if there are none."""
+    if column.cells.dtype != TEXT:
+        return None
+    labels = clean_text(column.cells)
+    starts = replace_pattern(labels, _INTERVAL_END, r"\1")
+    # In "10:00-11:00" the end looks like an offset from UTC. But an offset would stay the same from
+    # row to row, while an end keeps at most an hour ahead of its start.
+    parts = extract_groups(starts, _INTERVAL_WITHOUT_SPACES)
+    start_minutes = 60 * to_float(parts["hour"]) + to_float(parts["minute"])
+    end_minutes = 60 * to_float(parts["end_hour"]) + to_float(parts["end_minute"])
+    minutes_ahead = (end_minutes - start_minutes) % (24 * 60)
+    if minutes_ahead.between(1, 60).mean() > 0.5:
+        starts = replace_pattern(starts, r"-\d\d?:\d\d$", "")
+    if starts.equals(labels):
+        return None
+    return dataclasses.replace(column, cells=starts)
