@@ -121,14 +121,14 @@ class FleetView:
         # Charging in this step spares the car its marginal later step, so it gains that price.
         relative_gain = buying.surprised_buy_marginal
 
-        groups_by_car = [
+        groups_by_car: list[NamedTuple] = [
             car_features(cars, step_hours),
             buying,
             selling_features(cars, later.sell_with_surprises),
             departure_features(cars, staying, prices, step_hours),
             queue_features(observation, cars, relative_gain, room_kwh[:, 0], spread),
         ]
-        groups_by_lane = [
+        groups_by_lane: list[NamedTuple] = [
             market_features(observation, model, outlook.prices, outlook.surprises, price_scale),
             site_features(
                 observation, outlook.load_to_come, room_kwh[:, 0], spread, congestion, step_hours
