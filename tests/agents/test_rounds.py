@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import torch
 
 from support import car, site
 from v2g_agents import TrainSettings, load_policy, train
@@ -27,19 +26,15 @@ def test_of_the_rounds_with_the_highest_score_the_last_is_kept():
     assert best.about["kept_round"] == best._layers[0].bias.item() == 3
 
 
-def test_the_fleet_view_keeps_its_last_round_though_an_earlier_one_earned_more(month, tmp_path):
-    settings = TrainSettings(view="fleet", steps=200, lanes=4, rounds=2, width=4)
-
-    def interrupt(share):
-        if share > 0.5:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        train(tmp_path, settings, progress=interrupt, dataset=month)
-    checkpoint = torch.load(tmp_path / "checkpoint.pt", weights_only=True)
-    torch.save(checkpoint | {"validation_profits": [1e9]}, tmp_path / "checkpoint.pt")
+@pytest.mark.parametrize(("view", "kept_round"), [("per-car", 1), ("fleet", 2)])
+def test_only_the_fleet_view_keeps_its_last_round_if_the_first_earned_more(
+    view, kept_round, month, tmp_path, monkeypatch
+):
+    profits = iter([9.0, 1.0])
+    monkeypatch.setattr("v2g_agents._training._total_profit", lambda *_: next(profits))
+    settings = TrainSettings(view=view, steps=96, lanes=2, rounds=2, batch_size=48, width=4)
     about = load_policy(train(tmp_path, settings, dataset=month)).about
-    assert (about["validation_profits"][0], about["kept_round"]) == (1e9, 2)
+    assert (about["validation_profits"], about["kept_round"]) == ([9, 1], kept_round)
 
 
 def test_a_finished_runs_lost_policy_is_written_again_without_learning(month, tmp_path):
