@@ -13,6 +13,7 @@ import numpy as np
 from v2g_agents._fleet.view import FEATURE_NAMES, FEATURES, FleetView
 from v2g_agents._settings import ALGORITHMS, CAR_VIEWS
 from v2g_gym import Model, Observation
+from v2g_gym._bill import PEAK
 from v2g_gym._errors import DataError
 from v2g_gym._storage import Format, PathLike, atomic_path
 from v2g_gym._views import VIEWS, Shape, acted_as, per_car_feature_names, seen_as, view_spaces
@@ -118,7 +119,7 @@ class NumpyPolicy:
             )
         if shape.peak != trained.peak:
             raise ValueError(
-                f"This policy was trained {'with' if trained.peak else 'without'} a peak_price, "
+                f"This policy was trained {'with' if trained.peak else 'without'} a {PEAK.setting}, "
                 "and so on another observation than this environment's."
             )
         if self.about["view"] != "per-car" and shape.chargers != self.about["chargers"]:

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from v2g_agents._sb3_files import statistics_files
 from v2g_gym import Observation
+from v2g_gym._bill import PEAK
 from v2g_gym._errors import DataError
 from v2g_gym._views import (
     VIEWS,
@@ -89,7 +90,7 @@ def _view_of(model: Any, shape: Shape, path: Path) -> str:
     raise DataError(
         f"{path} was trained on other spaces than those of this environment, which has "
         f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and "
-        f"{'a' if shape.peak else 'no'} peak_price. If wrappers made them, apply those in a "
+        f"{'a' if shape.peak else 'no'} {PEAK.setting}. If wrappers made them, apply those in a "
         "function of your own, and pass module:function."
     )
 
