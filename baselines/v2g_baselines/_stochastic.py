@@ -24,9 +24,9 @@ _SURPRISE_WEIGHT_BY_STEP_MINUTES = {15: 0.65, 30: 0.45, 60: 0.3}
 class StochasticPlanner:
     """A policy that plans every car up to its departure, on what `Expectations` foresees."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, expected: Expectations) -> None:
         self._model = model
-        self._expected = Expectations(model)
+        self._expected = expected
         self._surprise_weight = _SURPRISE_WEIGHT_BY_STEP_MINUTES[model.settings["step_minutes"]]
 
     def __call__(self, observation: Observation) -> np.ndarray:

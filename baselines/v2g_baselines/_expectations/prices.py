@@ -51,10 +51,11 @@ class PriceModel:
         usual_gap = max(_SMALLEST_SCALE, np.quantile(gaps, 0.75))
         corrected_steps = round(_CORRECTED_HOURS / step_hours)
         errors = (real_prices - observed["imbalance_forecast"])[:, :corrected_steps]
+        regressors = regressors_of(observed, usual_gap)
         # The surprises are measured on the corrected forecast, so the correction comes first.
         correction = cls(
             usual_gap=usual_gap,
-            weights=_ridge_regression(_regressors(observed, usual_gap), errors),
+            weights=ridge_weights(regressors.T @ regressors, regressors.T @ errors),
             usual_volatility=max(_SMALLEST_SCALE, float(_volatility(observed).mean())),
             usual_surprises=np.zeros(0),
         )
@@ -66,9 +67,9 @@ class PriceModel:
     def corrected_forecast(self, observation: Observation) -> np.ndarray:
         """Return the observation's forecast in EUR/kWh, plus the errors that are predicted."""
         forecast = observation["imbalance_forecast"].astype(np.float64)
-        regressors = _regressors(observation, self.usual_gap)
-        predicted_errors = np.einsum("...r,rs->...s", regressors, self.weights)
-        corrected_steps = self.weights.shape[1]
+        regressors = regressors_of(observation, self.usual_gap)
+        predicted_errors = np.einsum("...r,...rs->...s", regressors, self.weights)
+        corrected_steps = self.weights.shape[-1]
         forecast[..., :corrected_steps] += predicted_errors
         return forecast
 
@@ -90,15 +91,14 @@ def _volatility(observation: Observation) -> np.ndarray:
     return np.asarray(changes.mean(axis=-1, keepdims=True))
 
 
-def _ridge_regression(regressors: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Return the weights for which `regressors @ weights` comes closest to `targets`."""
-    gram = regressors.T @ regressors + _RIDGE_PENALTY * np.eye(regressors.shape[1])
-    weights = np.linalg.solve(gram, regressors.T @ targets)
-    # The last digits of these products vary with the number of threads, so they are rounded off.
+def ridge_weights(gram: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """Return the weights of a ridge regression of y on X, given X'X and X'y or stacks of them."""
+    weights = np.linalg.solve(gram + _RIDGE_PENALTY * np.eye(gram.shape[-1]), moments)
+    # The last digits of those products vary with the number of threads, so they are rounded off.
     return np.asarray(weights.round(9))
 
 
-def _regressors(observation: Observation, usual_gap: float) -> np.ndarray:
+def regressors_of(observation: Observation, usual_gap: float) -> np.ndarray:
     """Return the numbers from which the forecast's errors are predicted, along the last axis.
 
     Each price enters as its gap to this step's day-ahead price, in units of `usual_gap`. The gaps
