@@ -11,7 +11,9 @@ import numpy as np
 
 from v2g_baselines import _rules
 from v2g_baselines._controllers import Horizon, ModelPredictive, PaperController
+from v2g_baselines._expectations import Expectations
 from v2g_baselines._lp import Solver
+from v2g_baselines._online import OnlinePlanner
 from v2g_baselines._oracle import Oracle
 from v2g_baselines._stochastic import StochasticPlanner
 from v2g_gym import Observation, model_of
@@ -31,6 +33,8 @@ POLICIES = (
     "mpc-no-contracts",
     "smpc",
     "smpc-no-contracts",
+    "smpc-online",
+    "smpc-online-no-contracts",
     "oracle",
 )
 
@@ -68,8 +72,12 @@ def make_policy(
         "paper-forecast": lambda: PaperController(model, solver, horizon, on_forecast=True),
         "mpc": lambda: ModelPredictive(model, solver),
         "mpc-no-contracts": lambda: WithoutContracts(ModelPredictive(model, solver)),
-        "smpc": lambda: StochasticPlanner(model),
-        "smpc-no-contracts": lambda: WithoutContracts(StochasticPlanner(model)),
+        "smpc": lambda: StochasticPlanner(model, Expectations(model)),
+        "smpc-no-contracts": lambda: WithoutContracts(
+            StochasticPlanner(model, Expectations(model))
+        ),
+        "smpc-online": lambda: OnlinePlanner(model),
+        "smpc-online-no-contracts": lambda: WithoutContracts(OnlinePlanner(model)),
         "oracle": lambda: Oracle(env, model, solver),
     }
     return makers[name]()
@@ -81,6 +89,11 @@ class WithoutContracts:
 
     policy: Policy
     without_contracts: ClassVar[bool] = True
+
+    def reset(self) -> None:
+        """Tell the policy that a new episode starts, if it wants to know."""
+        if hasattr(self.policy, "reset"):
+            self.policy.reset()
 
     def __call__(self, observation: Observation) -> np.ndarray:
         if observation["signed"].any():
