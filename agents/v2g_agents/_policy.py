@@ -119,8 +119,8 @@ class NumpyPolicy:
             )
         if shape.peak != trained.peak:
             raise ValueError(
-                f"This policy was trained {'with' if trained.peak else 'without'} a {PEAK.setting}, "
-                "and so on another observation than this environment's."
+                f"This policy was trained {'with' if trained.peak else 'without'} a "
+                f"{PEAK.setting}, and so on another observation than this environment's."
             )
         if self.about["view"] != "per-car" and shape.chargers != self.about["chargers"]:
             raise ValueError(
