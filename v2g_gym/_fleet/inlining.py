@@ -20,11 +20,29 @@ class _IntermediateCode(codegen.JITCodeLibrary):
     """Holds a function's LLVM code for its callers, and never makes machine code of it."""
 
     def _optimize_final_module(self) -> None:
-        pass
+        """Leave the optimising to the caller that links this code in."""
 
     def _finalize_final_module(self) -> None:
+        """Mark the code as ready for linking, without handing it to the machine-code generator."""
         self._finalize_dynamic_globals()
         self._finalized = True
+
+
+_DEFAULT_FLAGS = compiler.Flags().values()
+
+
+class _QuickFlags(compiler.Flags):
+    """The compiler's options, in a form that is quick to compare.
+
+    Numba compares them thousands of times as it looks up functions such as `min`. Its own `values`
+    reads each option through a property, which takes an eighth of all the time spent compiling.
+    """
+
+    __slots__ = ()
+
+    def values(self) -> dict[str, Any]:
+        """Return the value of every option, whether it was set or has its default."""
+        return {**_DEFAULT_FLAGS, **self._values}
 
 
 def register_inner_function(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
@@ -33,13 +51,16 @@ def register_inner_function(function: Callable[..., Any], options: Mapping[str, 
 
     @functools.cache
     def translated(argument_types: tuple[Any, ...]) -> Any:
+        """Return the function's LLVM code for these types, which is made only once."""
         return _translate(function, argument_types, options)
 
     @functools.wraps(function)  # Numba reads the names of the parameters from this function.
     def signature_of_call(*arguments: Any, **keywords: Any) -> Any:
+        """Tell numba what type a call with arguments of these types returns."""
         return translated(parameters.bind(*arguments, **keywords).args).signature
 
     def emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Write a call to the function into the caller's code, and link the two."""
         code = translated(signature.args)
         context.add_linking_libs([code.library])
         return context.call_internal(builder, code.fndesc, signature, arguments)
@@ -53,7 +74,7 @@ def _translate(
 ) -> Any:
     """Return numba's result of compiling `function` as far as LLVM's intermediate code."""
     target = registry.cpu_target
-    flags = compiler.Flags()
+    flags = _QuickFlags()
     target.options.parse_as_flags(flags, {**options, "nopython": True})
     flags.no_compile = True
     return compiler.compile_extra(
