@@ -42,7 +42,8 @@ _ALLOWED_WITH_SUITE = (
     "--suite",
     type=options.choices(v2g_studies.suite, "name"),
     help="Run five fixed environments, on generated or on downloaded data, and give each agent's "
-    "mean score. Flags that change the data or the plant are then refused.",
+    "mean score. Tune on dev, which scores the later half of the real days before the test split. "
+    "Flags that change the data or the plant are then refused.",
 )
 @click.option(
     "--agents",

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +12,6 @@ from v2g_gym import Result
 from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._storage import PathLike
 from v2g_studies._contest import Agents, Contest, agents_by_reason
-from v2g_studies._runs.job import resolved
 from v2g_studies._runs.users_code import Agent
 from v2g_studies._standings import (
     CellFormat,
@@ -24,17 +22,9 @@ from v2g_studies._standings import (
     score_with_interval,
 )
 from v2g_studies._text import Progress, Shown, Table, joined, markdown_text, number
+from v2g_studies._tracks import DEV_CAUTIONS, REAL_DATASETS, track_settings
 
-_SUITE_NAMES = ("generated", "real")
-
-# The suite's five environment ids, each with the data set that it runs in the real suite.
-_REAL_DATASETS = {
-    "V2GVPP-v0": "nl-2019",
-    "V2GVPP-Public-v0": "public-2024",
-    "V2GVPP-Home-v0": "home-2025",
-    "V2GVPP-Work-v0": "work-2025",
-    "V2GVPP-Site-v0": "work-2025",
-}
+_SUITE_NAMES = ("generated", "real", "dev")
 
 # This is the length of work-2025's test split. A year of V2GVPP-Site-v0 takes the oracle minutes.
 _GENERATED_DAYS = 17 * 7
@@ -82,7 +72,7 @@ class Suite(Shown):
             env: standings.as_dict() | {"unfit": self._unfit[env]}
             for env, standings in self._standings.items()
         }
-        return {"suite": self._name, _MEAN: self._means(), "envs": envs}
+        return {"suite": self._name, _MEAN: self._means(), "envs": envs, "notes": self._cautions()}
 
     def as_markdown(self) -> str:
         """Return the leaderboard as Markdown: scores and gains with intervals, and remarks."""
@@ -209,6 +199,9 @@ class Suite(Shown):
         """Return one line that names the suite, the split, and any limit on the days."""
         settings_by_env = [each.reference.run["settings"] for each in self._standings.values()]
         line = f"The {self._name} suite: each {settings_by_env[0]['split']} split"
+        if self._name == "dev":
+            half = "later" if settings_by_env[0]["split"] == "test" else "earlier"
+            line = f"The dev suite: the {half} half of the days before each test split"
         day_limits = [settings["days"] for settings in settings_by_env if settings["days"]]
         if day_limits:
             line += f", at most its first {max(day_limits)} days"
@@ -217,6 +210,7 @@ class Suite(Shown):
     def _remarks(self) -> list[str]:
         """Return the lines that are printed below the tables, to help in reading them."""
         lines = [f"{env}: {standings.headline()}." for env, standings in self._standings.items()]
+        lines += self._cautions()
         lines.append(
             "The score is the share of the oracle's gain over asap. The mean's interval averages "
             "the five intervals' ends, which allows for the data that the ids share."
@@ -227,6 +221,10 @@ class Suite(Shown):
         if has_star:
             lines.append("An agent marked * saw the future.")
         return lines + self._remarks_on_unfit_agents()
+
+    def _cautions(self) -> list[str]:
+        """Return what sets this suite's scores apart from those of a fair test, if anything."""
+        return list(DEV_CAUTIONS) if self._name == "dev" else []
 
     def _remarks_on_unfit_agents(self) -> list[str]:
         """Return a line for each group of agents that could not run for the same reason."""
@@ -243,7 +241,7 @@ class Suite(Shown):
 
 def suite(
     agents: Agents = None,
-    name: Literal["generated", "real"] = "generated",
+    name: Literal["generated", "real", "dev"] = "generated",
     *,
     seeds: Sequence[int] = (0,),
     against: Agent | None = None,
@@ -260,13 +258,14 @@ def suite(
         agents: The agents, as in `benchmark`. One that cannot be made for an environment has no
             score there, and no mean score.
         name: "generated" runs each environment on its generated data. "real" runs the data that
-            `v2g-gym data fetch` downloads.
+            `v2g-gym data fetch` downloads. "dev" is the suite to tune on. It halves the real
+            data's days before the test split, trains on the earlier half and scores the later.
         seeds: Each seed draws the owners' types anew. The figures are means over the seeds.
         against: Each agent's gain in euros is shown over this agent. By default it is `paper`,
             if that is listed.
         split: The part of the data to run on: "train", "val" or "test".
-        days: Run at most this many days from the start of each split. By default the real suite
-            runs whole splits, and the generated suite runs 17 weeks.
+        days: Run at most this many days from the start of each split. By default the generated
+            suite runs 17 weeks, and the others run whole splits.
         workers: The number of processes to use on this machine.
         scheduler: The address of a Dask scheduler to run on, in place of `workers`.
         out: A folder that keeps each finished run, so that a later call does not repeat it.
@@ -291,7 +290,7 @@ def suite(
     elif name == "generated":
         days = _GENERATED_DAYS
 
-    environments = [_settings_for(env, name, split, days) for env in _REAL_DATASETS]
+    environments = [track_settings(env, name, split, days) for env in REAL_DATASETS]
     all_runs = contest.run(
         environments,
         must_fit=False,
@@ -300,7 +299,7 @@ def suite(
         out=out,
         progress=progress,
     )
-    runs_by_env = dict(zip(_REAL_DATASETS, all_runs, strict=True))
+    runs_by_env = dict(zip(REAL_DATASETS, all_runs, strict=True))
     for agent in contest.agents:
         if not any(agent in runs.results for runs in all_runs):
             raise runs_by_env["V2GVPP-v0"].unfit[agent]
@@ -315,21 +314,6 @@ def suite(
         )
         unfit[env] = {agent: error.reason for agent, error in runs.unfit.items()}
     return Suite(name, list(contest.agents), standings, unfit)
-
-
-def _settings_for(env: str, suite_name: str, split: str, most_days: int | None) -> dict[str, Any]:
-    """Return the arguments of `gym.make` with which the suite runs the environment id `env`.
-
-    "days" is None, which means the whole split, unless the split is longer than `most_days`.
-    """
-    chosen = {"split": split}
-    if suite_name == "real":
-        chosen["dataset"] = _REAL_DATASETS[env]
-    settings = resolved(env, chosen)
-    first_day, last_day = settings["dataset"].splits[split]
-    days_in_split = (date.fromisoformat(last_day) - date.fromisoformat(first_day)).days + 1
-    is_cut_short = most_days is not None and most_days < days_in_split
-    return settings | {"days": most_days if is_cut_short else None}
 
 
 def _mean_score(rows: list[Row]) -> Row:
