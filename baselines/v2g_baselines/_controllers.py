@@ -8,105 +8,142 @@ import pandas as pd
 
 from v2g_baselines._lp import Coupling, Limits, Peaks, Solver, certain_service
 from v2g_baselines._solvers import solve
-from v2g_gym import DataError, Model, Observation
+from v2g_gym import DataError, Model, Observation, _bill
 
 Horizon = Literal["departure", "contract"]
-_NOISE_KWH = 1e-6
-_DAYS_A_MONTH = 30.44
+
+_NOISE_KWH = 1e-6  # Less energy than this is rounding in the observation.
+# Entries of the observation's `clock`.
+_LOCAL_HOUR = 0
+_UTC_HOUR = 4
 
 
 class ModelPredictive:
-    """Plans every car to its departure on the environment's forecast."""
+    """The baseline `mpc`, which plans every car to its departure on the observed forecast."""
 
     def __init__(self, model: Model, solver: Solver) -> None:
-        self._model, self._solver = model, solver
+        self._model = model
+        self._solver = solver
 
     def __call__(self, observation: Observation) -> np.ndarray:
         price = observation["imbalance_forecast"]
-        flow = _first_kwh(self._model, self._solver, observation, price, 0.0)
-        return self._model.action_for(flow, observation)
+        flow_kwh = _planned_first_step(self._model, self._solver, observation, price, 0.0)
+        return self._model.action_for(flow_kwh, observation)
 
 
 class PaperController:
-    """Algorithm 1: cars without a contract wait as long as they can; the rest solve Problem 16."""
+    """The paper's Algorithm 1, whose line numbers stand in the comments.
+
+    A car without a contract waits as long as it can, and then charges at full power. The cars with
+    a contract are planned by Problem 16.
+
+    Args:
+        horizon: "departure" weighs prices over a car's whole stay, and "contract" over one term.
+        on_forecast: Whether to plan on the observed forecast. Otherwise the price of each time of
+            day is its mean over the training split, as in the paper.
+    """
 
     def __init__(
         self, model: Model, solver: Solver, horizon: Horizon, *, on_forecast: bool
     ) -> None:
-        self._model, self._solver = model, solver
-        self._means = None if on_forecast else _daily_means(model)
-        self._term = None
+        self._model = model
+        self._solver = solver
+        self._mean_prices = None if on_forecast else _mean_price_by_time_of_day(model)
+        self._term_steps = None
         if horizon == "contract":
-            self._term = int(model.menu.hours.max() / model.step_hours) if model.menu else 0
+            self._term_steps = int(model.menu.hours.max() / model.step_hours) if model.menu else 0
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        planned = observation["signed"] > 0
-        if self._term is not None:
-            planned &= observation["contract_energy"] > _NOISE_KWH
-        urgent = ~planned & (observation["lower"] > _NOISE_KWH)  # Line 1
-        flow = observation["upper"] * urgent  # Line 2
-        if planned.any():
-            signers = observation | {"hours_left": observation["hours_left"] * planned}
-            price, taken = self._prices(signers), flow.sum(axis=-1, keepdims=True)  # Lines 4 and 3
-            flow += _first_kwh(self._model, self._solver, signers, price, taken)
-        return self._model.action_for(flow, observation)
+        is_planned = observation["signed"] > 0
+        if self._term_steps is not None:
+            is_planned &= observation["contract_energy"] > _NOISE_KWH
+        must_charge = ~is_planned & (observation["lower"] > _NOISE_KWH)  # Line 1
+        flow_kwh = observation["upper"] * must_charge  # Line 2
+        if is_planned.any():
+            taken_kwh = flow_kwh.sum(axis=-1, keepdims=True)  # Line 3
+            # A planner leaves out the cars that have no time left.
+            signers = observation | {"hours_left": observation["hours_left"] * is_planned}
+            price = self._prices(signers)  # Line 4
+            flow_kwh += _planned_first_step(self._model, self._solver, signers, price, taken_kwh)
+        return self._model.action_for(flow_kwh, observation)
 
     def _prices(self, observation: Observation) -> np.ndarray:
-        steps = int(observation["hours_left"].max() / self._model.step_hours)
-        if self._means is None:
+        """Return the price to plan on for each step until the last car departs."""
+        step_hours = self._model.step_hours
+        steps = int(observation["hours_left"].max() / step_hours)
+        if self._mean_prices is None:
             price = _repeated(observation["imbalance_forecast"], steps)
         else:
-            utc_step = (observation["clock"][..., 4:] / self._model.step_hours).astype(int)
-            price = self._means.take(utc_step + np.arange(steps), mode="wrap")
-        if self._term is not None:
-            price[..., self._term + 1 :] = 0  # Past (16a)'s last step only the deadline counts.
+            utc_step = (observation["clock"][..., [_UTC_HOUR]] / step_hours).astype(int)
+            price = self._mean_prices.take(utc_step + np.arange(steps), mode="wrap")
+        if self._term_steps is not None:
+            # After the last step of the objective (16a), only the deadline counts.
+            price[..., self._term_steps + 1 :] = 0
         return price
 
 
-def _daily_means(model: Model) -> np.ndarray:
-    """The training split's mean imbalance price for each step of the day, in UTC."""
+def _mean_price_by_time_of_day(model: Model) -> np.ndarray:
+    """Return the training split's mean of the mid price for each step of a day in UTC."""
     prices = model.training.prices
     if len(prices) * model.step_hours < 48:
         raise DataError(
             f"{model.settings['dataset']} has fewer than two days of training prices for the agent "
             "paper to average. Set a later test_from (--test-from), or use paper-forecast."
         )
-    time, mid = pd.DatetimeIndex(prices.index), (prices["shortage"] + prices["surplus"]) / 2
-    step = np.asarray((time.hour + time.minute / 60) / model.step_hours, int)
-    return np.asarray(np.bincount(step, mid) / np.bincount(step))
+    time = pd.DatetimeIndex(prices.index)
+    step_of_day = np.asarray((time.hour + time.minute / 60) / model.step_hours, int)
+    mid_price = (prices["shortage"] + prices["surplus"]) / 2
+    return np.asarray(np.bincount(step_of_day, mid_price) / np.bincount(step_of_day))
 
 
 def _repeated(day: np.ndarray, steps: int) -> np.ndarray:
-    """A day of values, over and over, for stays that outlast it."""
+    """Return `steps` values from a day of them, which starts over for a stay that outlasts it."""
     return day.take(np.arange(steps), axis=-1, mode="wrap")
 
 
-def _first_kwh(
+def _planned_first_step(
     model: Model,
     solver: Solver,
     observation: Observation,
     price: np.ndarray,
     taken_kwh: np.ndarray | float,
 ) -> np.ndarray:
-    """Plan the observation's cars, given that others take `taken_kwh` in this step."""
+    """Plan the observation's cars together, and return each charger's kWh in this step.
+
+    `price` is the mid price by step. `taken_kwh` is what cars outside the plan take in this step.
+    """
     if solver == "auto":
-        buy, sell = (price + model.import_fee, price) if model.import_fee else (price, None)
-        return model.plan_together(observation, buy, sell, taken_kwh).first_kwh
-    if observation["connected"].ndim > 1:
-        lanes = ({key: values[n] for key, values in observation.items()} for n in range(len(price)))
-        taken = np.broadcast_to(taken_kwh, (len(price), 1))
-        return np.array(
-            [_first_kwh(model, solver, *own) for own in zip(lanes, price, taken, strict=True)]
-        )
-    if not observation["hours_left"].any():
-        return np.zeros(observation["connected"].shape)
-    limits = Limits.of(observation, model)
-    price = _repeated(price, limits.step.max() + 1)
-    coupling = _coupling(model, observation, limits, price, taken_kwh)
-    flow = limits.net_kwh(*solve(limits, price, coupling, solver))
-    first = np.zeros(len(observation["connected"]))
-    first[observation["hours_left"] > 0] = flow[limits.step == 0]
-    return first
+        buying_price = _bill.buying_price(model, price)
+        return model.plan_together(observation, buying_price, price, taken_kwh).first_kwh
+    has_lanes = observation["connected"].ndim > 1
+    if not has_lanes:
+        return _first_step_by_lp(model, solver, observation, price, taken_kwh)
+
+    taken_by_lane = np.broadcast_to(taken_kwh, (len(price), 1))
+    flows = []
+    for lane in range(len(price)):
+        seen = {key: values[lane] for key, values in observation.items()}
+        flows.append(_first_step_by_lp(model, solver, seen, price[lane], taken_by_lane[lane]))
+    return np.array(flows)
+
+
+def _first_step_by_lp(
+    model: Model,
+    solver: Solver,
+    observation: Observation,
+    price: np.ndarray,
+    taken_kwh: np.ndarray | float,
+) -> np.ndarray:
+    """Solve Problem 16 for the cars of one lane, and return each charger's kWh in this step."""
+    first_kwh = np.zeros(len(observation["connected"]))
+    is_planned = observation["hours_left"] > 0
+    if is_planned.any():
+        limits = Limits.of(observation, model)
+        price = _repeated(price, limits.step.max() + 1)
+        coupling = _coupling(model, observation, limits, price, taken_kwh)
+        flow_kwh = limits.net_kwh(*solve(limits, price, coupling, solver))
+        first_kwh[is_planned] = flow_kwh[limits.step == 0]
+    return first_kwh
 
 
 def _coupling(
@@ -116,22 +153,34 @@ def _coupling(
     price: np.ndarray,
     taken_kwh: np.ndarray | float,
 ) -> Coupling:
-    """What `Model.plan_together` weighs, for the LP that is its test."""
-    steps, hours, hour = len(price), model.step_hours, observation["clock"][0]
-    taken = taken_kwh * (np.arange(steps) == 0)
+    """Return the spread, peak and grid limit that `Model.plan_together` weighs, for the LP.
+
+    `price` has an entry for each step of the plan. `taken_kwh` is what cars outside the plan take
+    in its first step.
+    """
+    steps = len(price)
+    step_hours = model.step_hours
+    taken_by_step = taken_kwh * (np.arange(steps) == 0)
+
+    # Steps that have not been bid for lose no spread, since their bids can still follow the plan.
+    hour = observation["clock"][_LOCAL_HOUR]
+    hours_bid_for = 24 if hour >= model.bid_hour else 24 - hour
     spread = _repeated(observation["spread_forecast"], steps).astype(np.float64)
-    # Bids that are still to come can follow the plan.
-    spread[int((24 if hour >= model.bid_hour else 24 - hour) / hours) :] = 0
-    coupling = Coupling(_repeated(observation["commitment"], steps) + taken, spread)
-    if model.peak_price:  # It is not told when the month ends, or how much of it the episode has.
-        cost = model.peak_price * min(1, model.episode_days / _DAYS_A_MONTH) / hours
-        paid = float(observation["peak"][0]) * hours - taken
-        coupling = replace(coupling, peaks=Peaks(np.zeros(steps, int), np.array([cost]), paid))
-    if limit_kwh := float(observation["grid_limit"][0]) * hours:
-        coupling = replace(
-            coupling,
-            import_limit_kwh=np.maximum(0, limit_kwh - taken),
-            export_limit_kwh=limit_kwh,
-            service_price=certain_service(limits, price, coupling),
-        )
-    return coupling
+    spread[int(hours_bid_for / step_hours) :] = 0
+    coupling = Coupling(_repeated(observation["commitment"], steps) + taken_by_step, spread)
+
+    if _bill.has_peak_charge(model):
+        rise_price = _bill.planned_peak_price(model, model.episode_days, step_hours)
+        paid_kwh = float(observation["peak"][0]) * step_hours - taken_by_step
+        one_month = Peaks(np.zeros(steps, int), np.array([rise_price]), paid_kwh)
+        coupling = replace(coupling, peaks=one_month)
+
+    limit_kwh = float(observation["grid_limit"][0]) * step_hours
+    if not limit_kwh:
+        return coupling
+    return replace(
+        coupling,
+        import_limit_kwh=np.maximum(0, limit_kwh - taken_by_step),
+        export_limit_kwh=limit_kwh,
+        service_price=certain_service(limits, price, coupling),
+    )

@@ -45,13 +45,16 @@ def make_policy(
     """Return the baseline `name`, one of `POLICIES`, as a callable from observation to action.
 
     Args:
-        name: docs/agents.md describes each.
+        name: The baseline's name. docs/agents.md describes each.
         env: The environment that it will act in. All but the oracle take a vector one too.
-        solver: For those that plan. "auto" is the toolkit's planner, or for the oracle's
-            coupled cars HiGHS. "highs" and "osqp" solve Problem 16 in cvxpy, which
-            `smpc` never does: it has prices by car.
-        horizon: For `paper` and `paper-forecast`. "departure" is what the published results did;
-            "contract" stops planning after one term, as the paper prints it.
+        solver: How `paper`, `mpc` and `oracle` plan. "auto" is the fastest exact way. "highs" and
+            "osqp" solve the paper's Problem 16 through cvxpy. `smpc` gives each car prices of its
+            own, which that problem cannot, so it always uses `Model.plan_together`.
+        horizon: How far `paper` and `paper-forecast` weigh prices. "departure" is what the
+            published results did. "contract" stops after one term, as the paper prints it.
+
+    Raises:
+        ValueError: A name is unknown, or a wrapper has replaced the observation or the action.
     """
     for kind, value, known in (
         ("policy", name, POLICIES),
@@ -85,7 +88,7 @@ def make_policy(
 
 @dataclass(frozen=True)
 class WithoutContracts:
-    """Marks a policy that `evaluate` runs with no contracts on offer."""
+    """A policy that `evaluate` runs with no contracts on offer. It warns if it meets one."""
 
     policy: Policy
     without_contracts: ClassVar[bool] = True

@@ -6,31 +6,31 @@ from v2g_gym import Model, Observation
 
 
 def asap(observation: Observation) -> np.ndarray:
-    """Full power from arrival."""
+    """Charge every car at full power from its arrival."""
     return np.ones_like(observation["connected"])
 
 
 def latest(observation: Observation) -> np.ndarray:
-    """Idle, so that the projection charges each car at the last moment."""
+    """Ask for nothing, so that the environment charges each car at the last possible moment."""
     return np.zeros_like(observation["connected"])
 
 
 def least_laxity(model: Model, observation: Observation) -> np.ndarray:
-    """As fast as the grid limit allows, the cars with the least time to spare first."""
+    """Charge as fast as the grid limit allows, starting with the cars that can wait least."""
     limit_kw = observation["grid_limit"][..., 0]
-    flow = model.least_laxity_first(
-        np.where(limit_kw > 0, limit_kw * model.step_hours, np.inf), observation
-    )
-    return model.action_for(flow, observation)
+    available_kwh = np.where(limit_kw > 0, limit_kw * model.step_hours, np.inf)
+    flow_kwh = model.least_laxity_first(available_kwh, observation)
+    return model.action_for(flow_kwh, observation)
 
 
 class RandomActions:
-    """Uniform actions, which repeat for the seed of the evaluation."""
+    """A policy of uniformly random actions, which repeat for the seed of the evaluation."""
 
     def __init__(self) -> None:
         self.reset(0)
 
     def reset(self, seed: int | None) -> None:
+        """Start a stream of actions that is independent of the environment's with the same seed."""
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
     def __call__(self, observation: Observation) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from v2g_baselines._lp import Coupling, Limits, Solver
+from v2g_baselines._lp import Coupling, Flows, Limits, Solver
 
 
-def solve(
-    limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: Solver
-) -> tuple[np.ndarray, np.ndarray]:
-    """What each car charges and discharges in each step, at the mid imbalance prices `price`."""
+def solve(limits: Limits, price: np.ndarray, coupling: Coupling | None, solver: Solver) -> Flows:
+    """Return what each car charges and discharges in each step, at the mid prices `price`.
+
+    "auto" hands coupled cars straight to HiGHS. The other solvers are reached through cvxpy.
+    """
     if solver == "auto" and coupling is not None:
         from v2g_baselines._coupled import solve_coupled
 
