@@ -50,7 +50,7 @@ def battery_percent(result: v2g_gym.Result, session: int) -> "pd.Series[float]":
     """Return a car's state of charge in percent, on arrival and at the end of each step."""
     stay = result.sessions.to_dict("index")[session]
     steps = steps_of(result, session)
-    times = [stay["arrival"], *(steps.index + STEP)]
+    times = [stay["arrival"], *(pd.DatetimeIndex(steps.index) + STEP)]
     return 100 * pd.Series([stay["soc_arrival"], *steps["soc"]], index=times)
 
 

@@ -25,11 +25,13 @@ env = EV2Gym(config_file="ev2gym/example_config_files/V2GProfitMax.yaml")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 """
-_FIRST_PLAN = """
+_FIRST_PUBLIC_DAY = """
 import gymnasium as gym, v2g_baselines, v2g_gym
-env = gym.make("V2GVPP-v0")
+env = gym.make("V2GVPP-Public-v0")
+policy = v2g_baselines.make_policy("{agent}", env)
 observation, _ = env.reset(seed=0)
-env.step(v2g_baselines.make_policy("mpc", env)(observation))
+for _ in range(96):
+    observation, *_ = env.step(policy(observation))
 """
 _PRINT_CPU_SECONDS = """
 import time
@@ -66,9 +68,12 @@ def warm_start(ev2gym_python: Path | None) -> Iterator[Measurement]:
 def first_run() -> Iterator[Measurement]:
     """Compare a process that has to compile (cold) with one that finds the code cached (warm).
 
-    Each turn starts with an empty cache. The planner's runs come after those of the first step,
-    so its cold run finds the kernel cached and compiles only the planner. Times are the CPU
-    seconds of a whole process's main thread, imports included.
+    Each turn starts with an empty cache. Times are the CPU seconds of a whole process's main
+    thread, imports included.
+
+    The planner that keeps a user waiting is the joint one, since `gym.make` has already compiled
+    the car-by-car one for the bids. `mpc` needs it on V2GVPP-Public-v0, where two imbalance prices
+    couple the cars. A day of `asap` goes first, so that only the planner is left to compile.
     """
     cold_step = []
     warm_step = []
@@ -78,12 +83,13 @@ def first_run() -> Iterator[Measurement]:
         with tempfile.TemporaryDirectory() as cache:
             cold_step.append(_cpu_seconds(_FIRST_STEP, cache))
             warm_step.append(_cpu_seconds(_FIRST_STEP, cache))
-            cold_plan.append(_cpu_seconds(_FIRST_PLAN, cache))
-            warm_plan.append(_cpu_seconds(_FIRST_PLAN, cache))
+            _cpu_seconds(_FIRST_PUBLIC_DAY.format(agent="asap"), cache)
+            cold_plan.append(_cpu_seconds(_FIRST_PUBLIC_DAY.format(agent="mpc"), cache))
+            warm_plan.append(_cpu_seconds(_FIRST_PUBLIC_DAY.format(agent="mpc"), cache))
     ratio = median_ratio(cold_step, warm_step, "s of CPU")
     yield Measurement("time to the first step: cold / warm", ratio.median, "<=", 5, ratio.details)
     ratio = median_ratio(cold_plan, warm_plan, "s of CPU")
-    yield Measurement("time to mpc's first plan: cold / warm", ratio.median, "<=", 3, ratio.details)
+    yield Measurement("the first planner: cold / warm", ratio.median, "<=", 3.7, ratio.details)
 
 
 def _cpu_seconds(code: str, cache_folder: str) -> float:
