@@ -63,7 +63,8 @@ def make_policy(name: PathLike, env: gym.Env[Any, Any]) -> Any:
         env: The environment that the policy will act in.
 
     Returns:
-        A policy that `v2g_gym.evaluate` takes.
+        A policy that `v2g_gym.evaluate` takes. If a "module:function" returns the pair
+        `(policy, wrapped_env)`, so does this, and `evaluate` takes those two.
 
     Raises:
         ValueError: There is no such agent, or it does not fit `env`.

@@ -1,5 +1,6 @@
 """Loading a user's Stable-Baselines3 model. That unpickles it, which can run any code."""
 
+import itertools
 import json
 import pickle
 import zipfile
@@ -14,7 +15,6 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from v2g_agents._sb3_files import statistics_files
 from v2g_gym import Observation
-from v2g_gym._bill import PEAK
 from v2g_gym._errors import DataError
 from v2g_gym._views import (
     VIEWS,
@@ -29,6 +29,8 @@ from v2g_gym._views import (
 # The class that loads a model, by the subpackage of Stable-Baselines3 that defines its policy.
 # A2C has the same policy as PPO, and DDPG the same as TD3.
 _ALGORITHM_BY_SUBPACKAGE: dict[str, Any] = {"common": PPO, "sac": SAC, "td3": TD3}
+
+_STEPS_PER_HOUR = (1, 2, 4)
 
 
 def load_model(path: Path, shape: Shape) -> Callable[[Observation], np.ndarray]:
@@ -75,6 +77,25 @@ def _algorithm_of(path: Path) -> Any:
 
 def _view_of(model: Any, shape: Shape, path: Path) -> str:
     """Return the view of the environment that the model was trained on, judged by its spaces."""
+    view = _matching_view(model, shape)
+    if view:
+        return view
+
+    trained_shape = _trained_shape(model, shape)
+    if trained_shape is None:
+        raise DataError(
+            f"{path} was trained on other spaces than those of this environment, which has "
+            f"{_describe(shape)}. If wrappers made them, write a function that returns "
+            "(model, env under those wrappers), and pass module:function."
+        )
+    raise DataError(
+        f"{path} was trained on other spaces: for {_describe(trained_shape)}. This environment "
+        f"has {_describe(shape)}. A model that is trained in v2g_gym.training_env(env) fits."
+    )
+
+
+def _matching_view(model: Any, shape: Shape) -> str | None:
+    """Return the view that has the model's spaces in an environment of this shape, if one does."""
     model_spaces = (model.observation_space, model.action_space)
 
     # Under the `PerCar` wrapper, a model sees the rows of all chargers and acts for all at once.
@@ -87,12 +108,28 @@ def _view_of(model: Any, shape: Shape, path: Path) -> str:
         # An aggregate action is left out: the file does not say how it was shared among the cars.
         if view != "aggregate" and view_spaces(view, shape) == model_spaces:
             return view
-    raise DataError(
-        f"{path} was trained on other spaces than those of this environment, which has "
-        f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and "
-        f"{'a' if shape.peak else 'no'} {PEAK.setting}. If wrappers made them, apply those in a "
-        "function of your own, and pass module:function."
-    )
+    return None
+
+
+def _trained_shape(model: Any, env_shape: Shape) -> Shape | None:
+    """Return the shape of an environment that the model would fit, or None if there is none.
+
+    A model has an action for each charger. One with a single action is taken to act for one car
+    at a time, so it is tried with the chargers of `env_shape`.
+    """
+    actions = int(np.prod(model.action_space.shape or 1))
+    chargers = actions if actions > 1 else env_shape.chargers
+    for per_hour, peak in itertools.product(_STEPS_PER_HOUR, (False, True)):
+        candidate = Shape(chargers, per_hour, peak)
+        if _matching_view(model, candidate):
+            return candidate
+    return None
+
+
+def _describe(shape: Shape) -> str:
+    """Write a shape in words, such as "47 chargers, steps of 15 minutes and no peak price"."""
+    peak = "a peak price" if shape.peak else "no peak price"
+    return f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and {peak}"
 
 
 def _load_statistics(path: Path, model: Any) -> VecNormalize | None:

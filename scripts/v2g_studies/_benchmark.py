@@ -11,7 +11,7 @@ import pandas as pd
 from v2g_gym import Result, Settings
 from v2g_gym._errors import name_of, unknown_name
 from v2g_gym._storage import PathLike
-from v2g_studies._contest import AgentRuns, Agents, Contest, agents_by_reason
+from v2g_studies._contest import AgentRuns, Agents, Contest, Environment, agents_by_reason
 from v2g_studies._export import write_ledgers
 from v2g_studies._runs.job import resolved
 from v2g_studies._runs.users_code import Agent
@@ -127,8 +127,10 @@ def benchmark(
 
     Args:
         agents: A list of built-in agents' names, policy files, or functions that take the
-            environment and return a policy. A function is listed under its `__name__`. Pass a
-            dict to choose other names. By default, all built-in agents that fit are run.
+            environment and return a policy or `(policy, wrapped_env)`. A function that steps or
+            copies that environment is flagged: it should train in `v2g_gym.training_env(env)`.
+            A function is listed under its `__name__`. Pass a dict to choose other names. By
+            default, all built-in agents that fit are run.
         env: The id of the environment whose default settings are used.
         seeds: Each seed draws the owners' types anew. The figures are means over the seeds.
         against: Each agent's gain in euros is shown over this agent. By default it is `paper`,
@@ -164,7 +166,7 @@ def benchmark(
     settings = resolved(env, settings | {"split": split, "days": days})
     points = _sweep_points(sweep or {})
     runs_by_point = contest.run(
-        [_settings_at(point, env, settings) for point in points],
+        [Environment(env, _settings_at(point, env, settings)) for point in points],
         must_fit=agents is not None,
         start=start,
         solver=solver,

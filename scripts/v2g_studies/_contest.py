@@ -12,6 +12,7 @@ from v2g_gym import Result
 from v2g_gym._errors import check_whole, name_of
 from v2g_gym._storage import PathLike
 from v2g_studies._runs.job import Job, UnfitError
+from v2g_studies._runs.making import flagged_for_peeking, peeking_note_of
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
 from v2g_studies._standings import REFERENCE_AGENTS
@@ -19,6 +20,14 @@ from v2g_studies._text import Progress
 
 Agents = Iterable[Agent] | Mapping[str, Agent] | None
 """The agents as a user gives them: a list, a dict by name, or None for all built-in agents."""
+
+
+class Environment(NamedTuple):
+    """One of the environments that a contest is held in."""
+
+    id: str
+    settings: dict[str, Any]
+    """The arguments of `gym.make`, with the data loaded."""
 
 
 class AgentRuns(NamedTuple):
@@ -57,7 +66,7 @@ class Contest:
 
     def run(
         self,
-        environments: list[dict[str, Any]],
+        environments: list[Environment],
         *,
         must_fit: bool,
         start: str | None = None,
@@ -70,13 +79,13 @@ class Contest:
         """Run every agent with every seed, and return the runs of each environment in turn.
 
         Args:
-            environments: For each environment, the arguments of `gym.make` with the data loaded.
+            environments: The environments to run in.
             must_fit: Raise an error if an agent cannot be made for one of the environments.
                 Otherwise that agent is listed as unfit there.
 
         The other arguments are those of `v2g_studies.benchmark`.
         """
-        jobs_by_environment = [self._jobs(settings, start, solver) for settings in environments]
+        jobs_by_environment = [self._jobs(each, start, solver) for each in environments]
         all_jobs: list[Job] = []
         for jobs_by_agent in jobs_by_environment:
             for jobs in jobs_by_agent.values():
@@ -86,22 +95,26 @@ class Contest:
         finished = run_jobs(
             all_jobs, workers, scheduler, out, progress, None if must_fit else errors
         )
-        results = dict(finished)
+        results = _with_peeking_spread(dict(finished))
         return [_collect_runs(jobs, results, errors) for jobs in jobs_by_environment]
 
     def _jobs(
-        self, settings: dict[str, Any], start: str | None, solver: str
+        self, environment: Environment, start: str | None, solver: str
     ) -> dict[str, list[Job]]:
         """Return one job for each agent and seed. `asap` and `oracle` are always among them."""
+        settings = environment.settings
         splits = settings["dataset"].splits
         if not start and settings["split"] in splits:
             # Without a start each seed would pick different days, and seeds could not be averaged.
             start, _last_day = splits[settings["split"]]
         agents = self.agents | {name: name for name in REFERENCE_AGENTS}
-        return {
-            name: [Job(name, agent, seed, settings, start or None, solver) for seed in self.seeds]
-            for name, agent in agents.items()
-        }
+        jobs = {}
+        for name, agent in agents.items():
+            jobs[name] = [
+                Job(name, agent, seed, settings, start or None, solver, env_id=environment.id)
+                for seed in self.seeds
+            ]
+        return jobs
 
 
 def agents_by_reason(reason_by_agent: Mapping[str, str]) -> dict[str, list[str]]:
@@ -110,6 +123,24 @@ def agents_by_reason(reason_by_agent: Mapping[str, str]) -> dict[str, list[str]]
     for agent, reason in reason_by_agent.items():
         groups.setdefault(reason, []).append(agent)
     return groups
+
+
+def _with_peeking_spread(results: dict[Job, Result]) -> dict[Job, Result]:
+    """Return the results, with every run of an agent flagged if it peeked in any one of them.
+
+    An agent may keep what it learned, as one does that trains only when it is first called.
+    """
+    note_by_agent = {}
+    for job, result in results.items():
+        note = peeking_note_of([result])
+        if note:
+            note_by_agent[job.name] = note
+
+    spread = dict(results)
+    for job, result in results.items():
+        if job.name in note_by_agent and not peeking_note_of([result]):
+            spread[job] = flagged_for_peeking(result, note_by_agent[job.name])
+    return spread
 
 
 def _collect_runs(

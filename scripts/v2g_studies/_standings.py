@@ -12,6 +12,7 @@ import pandas as pd
 from v2g_gym import Result, paired_gain, score
 from v2g_gym._bill import SHORTFALL, TERMS
 from v2g_studies._cuts import cut_by_defaults
+from v2g_studies._runs.making import peeking_note_of
 from v2g_studies._text import Table, number, span
 
 REFERENCE_AGENTS = ("asap", "oracle")
@@ -123,13 +124,17 @@ class Standings:
         return {**as_used, **provenance["checksums"]}
 
     def ranked(self) -> list[tuple[str, Row]]:
-        """Return each agent's name and figures, with the highest profit first."""
+        """Return each agent's name and figures, with the highest profit first.
 
-        def rounded_profit(agent: str) -> Any:
-            # Agents whose profits differ only by rounding errors keep their listed order.
-            return round(self.figures[agent]["profit"], 3)
+        Agents that are not ranked, because they saw the future, come after all the others.
+        """
 
-        best_first = sorted(self.figures, key=rounded_profit, reverse=True)
+        def merit(agent: str) -> tuple[bool, float]:
+            """Return what agents are sorted by. Rounding lets equal agents keep their order."""
+            row = self.figures[agent]
+            return row["ranked"], round(row["profit"], 3)
+
+        best_first = sorted(self.figures, key=merit, reverse=True)
         return [(agent, self.figures[agent]) for agent in best_first]
 
     def headline(self) -> str:
@@ -161,7 +166,7 @@ class Standings:
         }
         gain_headers = {"gain": f"Over {self.against}", "gain_over_first": "Over first"}
         for key, header in gain_headers.items():
-            if all(key in row for row in self.figures.values()):
+            if self.figures and all(key in row for row in self.figures.values()):
                 columns[f"{header} (95%)"] = partial(gain_with_interval, key=key)
         return self._table("Ranking (euros)", columns)
 
@@ -209,8 +214,7 @@ class Standings:
         ]
         for agent, row in self.figures.items():
             if row["look_ahead"]:
-                components = " and ".join(row["look_ahead"])
-                lines.append(f"* {agent} saw the future through its {components}.")
+                lines.append(look_ahead_remark(agent, row))
         return lines + self.caveats()
 
     def caveats(self) -> list[str]:
@@ -242,9 +246,30 @@ def _agent_figures(
     if runs[0].bound is not None:
         row["bound"] = _mean_over_seeds([run.bound for run in runs])
     row["profit_by_seed"] = [run.profit for run in runs]
-    row["look_ahead"] = list(runs[0].look_ahead)
+    row |= look_ahead_figures(agent, runs)
     row["seconds_per_step"] = _mean_over_seeds([run.seconds_per_step for run in runs])
     return row
+
+
+def look_ahead_figures(agent: str, runs: list[Result]) -> Row:
+    """Return the figures that say whether an agent saw the future in any of its runs.
+
+    "look_ahead" lists the components that did. "ranked" is false if the policy is among them,
+    except for the oracle, which is the top of the scale. "note" tells an agent that peeked what
+    to do instead, and is None for the others.
+    """
+    components: list[str] = []
+    for run in runs:
+        components += [each for each in run.look_ahead if each not in components]
+    is_ranked = agent == "oracle" or "policy" not in components
+    return {"look_ahead": components, "ranked": is_ranked, "note": peeking_note_of(runs)}
+
+
+def look_ahead_remark(agent: str, row: Row) -> str:
+    """Return the line that explains the star of an agent that saw the future."""
+    line = f"* {agent} saw the future through its {' and '.join(row['look_ahead'])}"
+    line += "." if row["ranked"] else ", and is not ranked."
+    return f"{line} {row['note']}" if row["note"] else line
 
 
 def _mean_over_seeds(values: list[Any]) -> Any:
@@ -254,9 +279,15 @@ def _mean_over_seeds(values: list[Any]) -> Any:
     return np.asarray(mean).item()
 
 
-def flagged(agent: str, row: Row) -> str:
+def starred(agent: str, row: Row) -> str:
     """Return the agent's name, with a star if its figures say that it saw the future."""
     return f"{agent} *" if row["look_ahead"] else agent
+
+
+def flagged(agent: str, row: Row) -> str:
+    """Return the agent's label in a table: its starred name, and whether it is not ranked."""
+    name = starred(agent, row)
+    return name if row["ranked"] else f"{name} (not ranked)"
 
 
 def side_by_side(sweep: list[Standings]) -> dict[str, dict[str, Row]]:

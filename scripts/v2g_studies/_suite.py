@@ -11,7 +11,8 @@ import pandas as pd
 from v2g_gym import Result
 from v2g_gym._errors import check_whole, unknown_name
 from v2g_gym._storage import PathLike
-from v2g_studies._contest import Agents, Contest, agents_by_reason
+from v2g_studies._contest import Agents, Contest, Environment, agents_by_reason
+from v2g_studies._runs.job import UnfitError
 from v2g_studies._runs.users_code import Agent
 from v2g_studies._standings import (
     CellFormat,
@@ -19,7 +20,10 @@ from v2g_studies._standings import (
     Standings,
     flagged,
     gain_with_interval,
+    look_ahead_figures,
+    look_ahead_remark,
     score_with_interval,
+    starred,
 )
 from v2g_studies._text import Progress, Shown, Table, joined, markdown_text, number
 from v2g_studies._tracks import DEV_CAUTIONS, REAL_DATASETS, track_settings
@@ -54,7 +58,7 @@ class Suite(Shown):
         for env, figures in self._figures_by_env().items():
             for agent, row in figures.items():
                 rows[env, agent] = row
-        index = pd.Index(list(rows)).set_names(["env", "agent"])
+        index = pd.MultiIndex.from_tuples(list(rows), names=["env", "agent"])
         return pd.DataFrame(list(rows.values()), index)
 
     @property
@@ -107,6 +111,7 @@ class Suite(Shown):
         rankings = [
             standings.ranking_table()._replace(title=f"{env} (euros)")
             for env, standings in self._standings.items()
+            if standings.figures
         ]
         return [self._headline(), *rankings, self._scores_table(), "\n".join(self._remarks())]
 
@@ -130,40 +135,52 @@ class Suite(Shown):
             if agent in standings.figures
         ]
 
+    def _overall(self, agent: str) -> Row:
+        """Return the agent's mean score where it ran, and whether it saw the future anywhere."""
+        runs = []
+        for standings in self._standings.values():
+            runs += standings.results.get(agent, [])
+        return _mean_score(self._rows_of(agent)) | look_ahead_figures(agent, runs)
+
     def _means(self) -> dict[str, Row]:
         """Return the mean score of each agent that ran in all the environments."""
-        means = {}
-        for agent in self._agents:
-            rows = self._rows_of(agent)
-            if len(rows) == len(self._standings):
-                means[agent] = _mean_score(rows)
-        return means
+        return {
+            agent: self._overall(agent)
+            for agent in self._agents
+            if len(self._rows_of(agent)) == len(self._standings)
+        }
 
     def _figures_by_env(self) -> dict[str, dict[str, Row]]:
         """Return the figures by environment id and then by agent, with the id "mean" first."""
         by_env = {env: standings.figures for env, standings in self._standings.items()}
         return {_MEAN: self._means()} | by_env
 
-    def _ranked_labels(self) -> dict[str, str]:
-        """Return each agent's label for tables, in the order of the leaderboard.
+    def _ranking(self) -> dict[str, Row]:
+        """Return each agent's overall figures, in the order of the leaderboard.
 
         Agents that ran in more environments come first, and among those the higher mean score.
+        Agents that are not ranked, because they saw the future, come after all the others.
         """
-        means = {agent: _mean_score(self._rows_of(agent)) for agent in self._agents}
+        overall = {agent: self._overall(agent) for agent in self._agents}
 
-        def merit(agent: str) -> tuple[int, float]:
+        def merit(agent: str) -> tuple[bool, int, float]:
             """Return what agents are sorted by. Rounding lets equal agents keep their order."""
-            return len(self._rows_of(agent)), round(means[agent]["score"] or 0, 6)
+            row = overall[agent]
+            return row["ranked"], len(self._rows_of(agent)), round(row["score"] or 0, 6)
 
         best_first = sorted(self._agents, key=merit, reverse=True)
-        return {agent: flagged(agent, means[agent]) for agent in best_first}
+        return {agent: overall[agent] for agent in best_first}
+
+    def _ranked_labels(self) -> dict[str, str]:
+        """Return each agent's label for tables, in the order of the leaderboard."""
+        return {agent: flagged(agent, row) for agent, row in self._ranking().items()}
 
     def _chart_panels(self) -> dict[str, dict[str, Row | None]]:
         """Return a panel of the scores chart for the mean and for each environment.
 
         A panel maps each agent's label to its figures, or to None if it did not run there.
         """
-        labels = self._ranked_labels()
+        labels = {agent: starred(agent, row) for agent, row in self._ranking().items()}
         return {
             _short_name(env): {label: figures.get(agent) for agent, label in labels.items()}
             for env, figures in self._figures_by_env().items()
@@ -217,9 +234,12 @@ class Suite(Shown):
         )
         for standings in self._standings.values():
             lines += [caveat for caveat in standings.caveats() if caveat not in lines]
-        has_star = any(label != agent for agent, label in self._ranked_labels().items())
-        if has_star:
+        ranking = self._ranking()
+        if any(row["look_ahead"] for row in ranking.values()):
             lines.append("An agent marked * saw the future.")
+        for agent, row in ranking.items():
+            if not row["ranked"]:
+                lines.append(look_ahead_remark(agent, row))
         return lines + self._remarks_on_unfit_agents()
 
     def _cautions(self) -> list[str]:
@@ -276,7 +296,8 @@ def suite(
         run, and `as_markdown`, `save_report` and `save_plot` give the leaderboard.
 
     Raises:
-        ValueError: An argument is not valid, or an agent fits none of the five environments.
+        ValueError: An argument is not valid, or an agent fails in the same way in all five
+            environments.
 
     Example:
         >>> leaderboard = suite(["mpc", "smpc"], days=14)
@@ -290,7 +311,9 @@ def suite(
     elif name == "generated":
         days = _GENERATED_DAYS
 
-    environments = [track_settings(env, name, split, days) for env in REAL_DATASETS]
+    environments = [
+        Environment(env, track_settings(env, name, split, days)) for env in REAL_DATASETS
+    ]
     all_runs = contest.run(
         environments,
         must_fit=False,
@@ -301,8 +324,8 @@ def suite(
     )
     runs_by_env = dict(zip(REAL_DATASETS, all_runs, strict=True))
     for agent in contest.agents:
-        if not any(agent in runs.results for runs in all_runs):
-            raise runs_by_env["V2GVPP-v0"].unfit[agent]
+        errors = [runs.unfit[agent] for runs in all_runs if agent in runs.unfit]
+        _raise_if_broken(errors)
 
     standings = {}
     unfit = {}
@@ -316,6 +339,16 @@ def suite(
     return Suite(name, list(contest.agents), standings, unfit)
 
 
+def _raise_if_broken(errors: list[UnfitError]) -> None:
+    """Raise an agent's error if it got the same one in every environment.
+
+    The five environments differ, so such an error is a fault of the agent, and not a poor fit.
+    """
+    reasons = {error.reason for error in errors}
+    if len(errors) == len(REAL_DATASETS) and len(reasons) == 1:
+        raise errors[0]
+
+
 def _mean_score(rows: list[Row]) -> Row:
     """Average one agent's scores, and the ends of their intervals, over several environments.
 
@@ -325,10 +358,7 @@ def _mean_score(rows: list[Row]) -> Row:
     mean: Row = {}
     for key in ("score", "score_interval"):
         values = [row[key] for row in rows]
-        mean[key] = None if None in values else np.mean(values, axis=0).tolist()
-    # These are the components, such as "policy", that saw the future in any environment.
-    look_ahead = [component for row in rows for component in row["look_ahead"]]
-    mean["look_ahead"] = list(dict.fromkeys(look_ahead))
+        mean[key] = None if not values or None in values else np.mean(values, axis=0).tolist()
     return mean
 
 

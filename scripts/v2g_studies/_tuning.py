@@ -1,6 +1,6 @@
 """`tune_contracts`, which searches for the menu of contracts that earns the most."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from v2g_studies._candidates import (
 )
 from v2g_studies._design import menu_table
 from v2g_studies._runs.job import Job, resolved
+from v2g_studies._runs.making import flagged_for_peeking, peeking_note_of
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
 from v2g_studies._text import Progress, Shown, Table, note, number, span
@@ -83,11 +84,13 @@ class Search(Shown):
         """Return what the chosen menu gained on the test split, and what drivers did and earned.
 
         "pays" says whether the gain's whole 95% interval is above zero. It is None if the test
-        split is too short to tell.
+        split is too short to tell, or if the agent peeked, which "note" then explains.
         """
         gain, interval = paired_gain(self.test, self.test_without)
+        peeking_note = peeking_note_of([self.test])
+        is_long_enough = round(self.test.hours / 24) >= DAYS_FOR_A_VERDICT
         pays = None
-        if interval and round(self.test.hours / 24) >= DAYS_FOR_A_VERDICT:
+        if interval and is_long_enough and not peeking_note:
             least_gain, _most_gain = interval
             pays = least_gain > 0
         return {
@@ -99,6 +102,7 @@ class Search(Shown):
             "drivers_earn": float(self.test.sessions["payoff"].sum()),
             "discharged_kwh": float(self.test.ledger["discharged_kwh"].sum()),
             "look_ahead": list(self.test.look_ahead),
+            "note": peeking_note,
         }
 
     def _blocks(self) -> list[str | Table]:
@@ -117,9 +121,11 @@ class Search(Shown):
 
     def _verdict(self) -> list[str]:
         """Return the lines that say how the chosen menu did on the test split."""
+        test = self._test_figures()
+        if test["note"]:
+            return [f"No verdict: the agent saw the future. {test['note']}"]
         if self._chosen is None:
             return ["No contract pays: no menu beat smart charging alone. The saved menu is empty."]
-        test = self._test_figures()
         euros_a_contract = test["drivers_earn"] / max(1, test["contracts"])
         lines = [
             f"Chosen: {self._chosen}. In the test split's {round(test['hours'] / 24)} days it "
@@ -164,7 +170,7 @@ def tune_contracts(
 
     Args:
         agent: The agent that runs the plant: a built-in agent's name, a policy file, or a
-            function that takes the environment and returns a policy.
+            function that takes the environment and returns a policy or `(policy, wrapped_env)`.
         env: The id of the environment whose default settings are used.
         kappas: The values of κ to design menus for. The operator values the right to discharge
             w kWh at `κ·ln(1 + w)` euros, so a higher κ buys more energy for higher payoffs.
@@ -208,16 +214,31 @@ def tune_contracts(
 
     def episode(split: str) -> Job:
         """Return the job that runs the agent on the whole of a split."""
-        return Job(name_of(agent), agent, seed, settings | {"split": split, "days": None})
+        whole_split = settings | {"split": split, "days": None}
+        return Job(name_of(agent), agent, seed, whole_split, env_id=env)
+
+    peeking_notes: list[str] = []
+
+    def run(
+        jobs: list[Job], folder: PathLike | None, progress: Progress
+    ) -> Iterator[tuple[Job, Result]]:
+        """Yield each job with its result, and remember if the agent peeked in it."""
+        for job, result in run_jobs(jobs, workers, scheduler, folder, progress):
+            peeking_note = peeking_note_of([result])
+            if peeking_note:
+                peeking_notes.append(peeking_note)
+            yield job, result
 
     trial = Trial([episode(split) for split in search_splits], candidates)
-    (gains,) = try_menus([trial], lambda jobs: run_jobs(jobs, workers, scheduler, out, progress))
+    (gains,) = try_menus([trial], lambda jobs: run(jobs, out, progress))
     chosen = best_of(gains)
 
     # If no menu was chosen, both keys are None, and the test split is run only once.
     test_jobs = {candidate: offering(candidate, episode("test")) for candidate in (chosen, None)}
     test_folder = Path(out, "test") if out else None
-    results = dict(run_jobs(list(test_jobs.values()), workers, scheduler, test_folder, None))
+    results = dict(run(list(test_jobs.values()), test_folder, None))
+    if peeking_notes:  # The agent may have kept what it saw in any earlier run.
+        results = {job: flagged_for_peeking(results[job], peeking_notes[0]) for job in results}
     return Search(
         gains, chosen, test=results[test_jobs[chosen]], test_without=results[test_jobs[None]]
     )

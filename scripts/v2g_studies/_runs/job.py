@@ -16,8 +16,14 @@ import v2g_gym
 from v2g_agents import Snapshot
 from v2g_gym._bill import PEAK
 from v2g_gym._errors import looks_ahead, with_defaults
+from v2g_studies._runs.making import (
+    PEEKED_WHILE_SCORED,
+    flagged_as_looking_ahead,
+    flagged_for_peeking,
+    make_agent,
+)
 from v2g_studies._runs.release import release
-from v2g_studies._runs.users_code import blaming, digest_of, is_function, opened, policy_of
+from v2g_studies._runs.users_code import blaming, digest_of, is_function, opened
 from v2g_studies._text import Progress, note
 
 # How many times longer a run takes when the cars have to be planned together.
@@ -83,6 +89,8 @@ class Job:
     """The solver of the built-in planners."""
     by_car: bool = False
     """Whether the result gets a row for each step of each car."""
+    env_id: str = "V2GVPP-v0"
+    """The id that the agent finds in `env.spec`. Its defaults are already among the settings."""
 
     def run(self, progress: Progress = None) -> ResultOrUnfit:
         """Run the episode, with the user's modules importable as they were when the study began.
@@ -127,7 +135,8 @@ class Job:
         # With the defaults filled in, it makes no difference whether one was given or left out.
         settings = vars(v2g_gym.Settings(**other_settings)) | snapshots
 
-        inputs = [release(), settings, self.agent, self.seed, self.start, self.solver, self.by_car]
+        episode = [self.env_id, settings, self.seed, self.start]
+        inputs = [release(), episode, self.agent, self.solver, self.by_car]
         text = json.dumps(inputs, default=digest_of)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
@@ -138,32 +147,36 @@ class Job:
 
     def _evaluate(self, progress: Progress) -> ResultOrUnfit:
         """Make the environment and the agent's policy, and run one episode."""
-        # The ids differ only in their defaults, and those are already among the settings.
-        env = gym.make("V2GVPP-v0", **self.settings)
+        env = gym.make(self.env_id, **self.settings)
 
-        def run_episode(policy: Any) -> v2g_gym.Result:
+        def run_episode(policy: Any, env: gym.Env[Any, Any]) -> v2g_gym.Result:
+            """Evaluate the policy in `env`, with this job's seed and first day."""
             return v2g_gym.evaluate(
                 policy, env, self.seed, start=self.start, progress=progress, by_car=self.by_car
             )
 
         if self.agent in v2g_baselines.POLICIES:
-            return run_episode(v2g_baselines.make_policy(self.agent, env, solver=self.solver))
+            return run_episode(v2g_baselines.make_policy(self.agent, env, solver=self.solver), env)
 
         # `blaming` turns any error into a `ValueError` that names the agent. Its cause is the
         # error that the agent itself raised.
         try:
             with blaming(self.name, self.agent):
-                policy = policy_of(self.agent, env)
+                made = make_agent(self.agent, env)
         except ValueError as error:
             if isinstance(error.__cause__, ValueError):
                 return _unfit_error(str(error), error.__cause__)
             raise
         with blaming(self.name, self.agent):
-            result = run_episode(policy)
+            result = run_episode(made.policy, made.env)
 
-        # The function that makes a policy may declare that it sees the future, in its place.
-        if looks_ahead(self.agent) and "policy" not in result.look_ahead:
-            return replace(result, look_ahead=("policy", *result.look_ahead))
+        # An agent that declares that it sees the future does so on purpose, and needs no advice.
+        if looks_ahead(self.agent) or looks_ahead(made.policy):
+            return flagged_as_looking_ahead(result)
+        if made.peeking_note:
+            return flagged_for_peeking(result, made.peeking_note)
+        if "policy" in result.look_ahead:
+            return flagged_for_peeking(result, PEEKED_WHILE_SCORED)
         return result
 
 
