@@ -143,7 +143,7 @@ def _buy_need(stay: Array, need_kwh: float, most_bought_kwh: float) -> None:
         cheapest = _NO_STEP
         lowest_cost = np.inf
         for step in range(len(stay)):
-            if stay[step].bought_kwh == 0 and stay[step].cost < lowest_cost:
+            if stay[step].cost < lowest_cost and stay[step].bought_kwh == 0:
                 cheapest = step
                 lowest_cost = stay[step].cost
         if cheapest == _NO_STEP:  # Every step is at full power, so nothing more can be bought.
@@ -169,10 +169,12 @@ def _best_trade(stay: Array, limits: _BatteryLimits) -> tuple[int, int]:
     best_buy_step = best_sell_step = _NO_STEP
     best_margin = 0.0
     for is_forward in (True, False):
+        # Going forwards, there is nothing to find after the last step in which the car may sell.
+        steps = min(len(stay), limits.contract_steps) if is_forward else len(stay)
         buy_step = _NO_STEP
         buy_cost = np.inf
-        for count in range(len(stay)):
-            step = count if is_forward else len(stay) - 1 - count
+        for count in range(steps):
+            step = count if is_forward else steps - 1 - count
             now = stay[step]
             if count > 0:
                 boundary = stay[step - 1] if is_forward else now
