@@ -32,6 +32,7 @@ _ALLOWED_WITH_SUITE = (
     "report",
     "plot",
     "markdown",
+    "brief",
     "as_json",
     "config",
 )
@@ -98,6 +99,12 @@ _ALLOWED_WITH_SUITE = (
 @click.option("--plot", type=FILE, help="Draw the scores into this .png, .svg or .pdf file.")
 @click.option("--markdown", is_flag=True, help="With --suite, print the leaderboard as Markdown.")
 @click.option(
+    "--brief/--full",
+    default=None,
+    help="Print a short ranking of your own agents and the main built-in ones, or all the tables. "
+    "The default is --brief with --report and without --agents, and --full otherwise.",
+)
+@click.option(
     "--report-agent",
     metavar="AGENT",
     help="The agent that --report follows in detail. By default it is the best one that did not "
@@ -117,12 +124,15 @@ _ALLOWED_WITH_SUITE = (
 )
 @config_option
 @json_option
-def benchmark(suite: str | None, as_json: bool, markdown: bool, **flags: Any) -> None:
+def benchmark(
+    suite: str | None, as_json: bool, markdown: bool, brief: bool | None, **flags: Any
+) -> None:
     """Compare agents on the same cars and prices.
 
     By default each agent runs the whole test split as one episode. Its score is 0 if it earns as
-    much as asap, which charges every car at once, and 1 if it earns as much as the oracle, which
-    knows the future.
+    much as asap, and 1 if it earns as much as the oracle, which knows the future. asap charges
+    every car at once, but also pays for contracts that it never uses. So the table also gives the
+    euros over no-v2g, which offers none. The baseline to beat is smpc-online.
 
     \b
     Examples:
@@ -139,6 +149,8 @@ def benchmark(suite: str | None, as_json: bool, markdown: bool, **flags: Any) ->
     report = flags.pop("report")
     if plot:
         check_picture(plot)
+    if brief is None:
+        brief = bool(report) and not flags["agents"]
 
     files = []
     if suite:
@@ -160,6 +172,8 @@ def benchmark(suite: str | None, as_json: bool, markdown: bool, **flags: Any) ->
 
     if markdown:
         save_then_print(files, lambda: say(outcome.as_markdown()))
+    elif brief and not as_json:
+        save_then_print(files, lambda: say(f"\n{outcome.summary()}"))
     else:
         save_then_print(files, lambda: show(outcome, as_json))
 

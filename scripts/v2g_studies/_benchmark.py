@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from v2g_gym import Result, Settings
-from v2g_gym._errors import name_of, unknown_name
+from v2g_gym._errors import name_of, printable, unknown_name
 from v2g_gym._storage import PathLike
 from v2g_studies._contest import AgentRuns, Agents, Contest, Environment, agents_by_reason
 from v2g_studies._export import write_ledgers
@@ -65,6 +65,18 @@ class Benchmark(Shown):
                 {"varied": standings.varied} | standings.as_dict() for standings in self._standings
             ]
         return content
+
+    def summary(self) -> str:
+        """Return the ranking as short text, with your own agents and the main built-in ones."""
+        blocks = []
+        for standings in self._standings:
+            shown = standings.of_main_agents()
+            blocks += [
+                shown.headline(),
+                str(shown.ranking_table()),
+                "\n".join(shown.main_remarks()),
+            ]
+        return printable("\n\n".join(blocks))
 
     def save_plot(self, path: PathLike) -> None:
         """Draw the scores and their 95% intervals into a .png, .svg or .pdf file."""
@@ -183,7 +195,9 @@ def benchmark(
         results = {agent: by_seed for agent, by_seed in runs.results.items() if agent not in unfit}
         first_point = all_standings[0] if all_standings else None
         all_standings.append(
-            Standings.from_results(point.labels, results, listed, contest.against, first_point)
+            Standings.from_results(
+                point.labels, results, runs.no_v2g, listed, contest.against, first_point
+            )
         )
     return Benchmark(all_standings)
 

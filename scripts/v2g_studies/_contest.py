@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from v2g_studies._runs.job import Job, UnfitError
 from v2g_studies._runs.making import flagged_for_peeking, peeking_note_of
 from v2g_studies._runs.users_code import Agent, agent_of
 from v2g_studies._runs.workers import run_jobs
-from v2g_studies._standings import REFERENCE_AGENTS
+from v2g_studies._standings import NO_V2G, REFERENCE_AGENTS
 from v2g_studies._text import Progress
 
 Agents = Iterable[Agent] | Mapping[str, Agent] | None
@@ -37,6 +37,8 @@ class AgentRuns(NamedTuple):
     """For each agent that ran, one result for each seed."""
     unfit: dict[str, UnfitError]
     """For each agent that could not be made for this environment, the error that says why."""
+    no_v2g: list[Result]
+    """The result of the baseline `no-v2g` for each seed, whether or not it is among the agents."""
 
 
 @dataclass(frozen=True)
@@ -86,17 +88,32 @@ class Contest:
         The other arguments are those of `v2g_studies.benchmark`.
         """
         jobs_by_environment = [self._jobs(each, start, solver) for each in environments]
+        no_v2g_by_environment = [self._no_v2g_jobs(jobs) for jobs in jobs_by_environment]
         all_jobs: list[Job] = []
         for jobs_by_agent in jobs_by_environment:
             for jobs in jobs_by_agent.values():
                 all_jobs += jobs
+        for jobs in no_v2g_by_environment:
+            all_jobs += [job for job in jobs if job not in all_jobs]
 
         errors: dict[Job, UnfitError] = {}  # `run_jobs` fills this in as it goes.
         finished = run_jobs(
             all_jobs, workers, scheduler, out, progress, None if must_fit else errors
         )
         results = _with_peeking_spread(dict(finished))
-        return [_collect_runs(jobs, results, errors) for jobs in jobs_by_environment]
+        return [
+            _collect_runs(jobs, no_v2g_jobs, results, errors)
+            for jobs, no_v2g_jobs in zip(jobs_by_environment, no_v2g_by_environment, strict=True)
+        ]
+
+    def _no_v2g_jobs(self, jobs_by_agent: dict[str, list[Job]]) -> list[Job]:
+        """Return a job of `no-v2g` for each seed: those of the listed agent, or else new ones."""
+        if self.agents.get(NO_V2G) == NO_V2G:
+            return jobs_by_agent[NO_V2G]
+        return [
+            replace(job, name=NO_V2G, agent=NO_V2G, is_stored=False)
+            for job in jobs_by_agent["asap"]
+        ]
 
     def _jobs(
         self, environment: Environment, start: str | None, solver: str
@@ -144,10 +161,13 @@ def _with_peeking_spread(results: dict[Job, Result]) -> dict[Job, Result]:
 
 
 def _collect_runs(
-    jobs_by_agent: dict[str, list[Job]], results: dict[Job, Result], errors: dict[Job, UnfitError]
+    jobs_by_agent: dict[str, list[Job]],
+    no_v2g_jobs: list[Job],
+    results: dict[Job, Result],
+    errors: dict[Job, UnfitError],
 ) -> AgentRuns:
     """Sort the finished jobs by agent. An agent is unfit if any one of its jobs has an error."""
-    runs = AgentRuns(results={}, unfit={})
+    runs = AgentRuns(results={}, unfit={}, no_v2g=[results[job] for job in no_v2g_jobs])
     for agent, jobs in jobs_by_agent.items():
         agent_errors = [errors[job] for job in jobs if job in errors]
         if agent_errors:

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import v2g_agents
 from v2g_gym import Result, paired_gain, score
 from v2g_gym._bill import SHORTFALL, TERMS
 from v2g_studies._cuts import cut_by_defaults
@@ -18,10 +19,24 @@ from v2g_studies._text import Table, number, span
 REFERENCE_AGENTS = ("asap", "oracle")
 """Every benchmark runs these two agents, which score 0 and 1 by definition."""
 
+NO_V2G = "no-v2g"
+"""The baseline that charges at once and offers no contracts. Euros over it stand beside scores."""
+
+SCORE_MEANING = (
+    "The score is 0 for asap and 1 for the oracle. asap charges at once, but also pays for "
+    "contracts that it never uses. no-v2g charges at once and offers none."
+)
+"""What every table of scores says about its scale."""
+
 WEEK = 168
 """The hours in a week."""
 
 _FEW_WEEKS = 8
+
+_BASELINE_TO_BEAT = "smpc-online"
+
+# The built-in agents that a summary shows.
+_MAIN_AGENTS = (*REFERENCE_AGENTS, NO_V2G, "paper", "mpc", "ppo-fleet", _BASELINE_TO_BEAT)
 
 # The columns of a run's ledger that are summed into an agent's figures.
 _TOTALS = (
@@ -63,15 +78,19 @@ class Standings:
         cls,
         varied: dict[str, str],
         results: dict[str, list[Result]],
+        no_v2g: list[Result],
         listed: Iterable[str],
         against: str | None,
         first_point: "Standings | None",
     ) -> "Standings":
         """Work out the figures of the `listed` agents from their results.
 
-        In a sweep, each agent is also compared with its own result at the sweep's `first_point`.
+        Each is compared with `no_v2g`, which has that baseline's result for each seed. In a sweep,
+        each agent is also compared with its own result at the sweep's `first_point`.
         """
-        figures = {agent: _agent_figures(agent, results, against, first_point) for agent in listed}
+        figures = {
+            agent: _agent_figures(agent, results, no_v2g, against, first_point) for agent in listed
+        }
         return cls(varied, results, against, figures)
 
     @property
@@ -157,13 +176,20 @@ class Standings:
         """Return the three tables of a benchmark: the ranking, the money and the operation."""
         return [self.ranking_table(), self._profit_table(), self._operation_table()]
 
+    def of_main_agents(self) -> "Standings":
+        """Return these standings with only the agents that a summary shows."""
+        shown = main_agents(self.figures, self.against)
+        return replace(self, figures={agent: self.figures[agent] for agent in shown})
+
     def ranking_table(self) -> Table:
         """Return the table of each agent's score, profit and gains."""
         columns: dict[str, CellFormat] = {
             "Score": lambda row: number(row["score"], 2),
             "95% interval": lambda row: span(row["score_interval"], 2),
-            "Profit": _whole_number_cell("profit"),
         }
+        if self.against != NO_V2G:  # Otherwise the column of gains has the same figures.
+            columns[f"Over {NO_V2G}"] = euros_over_no_v2g
+        columns["Profit"] = _whole_number_cell("profit")
         gain_headers = {"gain": f"Over {self.against}", "gain_over_first": "Over first"}
         for key, header in gain_headers.items():
             if self.figures and all(key in row for row in self.figures.values()):
@@ -204,14 +230,19 @@ class Standings:
         """Return the lines that are printed below the tables, to help in reading them."""
         ledger = self.reference.ledger
         most_profit = _mean_over_seeds([result.bound for result in self.results["oracle"]])
-        lines = [
-            "The score is the share of the oracle's gain over asap. No policy can earn more than "
-            f"{number(most_profit)} euros with these contracts and bids.",
+        return [
+            *self.main_remarks(),
+            f"No policy can earn more than {number(most_profit)} euros with these contracts and "
+            "bids.",
             f"{ledger['cut_requests'].sum():,} requests did not fit their stay or battery and were "
             f"cut by {ledger['cut_kwh'].sum():,.0f} kWh in all; {ledger['turned_away'].sum():,} "
             "cars found no free charger.",
             *cut_by_defaults(self.reference),
         ]
+
+    def main_remarks(self) -> list[str]:
+        """Return the remarks without which the ranking would be misread."""
+        lines = [SCORE_MEANING, *baseline_remarks(self.figures)]
         for agent, row in self.figures.items():
             if row["look_ahead"]:
                 lines.append(look_ahead_remark(agent, row))
@@ -225,12 +256,17 @@ class Standings:
 
 
 def _agent_figures(
-    agent: str, results: dict[str, list[Result]], against: str | None, first_point: Standings | None
+    agent: str,
+    results: dict[str, list[Result]],
+    no_v2g: list[Result],
+    against: str | None,
+    first_point: Standings | None,
 ) -> Row:
     """Return one agent's totals, score and gains, as means over the seeds.
 
-    "gain" is in euros over the agent `against`. "gain_over_first" is in euros over the same
-    agent at the `first_point` of a sweep. Each has a 95% interval.
+    The gains are in euros, each with a 95% interval. "gain_over_no_v2g" is over the runs `no_v2g`,
+    "gain" over the agent `against`, and "gain_over_first" over the same agent at the `first_point`
+    of a sweep.
     """
     runs = results[agent]
     row: Row = {}
@@ -238,6 +274,7 @@ def _agent_figures(
         # A ledger has no column for a term of the reward that is off.
         row[column] = _mean_over_seeds([np.sum(run.ledger.get(column, 0.0)) for run in runs])
     row["score"], row["score_interval"] = score(runs, results["asap"], results["oracle"])
+    row["gain_over_no_v2g"], row["gain_over_no_v2g_interval"] = paired_gain(runs, no_v2g)
     if against:
         row["gain"], row["gain_interval"] = paired_gain(runs, results[against])
     if first_point:
@@ -249,6 +286,20 @@ def _agent_figures(
     row |= look_ahead_figures(agent, runs)
     row["seconds_per_step"] = _mean_over_seeds([run.seconds_per_step for run in runs])
     return row
+
+
+def main_agents(agents: Iterable[str], against: str | None) -> list[str]:
+    """Return those that a summary shows: the user's own, `against`, and the main built-in ones."""
+    return [
+        agent
+        for agent in agents
+        if agent in _MAIN_AGENTS or agent == against or agent not in v2g_agents.POLICIES
+    ]
+
+
+def baseline_remarks(agents: Iterable[str]) -> list[str]:
+    """Return a line that names the baseline to beat if it is among the agents, or else no lines."""
+    return [f"{_BASELINE_TO_BEAT} is the baseline to beat."] if _BASELINE_TO_BEAT in agents else []
 
 
 def look_ahead_figures(agent: str, runs: list[Result]) -> Row:
@@ -314,6 +365,11 @@ def _whole_number_cell(key: str) -> CellFormat:
 def score_with_interval(row: Row) -> str:
     """Write an agent's score and its 95% interval, as in "0.52 (0.48 to 0.55)"."""
     return f"{number(row['score'], 2)} ({span(row['score_interval'], 2)})"
+
+
+def euros_over_no_v2g(row: Row) -> str:
+    """Write an agent's gain in euros over `no-v2g`, as in "+120"."""
+    return number(row["gain_over_no_v2g"], sign=True)
 
 
 def gain_with_interval(row: Row, key: str = "gain") -> str:

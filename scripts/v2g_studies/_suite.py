@@ -1,7 +1,8 @@
 """`suite`, which runs the benchmark on five environments and gives each agent a mean score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Result
-from v2g_gym._errors import check_whole, unknown_name
+from v2g_gym._errors import check_whole, printable, unknown_name
 from v2g_gym._storage import PathLike
 from v2g_studies._contest import Agents, Contest, Environment, agents_by_reason
 from v2g_studies._runs.job import UnfitError
 from v2g_studies._runs.users_code import Agent
 from v2g_studies._standings import (
+    NO_V2G,
+    SCORE_MEANING,
     CellFormat,
     Row,
     Standings,
+    baseline_remarks,
+    euros_over_no_v2g,
     flagged,
     gain_with_interval,
     look_ahead_figures,
     look_ahead_remark,
+    main_agents,
     score_with_interval,
     starred,
 )
@@ -78,9 +84,17 @@ class Suite(Shown):
         }
         return {"suite": self._name, _MEAN: self._means(), "envs": envs, "notes": self._cautions()}
 
+    def summary(self) -> str:
+        """Return the scores as short text, with your own agents and only the main built-in ones."""
+        shown = replace(self, _agents=main_agents(self._agents, self._against))
+        blocks = [shown._headline(), *map(str, shown._overview()), "\n".join(shown._remarks())]
+        return printable("\n\n".join(blocks))
+
     def as_markdown(self) -> str:
         """Return the leaderboard as Markdown: scores and gains with intervals, and remarks."""
-        tables = [table.markdown() for table in self._leaderboard()]
+        title = f"Score, with its 95% interval, and euros over {NO_V2G}"
+        scores = self._table(title, self._figures_by_env(), _score_and_euros)
+        tables = [table.markdown() for table in (scores, *self._gain_tables())]
         remarks = "\n".join(f"- {markdown_text(line)}" for line in self._remarks())
         return "\n\n".join([f"{self._headline()}.", *tables, remarks])
 
@@ -113,7 +127,18 @@ class Suite(Shown):
             for env, standings in self._standings.items()
             if standings.figures
         ]
-        return [self._headline(), *rankings, self._scores_table(), "\n".join(self._remarks())]
+        return [self._headline(), *rankings, *self._overview(), "\n".join(self._remarks())]
+
+    @property
+    def _against(self) -> str | None:
+        """The agent that gains are measured from, if there is one and it ran anywhere."""
+        named = [standings.against for standings in self._standings.values() if standings.against]
+        return named[0] if named else None
+
+    def _overview(self) -> list[Table]:
+        """Return two tables that fit a terminal: the scores, and the euros over `no-v2g`."""
+        euros = self._table(f"Euros over {NO_V2G}", self._track_figures(), euros_over_no_v2g)
+        return [self._scores_table(), euros]
 
     def _scores_table(self) -> Table:
         """Return the table of all scores. Only the mean has its interval, to keep lines short."""
@@ -150,10 +175,13 @@ class Suite(Shown):
             if len(self._rows_of(agent)) == len(self._standings)
         }
 
+    def _track_figures(self) -> dict[str, dict[str, Row]]:
+        """Return the figures by environment id and then by agent."""
+        return {env: standings.figures for env, standings in self._standings.items()}
+
     def _figures_by_env(self) -> dict[str, dict[str, Row]]:
         """Return the figures by environment id and then by agent, with the id "mean" first."""
-        by_env = {env: standings.figures for env, standings in self._standings.items()}
-        return {_MEAN: self._means()} | by_env
+        return {_MEAN: self._means()} | self._track_figures()
 
     def _ranking(self) -> dict[str, Row]:
         """Return each agent's overall figures, in the order of the leaderboard.
@@ -187,19 +215,26 @@ class Suite(Shown):
         }
 
     def _leaderboard(self) -> list[Table]:
-        """Return the table of scores, and that of gains if there is an agent to compare with."""
+        """Return the report's tables of scores and of gains, all with their intervals."""
         title = "Score, with its 95% interval"
         tables = [self._table(title, self._figures_by_env(), score_with_interval)]
-        figures_with_gains = {}
-        against = None
-        for env, standings in self._standings.items():
-            if standings.against:
-                against = standings.against
-                figures_with_gains[env] = standings.figures
-        if against:
-            title = f"Euros over {against}, with their 95% interval"
-            tables.append(self._table(title, figures_with_gains, gain_with_interval))
-        return tables
+        if self._against != NO_V2G:  # Otherwise the table of gains has the same figures.
+            title = f"Euros over {NO_V2G}, with their 95% interval"
+            format_cell = partial(gain_with_interval, key="gain_over_no_v2g")
+            tables.append(self._table(title, self._track_figures(), format_cell))
+        return tables + self._gain_tables()
+
+    def _gain_tables(self) -> list[Table]:
+        """Return the table of gains if there is an agent to compare with, or else no tables."""
+        if not self._against:
+            return []
+        figures_with_gains = {
+            env: standings.figures
+            for env, standings in self._standings.items()
+            if standings.against
+        }
+        title = f"Euros over {self._against}, with their 95% interval"
+        return [self._table(title, figures_with_gains, gain_with_interval)]
 
     def _table(
         self, title: str, figures_by_env: dict[str, dict[str, Row]], format_cell: CellFormat
@@ -228,9 +263,10 @@ class Suite(Shown):
         """Return the lines that are printed below the tables, to help in reading them."""
         lines = [f"{env}: {standings.headline()}." for env, standings in self._standings.items()]
         lines += self._cautions()
+        lines += [SCORE_MEANING, *baseline_remarks(self._agents)]
         lines.append(
-            "The score is the share of the oracle's gain over asap. The mean's interval averages "
-            "the five intervals' ends, which allows for the data that the ids share."
+            "The mean's interval averages the five intervals' ends, which allows for the data that "
+            "the ids share."
         )
         for standings in self._standings.values():
             lines += [caveat for caveat in standings.caveats() if caveat not in lines]
@@ -250,7 +286,8 @@ class Suite(Shown):
         """Return a line for each group of agents that could not run for the same reason."""
         envs_by_group: dict[tuple[str, str], list[str]] = {}
         for env, reason_by_agent in self._unfit.items():
-            for reason, agents in agents_by_reason(reason_by_agent).items():
+            shown = {name: why for name, why in reason_by_agent.items() if name in self._agents}
+            for reason, agents in agents_by_reason(shown).items():
                 group = (joined(agents), reason)
                 envs_by_group.setdefault(group, []).append(_short_name(env))
         return [
@@ -333,7 +370,12 @@ def suite(
         listed = [agent for agent in contest.agents if agent in runs.results]
         against_here = contest.against if contest.against in listed else None
         standings[env] = Standings.from_results(
-            varied={}, results=runs.results, listed=listed, against=against_here, first_point=None
+            varied={},
+            results=runs.results,
+            no_v2g=runs.no_v2g,
+            listed=listed,
+            against=against_here,
+            first_point=None,
         )
         unfit[env] = {agent: error.reason for agent, error in runs.unfit.items()}
     return Suite(name, list(contest.agents), standings, unfit)
@@ -360,6 +402,13 @@ def _mean_score(rows: list[Row]) -> Row:
         values = [row[key] for row in rows]
         mean[key] = None if not values or None in values else np.mean(values, axis=0).tolist()
     return mean
+
+
+def _score_and_euros(row: Row) -> str:
+    """Write a score with its interval, and then the euros over `no-v2g`. A mean has no euros."""
+    if "gain_over_no_v2g" not in row:
+        return score_with_interval(row)
+    return f"{score_with_interval(row)}, {euros_over_no_v2g(row)}"
 
 
 def _cell(figures: dict[str, Row], agent: str, format_cell: CellFormat) -> str:

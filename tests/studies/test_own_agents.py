@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
+import v2g_agents
 import v2g_gym
 import v2g_studies
 from support import car, site
@@ -211,3 +212,13 @@ def test_a_model_for_other_chargers_gets_dashes_and_the_true_reason(suite, agent
     assert " 3 chargers" in reason
     assert "has 47" in reason
     assert [agent, *"------"] in [line.split() for line in str(board).splitlines()]
+
+
+def test_the_suite_shows_euros_over_no_v2g_beside_the_scores(suite):
+    _, board = suite
+    env = gym.make("V2GVPP-Home-v0", split="val", days=1)
+    no_v2g = v2g_gym.evaluate(v2g_agents.make_policy("no-v2g", env), env, start="2024-12-04")
+    gain = board.results["V2GVPP-Home-v0", "per car"][0].profit - no_v2g.profit
+    assert board.frame["gain_over_no_v2g"]["V2GVPP-Home-v0", "per car"] == pytest.approx(gain)
+    assert f"0.00 (-), {gain:+.0f} |" in board.as_markdown()
+    assert "Euros over no-v2g" in board.summary()

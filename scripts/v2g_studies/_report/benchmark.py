@@ -72,7 +72,8 @@ def _agent_to_follow(standings: Standings) -> str:
     """
     figures = dict(standings.ranked())
     causal = [name for name in figures if not figures[name]["look_ahead"]]
-    candidates = causal or list(figures)
+    ranked = [name for name in figures if figures[name]["ranked"]]
+    candidates = causal or ranked or list(figures)
     with_contracts = [name for name in candidates if figures[name]["contracts"]]
     return (with_contracts or candidates)[0]
 

@@ -1,4 +1,4 @@
-"""What an agent gains over `asap`, the baseline that charges every car at once."""
+"""What an agent gains over `asap`, which charges at once and pays for unused contracts."""
 
 import numpy as np
 

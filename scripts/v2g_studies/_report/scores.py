@@ -40,6 +40,7 @@ _NUMBERS_INCHES = 0.53
 _AGENT_INCHES = 0.24
 _HEADING_AND_TICKS_INCHES = 0.65
 _CAPTION_INCHES = 0.35
+_PHONE_CAPTION_INCHES = 0.5
 _TITLE_INCHES = 0.3
 
 _INK = "#1c2430"
@@ -82,7 +83,8 @@ def draw_scores(scores: Scores, *, title: str = "", for_phone: bool = False) -> 
     columns = math.ceil(len(scores) / rows)
     width_inches = _PHONE_INCHES if for_phone else _WIDE_INCHES
     row_inches = _HEADING_AND_TICKS_INCHES + _AGENT_INCHES * len(agents)
-    height_inches = rows * row_inches + _CAPTION_INCHES + (_TITLE_INCHES if title else 0)
+    caption_inches = _PHONE_CAPTION_INCHES if for_phone else _CAPTION_INCHES
+    height_inches = rows * row_inches + caption_inches + (_TITLE_INCHES if title else 0)
     figure, axes = panels(rows, columns, width_inches, height_inches)
 
     lowest = _lowest_score_shown(scores)
@@ -99,7 +101,11 @@ def draw_scores(scores: Scores, *, title: str = "", for_phone: bool = False) -> 
     for unused in axes[len(scores) :]:
         unused.remove()
 
-    caption = ["Score: 0 is charging at once, 1 the oracle.", "Lines are 95% intervals."]
+    caption = [
+        "Score: 0 is asap, which charges at once and",
+        "pays for unused contracts; 1 is the oracle.",
+        "Lines are 95% intervals.",
+    ]
     separator = "\n" if for_phone else " "
     figure.supxlabel(separator.join(caption), size=9)
     if title:

@@ -91,6 +91,8 @@ class Job:
     """Whether the result gets a row for each step of each car."""
     env_id: str = "V2GVPP-v0"
     """The id that the agent finds in `env.spec`. Its defaults are already among the settings."""
+    is_stored: bool = True
+    """Whether the result is kept in a study's folder. One that takes a moment need not be."""
 
     def run(self, progress: Progress = None) -> ResultOrUnfit:
         """Run the episode, with the user's modules importable as they were when the study began.

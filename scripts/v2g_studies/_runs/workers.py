@@ -46,13 +46,17 @@ def run_jobs(
     runnable_jobs = with_snapshots(jobs) if is_stored_or_sent else jobs
     original_job = dict(zip(runnable_jobs, jobs, strict=True))
 
-    store = Store(Path(out), list(original_job)) if out else None
+    store = Store(Path(out), [job for job in original_job if job.is_stored]) if out else None
     stored_results = store.load_finished() if store else {}
     for job, result in stored_results.items():
         yield original_job[job], result
     pending = [job for job in original_job if job not in stored_results]
     if not pending:
         return
+    if store and not any(job.is_stored for job in pending):
+        # What is left takes less time than workers take to start.
+        processes = 1
+        scheduler = None
     jobs_done = len(stored_results)
 
     def show_progress(share_of_next_job: float) -> None:
@@ -63,7 +67,7 @@ def run_jobs(
         jobs_done += 1
         show_progress(0)
         if isinstance(result_or_unfit, Result):
-            if store:
+            if store and job.is_stored:
                 store.save(job, result_or_unfit)
             yield original_job[job], result_or_unfit
         elif unfit is None:
