@@ -22,6 +22,7 @@ from v2g_gym._evaluation.result import Result
 from v2g_gym._evaluation.statistics import paired_gain, score
 from v2g_gym._market.bids import BidView
 from v2g_gym._market.forecast import ForecastView
+from v2g_gym._meter.tariff import Tariff
 from v2g_gym._reading import read_prices, read_sessions
 from v2g_gym._reading.api import check_file
 from v2g_gym._reading.bids import read_bids
@@ -41,6 +42,7 @@ __all__ = [
     "Observation",
     "Result",
     "Settings",
+    "Tariff",
     "battery_ageing",
     "borrow_prices",
     "check_file",

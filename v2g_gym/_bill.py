@@ -63,6 +63,16 @@ def net_import_cost(net_kwh: Amount, import_price: Amount, export_price: Amount)
     return import_price * imported_kwh - export_price * exported_kwh
 
 
+def added_cost(
+    load_kwh: Amount, base_load_kwh: Amount, import_price: Amount, export_price: Amount
+) -> Amount:
+    """Return what the chargers add to a meter's bill: its cost with them, less its cost without."""
+    with_cars = net_import_cost(
+        net_import(load_kwh, 0.0, base_load_kwh), import_price, export_price
+    )
+    return with_cars - net_import_cost(base_load_kwh, import_price, export_price)
+
+
 def day_ahead_revenue(commitment_kwh: Amount, day_ahead_price: Amount) -> Amount:
     """Return what the energy sold day-ahead earns. It is negative where energy was bought."""
     return commitment_kwh * day_ahead_price
@@ -183,6 +193,7 @@ def _fees_by_charger(rates: Rates, info: Mapping[str, Any]) -> Amount:
 RETAIL = Term("retail", "Retail", Kind.ARRIVAL)
 DAY_AHEAD = Term("day_ahead", "Day-ahead", Kind.ENERGY)
 IMBALANCE = Term("imbalance", "Imbalance", Kind.ENERGY)
+BILL = Term("bill", "Energy bill", Kind.ENERGY, "tariff")
 PAYOFF = Term("payoff", "Payoffs", Kind.ARRIVAL)
 SHORTFALL = Term(
     "shortfall", "Shortfall", Kind.CAR_CHARGE, "early_departures", _shortfall_by_charger
@@ -190,7 +201,7 @@ SHORTFALL = Term(
 FEES = Term("fees", "Fees", Kind.CAR_CHARGE, "import_fee", _fees_by_charger)
 PEAK = Term("peak", "Peak", Kind.SITE_CHARGE, "peak_price")
 
-TERMS = (RETAIL, DAY_AHEAD, IMBALANCE, PAYOFF, SHORTFALL, FEES, PEAK)
+TERMS = (RETAIL, DAY_AHEAD, IMBALANCE, BILL, PAYOFF, SHORTFALL, FEES, PEAK)
 
 
 def terms_that_are_on(settings: Mapping[str, Any]) -> list[Term]:

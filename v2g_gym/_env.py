@@ -41,12 +41,13 @@ class V2GEnv(gym.Env[Observation, Array]):
 
         These have an entry for each step of the next 24 hours: `commitment`, `day_ahead_price`,
         `imbalance_forecast` and `spread_forecast`. `imbalance_history` covers the last 24 hours.
-        The rest are `clock`, `grid_limit` and, where the peak has a price, `peak`.
+        The rest are `clock`, `grid_limit` and, where the peak has a price, `peak`. Behind a
+        meter there are also `import_price`, `export_price` and `base_load`, for the next 24 hours.
 
     Reward
         The step's profit in euros. It is the sum of `info["retail"]`, `["day_ahead"]`,
-        `["imbalance"]` and `["payoff"]`, and of `["shortfall"]`, `["fees"]` and `["peak"]` where a
-        setting turns them on.
+        `["imbalance"]` and `["payoff"]`, and of `["bill"]`, `["shortfall"]`, `["fees"]` and
+        `["peak"]` where a setting turns them on.
 
     Episode
         It starts with no cars at local midnight, and terminates with none after `days` local days.

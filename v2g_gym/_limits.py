@@ -2,6 +2,7 @@
 
 MAX_CAPACITY_KWH = 2_000.0
 MAX_POWER_KW = 2_000.0
+MAX_METER_KW = 1_000_000.0  # The power of a building, or of its solar panels.
 MAX_PRICE_EUR_KWH = 100.0
 MAX_CHARGERS = 100_000
 MAX_LANES = 2**20  # A lane is one of the episodes that a vector environment runs side by side.

@@ -14,6 +14,7 @@ from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.packing import packed
 from v2g_gym._env import core
+from v2g_gym._meter.tariff import Tariff
 
 
 class Recordable(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -93,7 +94,7 @@ def _info_of_a_step(env: gym.Env[Any, Any]) -> dict[str, Any]:
 
 
 def _as_json(setting: Any) -> Any:
-    """Return a data set or a menu as a dict, and a numpy number as a Python one.
+    """Return a data set, a menu or a tariff as a dict, and a numpy number as a Python one.
 
     Any other setting is returned as it is.
     """
@@ -101,6 +102,8 @@ def _as_json(setting: Any) -> Any:
         return packed(setting)
     if isinstance(setting, ContractMenu):
         return setting._content()
+    if isinstance(setting, Tariff):
+        return setting.as_dict()
     if isinstance(setting, np.generic):
         return setting.item()
     return setting

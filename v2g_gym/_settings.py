@@ -14,7 +14,14 @@ from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import DATASETS
 from v2g_gym._data.dataset import SPLITS, Dataset
 from v2g_gym._data.packing import unpacked
-from v2g_gym._errors import UnknownSettingError, check_number, check_step, check_whole, unknown_name
+from v2g_gym._errors import (
+    UnknownSettingError,
+    check_number,
+    check_step,
+    check_whole,
+    name_of,
+    unknown_name,
+)
 from v2g_gym._limits import (
     MAX_CAPACITY_KWH,
     MAX_CHARGERS,
@@ -24,6 +31,7 @@ from v2g_gym._limits import (
 )
 from v2g_gym._market.bids import BIDDERS, Bidder
 from v2g_gym._market.forecast import FORECASTERS, Forecaster
+from v2g_gym._meter.tariff import Tariff
 from v2g_gym._storage import PathLike
 
 
@@ -99,13 +107,17 @@ class Settings:
     peak_price: float = _setting(
         0.0, "The price of the site's highest net import in a month, in EUR for each kW."
     )
+    tariff: Tariff | PathLike | None = _setting(
+        None, "A tariff's TOML file. The site is then behind a meter, and places no bids.", Path
+    )
 
     def __post_init__(self) -> None:
-        """Check all settings. A menu's file is read, and an infinite grid limit becomes None."""
+        """Check all settings. Files are read, and an infinite grid limit becomes None."""
         self._check_names()
         self._check_plant()
         self._check_prices()
         self._check_cars()
+        self._check_tariff()
         if isinstance(self.menu, str | os.PathLike):
             object.__setattr__(self, "menu", ContractMenu.load(self.menu))
         elif not isinstance(self.menu, ContractMenu | None):
@@ -157,10 +169,30 @@ class Settings:
         check_number("soc_max", self.soc_max, self.soc_min, 1, above=True)
         check_number("soc_target", self._default_target(), self.soc_min, self.soc_max, above=True)
 
+    def _check_tariff(self) -> None:
+        """Read the tariff if it is a file, and check that no bidder goes with it."""
+        if self.tariff is None:
+            return
+        if isinstance(self.tariff, str | os.PathLike):
+            object.__setattr__(self, "tariff", Tariff.load(self.tariff))
+        elif not isinstance(self.tariff, Tariff):
+            raise ValueError(f"tariff must be a Tariff or its file, not {self.tariff!r}.")
+        if self.bidder not in (None, "hedge", "none"):
+            raise ValueError(
+                f"The bidder {name_of(self.bidder)!r} cannot be used with a tariff, a building or "
+                "solar panels: behind a meter the supplier does the trading. Leave out bidder "
+                "(--bidder), or set it to 'none'."
+            )
+
     @property
     def _per_hour(self) -> int:
         """The number of steps in an hour."""
         return 60 // int(self.step_minutes)
+
+    @property
+    def _loaded_tariff(self) -> Tariff | None:
+        """The tariff, if there is one. A file has been read by now."""
+        return self.tariff if isinstance(self.tariff, Tariff) else None
 
     def _default_target(self) -> float:
         """Return the state of charge that a driver asks for where the session does not say."""
@@ -192,7 +224,7 @@ class Settings:
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
         """Return `Settings(**values)`. The error for an unknown name suggests the nearest one.
 
-        `dataset` and `menu` may also be the dicts that the spec of `wrappers.Recordable` holds.
+        `dataset`, `menu` and `tariff` may also be the dicts that a recording's spec holds.
         """
         known = [field.name for field in dataclasses.fields(cls)]
         values = dict(values)
@@ -205,6 +237,8 @@ class Settings:
             values["dataset"] = unpacked(values["dataset"])
         if isinstance(values.get("menu"), Mapping):
             values["menu"] = ContractMenu._from_content(values["menu"], "The dict given as menu")
+        if isinstance(values.get("tariff"), Mapping):
+            values["tariff"] = Tariff._from_content(values["tariff"], "The dict given as tariff")
         return cls(**values)
 
 

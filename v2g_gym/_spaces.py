@@ -10,7 +10,13 @@ from gymnasium import spaces
 from v2g_gym import _bill
 from v2g_gym._arrays import Array, Floats, Observation
 from v2g_gym._fleet.records import Clock, ObservationBuffers, PerCharger, outlook_columns
-from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_HOURS, MAX_POWER_KW, MAX_PRICE_EUR_KWH
+from v2g_gym._limits import (
+    MAX_CAPACITY_KWH,
+    MAX_HOURS,
+    MAX_METER_KW,
+    MAX_POWER_KW,
+    MAX_PRICE_EUR_KWH,
+)
 
 CHARGER_KEYS = tuple(key.name.lower() for key in PerCharger)
 """The keys of the observation that have an entry for each charger."""
@@ -26,23 +32,28 @@ class Shape(NamedTuple):
     """The number of steps in an hour."""
     peak: bool = False
     """Whether the observation has the key `peak`."""
+    meter: bool = False
+    """Whether it has a meter's keys: `import_price`, `export_price` and `base_load`."""
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Shape":
         """Return the shape for the settings that a run recorded. Older records lack some."""
         per_hour = 60 // settings.get("step_minutes", 60)
-        return cls(settings["chargers"], per_hour, _bill.PEAK.is_on(settings))
+        return cls(
+            settings["chargers"], per_hour, _bill.PEAK.is_on(settings), _bill.BILL.is_on(settings)
+        )
 
     @classmethod
     def seen(cls, observation: Observation) -> "Shape":
         """Return the shape of the environment that an observation came from."""
         per_hour = observation["commitment"].shape[-1] // 24
-        return cls(observation["connected"].shape[-1], per_hour, "peak" in observation)
+        chargers = observation["connected"].shape[-1]
+        return cls(chargers, per_hour, "peak" in observation, "base_load" in observation)
 
     @property
     def columns(self) -> dict[str, slice]:
         """Where each key that is not by charger lies in the kernel's row of numbers."""
-        return outlook_columns(24 * self.per_hour, self.peak)
+        return outlook_columns(24 * self.per_hour, self.peak, self.meter)
 
 
 def step_hours(observation: Observation) -> float:
@@ -77,6 +88,8 @@ def _bounds(shape: Shape) -> dict[str, tuple[float, float | Array]]:
     hours = (0, MAX_HOURS)
     price = (-MAX_PRICE_EUR_KWH, MAX_PRICE_EUR_KWH)
     site_kw = shape.chargers * MAX_POWER_KW
+    # A meter can run backwards, so the building less the solar can reach twice the most of one.
+    base_load_kw = 2 * MAX_METER_KW if shape.meter else 0
 
     last_hour_of_day = 24 - 1 / shape.per_hour
     highest_clock = np.zeros(len(Clock), np.float32)
@@ -106,7 +119,10 @@ def _bounds(shape: Shape) -> dict[str, tuple[float, float | Array]]:
         "imbalance_history": price,
         "clock": (0, highest_clock),
         "grid_limit": (0, site_kw),
-        "peak": (0, site_kw),
+        "import_price": price,
+        "export_price": price,
+        "base_load": (-base_load_kw, base_load_kw),
+        "peak": (0, site_kw + base_load_kw),
     }
 
 

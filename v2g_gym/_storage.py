@@ -1,6 +1,8 @@
 """Writing files whole or not at all, and telling their formats and versions apart."""
 
+import codecs
 import os
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,6 +39,16 @@ def write_text(path: PathLike, text: str) -> None:
     """Write `text` in UTF-8, whole or not at all. Its line endings are left as they are."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Return the content of a TOML file.
+
+    Tools on Windows may write UTF-16, or UTF-8 with a byte order mark, so both are accepted.
+    """
+    raw = Path(path).read_bytes()
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
 
 
 @dataclass(frozen=True)

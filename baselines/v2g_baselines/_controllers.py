@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_baselines._lp import Coupling, Limits, Peaks, Solver, certain_service
+from v2g_baselines._metered import is_behind_meter, meter_price
 from v2g_baselines._solvers import solve
 from v2g_gym import DataError, Model, Observation, _bill
 
@@ -26,7 +27,7 @@ class ModelPredictive:
         self._solver = solver
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        price = observation["imbalance_forecast"]
+        price = _forecast(observation)
         flow_kwh = _planned_first_step(self._model, self._solver, observation, price, 0.0)
         return self._model.action_for(flow_kwh, observation)
 
@@ -40,7 +41,8 @@ class PaperController:
     Args:
         horizon: "departure" weighs prices over a car's whole stay, and "contract" over one term.
         on_forecast: Whether to plan on the observed forecast. Otherwise the price of each time of
-            day is its mean over the training split, as in the paper.
+            day is its mean over the training split, as in the paper. A site behind a meter is
+            always planned on its tariff.
     """
 
     def __init__(
@@ -48,7 +50,9 @@ class PaperController:
     ) -> None:
         self._model = model
         self._solver = solver
-        self._mean_prices = None if on_forecast else _mean_price_by_time_of_day(model)
+        self._mean_prices = None
+        if not (on_forecast or _bill.BILL.is_on(model.settings)):
+            self._mean_prices = _mean_price_by_time_of_day(model)
         self._term_steps = None
         if horizon == "contract":
             self._term_steps = int(model.menu.hours.max() / model.step_hours) if model.menu else 0
@@ -72,7 +76,7 @@ class PaperController:
         step_hours = self._model.step_hours
         steps = int(observation["hours_left"].max() / step_hours)
         if self._mean_prices is None:
-            price = _repeated(observation["imbalance_forecast"], steps)
+            price = _repeated(_forecast(observation), steps)
         else:
             utc_step = (observation["clock"][..., [_UTC_HOUR]] / step_hours).astype(int)
             price = self._mean_prices.take(utc_step + np.arange(steps), mode="wrap")
@@ -80,6 +84,13 @@ class PaperController:
             # After the last step of the objective (16a), only the deadline counts.
             price[..., self._term_steps + 1 :] = 0
         return price
+
+
+def _forecast(observation: Observation) -> np.ndarray:
+    """Return the observed price to plan on for each step of the next 24 hours."""
+    if is_behind_meter(observation):
+        return meter_price(observation)
+    return observation["imbalance_forecast"]
 
 
 def _mean_price_by_time_of_day(model: Model) -> np.ndarray:
@@ -162,17 +173,22 @@ def _coupling(
     step_hours = model.step_hours
     taken_by_step = taken_kwh * (np.arange(steps) == 0)
 
-    # Steps that have not been bid for lose no spread, since their bids can still follow the plan.
-    hour = observation["clock"][_LOCAL_HOUR]
-    hours_bid_for = 24 if hour >= model.bid_hour else 24 - hour
     spread = _repeated(observation["spread_forecast"], steps).astype(np.float64)
-    spread[int(hours_bid_for / step_hours) :] = 0
-    coupling = Coupling(_repeated(observation["commitment"], steps) + taken_by_step, spread)
+    base_load_kwh = observation.get("base_load", np.zeros(1))
+    if not is_behind_meter(observation):
+        # Steps that have not been bid for lose no spread, since their bids can follow the plan.
+        hour = observation["clock"][_LOCAL_HOUR]
+        hours_bid_for = 24 if hour >= model.bid_hour else 24 - hour
+        spread[int(hours_bid_for / step_hours) :] = 0
+    commitment_kwh = _repeated(observation["commitment"], steps) + taken_by_step
+    coupling = Coupling(commitment_kwh, spread, base_load_kwh=_repeated(base_load_kwh, steps))
 
     if _bill.has_peak_charge(model):
         rise_price = _bill.planned_peak_price(model, model.episode_days, step_hours)
-        paid_kwh = float(observation["peak"][0]) * step_hours - taken_by_step
-        one_month = Peaks(np.zeros(steps, int), np.array([rise_price]), paid_kwh)
+        # A peak that the base load will set after the last departure is free for the cars to use.
+        later_peak_kwh = float(base_load_kwh[steps:].max(initial=0))
+        paid_kwh = max(float(observation["peak"][0]) * step_hours, later_peak_kwh)
+        one_month = Peaks(np.zeros(steps, int), np.array([rise_price]), paid_kwh - taken_by_step)
         coupling = replace(coupling, peaks=one_month)
 
     limit_kwh = float(observation["grid_limit"][0]) * step_hours

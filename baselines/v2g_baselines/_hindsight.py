@@ -31,6 +31,7 @@ class Hindsight:
         self._market = market
         self._solver = solver
         self._commitment_kwh = market["commitment_kwh"].to_numpy()
+        self._base_load_kwh = np.asarray(market.get("base_load_kwh", np.zeros(self.steps)))
 
         max_discharge_kwh = stays["max_discharge"].to_numpy()[self.limits.car] * model.step_hours
         highest_load_kwh = self.limits.sum_by_step(self.limits.max_charge_kwh, self.steps)
@@ -68,12 +69,19 @@ class Hindsight:
         export_price = prices.mid - prices.spread / 2
         energy = _bill.net_import_cost(self._net_import(load_kwh), import_price, export_price).sum()
         fees_and_shortfall = (self.limits.surcharge * flows.charge).sum()
-        costs = energy + self.stays["payoff"].sum() + fees_and_shortfall + self._peak_cost(load_kwh)
-        return float(retail + day_ahead + prices.constant_eur - costs)
+        peak = self._peak_cost(load_kwh + self._base_load_kwh)
+        costs = energy + self.stays["payoff"].sum() + fees_and_shortfall + peak
+        return float(retail + day_ahead + prices.constant_eur - costs + self._cost_without_cars())
+
+    def _cost_without_cars(self) -> float:
+        """Return what the base load's energy and peak would cost. The profit leaves that out."""
+        market = self._market
+        energy = _bill.net_import_cost(self._base_load_kwh, market["shortage"], market["surplus"])
+        return float(energy.sum() + self._peak_cost(self._base_load_kwh))
 
     def _net_import(self, load_kwh: np.ndarray) -> np.ndarray:
         """Return the energy that the site must buy in each step, given the cars' load."""
-        return np.asarray(_bill.net_import(load_kwh, self._commitment_kwh, 0.0))
+        return np.asarray(_bill.net_import(load_kwh, self._commitment_kwh, self._base_load_kwh))
 
     def _peak_cost(self, import_kwh: np.ndarray) -> float:
         """Return what the months' highest imports cost, given the import of each step."""
@@ -91,7 +99,9 @@ class Hindsight:
         has_peak_charge = _bill.has_peak_charge(model)
         if not (self._prices.spread.any() or model.grid_limit_kw or has_peak_charge):
             return None
-        coupling = Coupling(self._commitment_kwh, self._prices.spread)
+        coupling = Coupling(
+            self._commitment_kwh, self._prices.spread, base_load_kwh=self._base_load_kwh
+        )
         if has_peak_charge:
             month = self._market["month"].to_numpy()
             peaks = Peaks(month, self._monthly_price_of_peak_kwh(), np.zeros(self.steps))

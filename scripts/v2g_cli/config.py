@@ -1,7 +1,5 @@
 """`--config`: a TOML file that supplies flags. Those on the command line win."""
 
-import codecs
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +7,7 @@ import click
 
 from v2g_cli.options import FILE
 from v2g_gym._errors import DataError, unknown_name
-from v2g_gym._storage import Format
+from v2g_gym._storage import Format, read_toml
 
 _FORMAT = Format("settings", 1)
 
@@ -26,7 +24,7 @@ def _use_as_defaults(context: click.Context, config: click.Parameter, path: Path
         return
     options = _options_by_key(context.command, config)
     defaults: dict[str, Any] = {}
-    for key, value in _read_toml(path).items():
+    for key, value in _read_settings(path).items():
         option = options.get(key.replace("-", "_"))
         if option is None:
             raise DataError(f"{path}: {unknown_name('key', key, options)}")
@@ -40,15 +38,10 @@ def _use_as_defaults(context: click.Context, config: click.Parameter, path: Path
     context.default_map = defaults
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    """Read a settings file, check its version, and return its other keys.
-
-    Tools on Windows may write UTF-16, or UTF-8 with a byte order mark, so both are accepted.
-    """
+def _read_settings(path: Path) -> dict[str, Any]:
+    """Read a settings file, check its version, and return its other keys."""
     with _FORMAT.reading(path, RecursionError):
-        raw = path.read_bytes()
-        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        content = tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        content = read_toml(path)
     _FORMAT.check_version(content.pop("version", 1), path)
     return content
 

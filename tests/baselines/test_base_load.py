@@ -71,7 +71,7 @@ def least_bill(model, observation, price, base_kwh):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_base_load_counts_for_the_peak_and_the_spread_but_not_for_the_limit(model, seed):
     observation, price, base_kwh = random_site(seed)
-    plan = model._plan_coupled(observation, price, None, 0.0, base_kwh)
+    plan = model.plan_together(observation | {"base_load": base_kwh}, price)
     load_kwh = (plan.charge_kwh - plan.discharge_kwh).sum(axis=0)
     assert np.abs(load_kwh).max() <= (observation["grid_limit"][0] or np.inf) + 1e-6
     assert bill(model, observation, price, base_kwh, load_kwh).value == pytest.approx(
@@ -82,7 +82,7 @@ def test_the_base_load_counts_for_the_peak_and_the_spread_but_not_for_the_limit(
 def test_each_lane_is_planned_on_its_own_base_load(model):
     observations, prices, bases = zip(*map(random_site, range(6)), strict=True)
     lanes = {key: np.array([each[key] for each in observations]) for key in observations[0]}
-    together = model._plan_coupled(lanes, np.array(prices), None, 0.0, np.array(bases))
+    together = model.plan_together(lanes | {"base_load": np.array(bases)}, np.array(prices))
     for lane, observation in enumerate(observations):
-        alone = model._plan_coupled(observation, prices[lane], None, 0.0, bases[lane])
+        alone = model.plan_together(observation | {"base_load": bases[lane]}, prices[lane])
         assert together.flow_kwh[lane].tolist() == alone.flow_kwh.tolist()

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from v2g_gym._arrays import Array
+from v2g_gym._arrays import Array, Floats
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.fingerprint import DataAsUsed, rounded_digest
 from v2g_gym._data.resampling import nearest_step, price_period, resample_prices
@@ -23,9 +23,12 @@ from v2g_gym._data.splits import (
     split_days,
 )
 from v2g_gym._errors import DataError, DataWarning, check_step
+from v2g_gym._limits import MAX_METER_KW
 from v2g_gym._reading import ReadOptions, SiteData, Source, load_site
 
 SPLITS = ("train", "val", "test")
+METER_COLUMNS = ["building_kw", "solar_kw"]
+_METER_MINUTES = 15
 _PRICE_COLUMNS = ["day_ahead", "shortage", "surplus"]
 _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are in UTC."
 
@@ -59,6 +62,9 @@ class Dataset:
     # If true, a car needs its metered `energy_kwh`, even where its states of charge on arrival and
     # at the target imply another amount.
     _metered: bool = False
+    has_prices: bool = True
+    """False where no price file was given. `prices` is then all zero, and a tariff is needed."""
+    _meters: pd.DataFrame | None = None  # It has a row for every quarter-hour of `_prices`.
 
     @classmethod
     def from_files(
@@ -124,6 +130,14 @@ class Dataset:
     def prices(self) -> pd.DataFrame:
         """A table of the `day_ahead`, `shortage` and `surplus` prices in EUR/kWh, by UTC hour."""
         return self._prices.copy()
+
+    @property
+    def meters(self) -> pd.DataFrame | None:
+        """The mean `building_kw` and `solar_kw` by UTC quarter-hour, or None if it has neither.
+
+        Solar power is positive. If only one of the two was given, the other is zero.
+        """
+        return None if self._meters is None else self._meters.copy()
 
     def prices_at(self, step_minutes: int) -> pd.DataFrame:
         """Return `prices` by steps of 15, 30 or 60 minutes.
@@ -234,9 +248,9 @@ class Dataset:
     def fingerprint(self, step_minutes: int = 60, early_departures: bool = False) -> str:
         """Return a SHA-256, in hexadecimal, of all the data that a result depends on.
 
-        It covers the zone, the splits, the sessions and the prices, as an environment with these
-        two settings uses them. Numbers count to nine decimals, so that every version of pandas
-        gives the same. The name and the notes do not count.
+        It covers the zone, the splits, the sessions, the prices and any meters, as an environment
+        with these two settings uses them. Numbers count to nine decimals, so that every version of
+        pandas gives the same. The name and the notes do not count.
         """
         return rounded_digest(self._data_as_used(step_minutes, early_departures))
 
@@ -275,6 +289,15 @@ class Dataset:
         end_steps = nearest_step(end_times, origin, per_hour)
         return arrival_steps, np.maximum(end_steps, arrival_steps + 1)
 
+    def _meter_kwh(self, per_hour: int) -> tuple[Floats, Floats]:
+        """Return the building's energy and the solar energy in each step. Without meters, zeros."""
+        if self._meters is None:
+            steps = self._calendar.steps * per_hour
+            return np.zeros(steps), np.zeros(steps)
+        mean_kw = resample_prices(self._meters, 60 // per_hour)
+        building_kwh, solar_kwh = mean_kw[METER_COLUMNS].to_numpy(np.float64).T / per_hour
+        return building_kwh, solar_kwh
+
     def _data_as_used(self, step_minutes: int, early_departures: bool) -> DataAsUsed:
         """Gather what the fingerprint covers. Stated departures count with `early_departures`."""
         prices = self.prices_at(step_minutes)
@@ -283,6 +306,8 @@ class Dataset:
         if early_departures and "stated_departure" in self._sessions:
             stay_steps += self._stay_steps(per_hour, "stated_departure")
         numbers = self._sessions.select_dtypes("number")
+        if self._meters is not None:
+            prices = prices.join(resample_prices(self._meters, step_minutes))
         return DataAsUsed(self.timezone, self.splits, stay_steps, numbers, prices, self._metered)
 
     def _training_only(self, per_hour: int) -> "Dataset":
@@ -295,8 +320,12 @@ class Dataset:
         first_session, end_session = np.searchsorted(arrival_steps, [steps.start, steps.stop])
         hours = steps.stop // per_hour
         periods_per_hour = len(self._finest_prices) // len(self._prices)
+        meters = self._meters
+        if meters is not None:
+            meters = meters.iloc[: hours * 60 // _METER_MINUTES].copy()
         return replace(
             self,
+            _meters=meters,
             _sessions=self._sessions.iloc[first_session:end_session].reset_index(drop=True).copy(),
             _prices=self._prices.iloc[:hours].copy(),
             _finest_prices=self._finest_prices.iloc[: hours * periods_per_hour].copy(),
@@ -342,6 +371,8 @@ def assemble(
     checksums: Mapping[str, str] | None = None,
     hourly: pd.DataFrame | None = None,
     metered: bool = False,
+    has_prices: bool = True,
+    meters: pd.DataFrame | None = None,
 ) -> Dataset:
     """Build a data set from clean sessions and prices, and divide its days into splits.
 
@@ -353,6 +384,9 @@ def assemble(
         hourly: The hourly means of `prices`, for a source that averages them itself. The last
             digits of such means are part of its released fingerprint.
         metered: Whether `energy_kwh` counts even where the states of charge imply otherwise.
+        has_prices: False if `prices` come from `blank_prices`, and only set the calendar.
+        meters: Mean kW in the columns `building_kw`, `solar_kw` or both, over the same hours as
+            `prices`, in periods of 15, 30 or 60 minutes.
     """
     finest_prices = prices[_PRICE_COLUMNS]
     hourly_prices = resample_prices(finest_prices, 60) if hourly is None else hourly[_PRICE_COLUMNS]
@@ -394,4 +428,26 @@ def assemble(
         notes=tuple(notes),
         checksums=checksums or {},
         _metered=metered,
+        has_prices=has_prices,
+        _meters=None if meters is None else _meters_by_quarter(name, meters, hourly_prices),
     )
+
+
+def blank_prices(first_hour: pd.Timestamp, hours: int) -> pd.DataFrame:
+    """Return prices of zero from the UTC time `first_hour` on, for a data set that has none."""
+    times = pd.date_range(first_hour, periods=hours, freq="h", name="time")
+    return pd.DataFrame(0.0, times, _PRICE_COLUMNS)
+
+
+def _meters_by_quarter(name: str, meters: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """Return both meters for each quarter-hour of the hourly `prices`. A missing one is zero."""
+    both = meters.reindex(columns=METER_COLUMNS, fill_value=0.0).astype(np.float64)
+    quarters = resample_prices(both, _METER_MINUTES)
+    covers_the_prices = len(quarters) * _METER_MINUTES == len(prices) * 60
+    if not covers_the_prices or quarters.index[0] != prices.index[0]:
+        raise DataError(f"The meters of {name} do not cover the same hours as its calendar.")
+    if not (quarters.abs() <= MAX_METER_KW).all(axis=None):
+        raise DataError(
+            f"The meters of {name} must be numbers within ±{MAX_METER_KW:,.0f} kW. Is a unit wrong?"
+        )
+    return quarters

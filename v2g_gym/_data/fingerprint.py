@@ -24,7 +24,7 @@ class DataAsUsed(NamedTuple):
     session_numbers: pd.DataFrame
     """The sessions' numeric columns."""
     prices: pd.DataFrame
-    """The prices by step."""
+    """The prices by step, followed by the meters if there are any."""
     metered: bool
     """Whether the metered energy counts even where the states of charge imply another amount."""
 

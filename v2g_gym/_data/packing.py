@@ -10,7 +10,7 @@ from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._storage import Format
 
-_FORMAT = Format("data set", 1)
+_FORMAT = Format("data set", 2)  # Version 1 always has prices, and never has meters.
 _SOURCE = "The dict given as dataset"
 
 
@@ -24,6 +24,8 @@ def packed(dataset: Dataset) -> dict[str, Any]:
         "finest_prices": _table_to_text(dataset._finest_prices),
         "days": {split: [int(days.start), int(days.stop)] for split, days in dataset._days.items()},
         "metered": dataset._metered,
+        "has_prices": dataset.has_prices,
+        "meters": None if dataset._meters is None else _table_to_text(dataset._meters),
         "notes": list(dataset.notes),
         "checksums": dict(dataset.checksums),
     }
@@ -34,6 +36,7 @@ def unpacked(content: Any) -> Dataset:
     with _FORMAT.reading(_SOURCE):
         _FORMAT.check(content, _SOURCE)
         prices = _table_from_text(content["prices"])
+        meters = content.get("meters")
         return Dataset(
             name=content["name"],
             timezone=content["timezone"],
@@ -43,6 +46,8 @@ def unpacked(content: Any) -> Dataset:
             _calendar=Calendar(prices.index[0], len(prices), content["timezone"]),
             _days={split: range(*days) for split, days in content["days"].items()},
             _metered=content.get("metered", False),
+            has_prices=content.get("has_prices", True),
+            _meters=None if meters is None else _table_from_text(meters),
             notes=tuple(content["notes"]),
             checksums=content["checksums"],
         )

@@ -9,6 +9,7 @@ from v2g_gym._arrays import Array
 from v2g_gym._fleet.records import NO_CHARGER, Refusal
 from v2g_gym._reading.vocabulary import ID_KEYS
 from v2g_gym._timeline.stays import signed_terms, stay_steps
+from v2g_gym._timeline.supply import MeteredSupply
 from v2g_gym._timeline.timeline import Timeline
 
 # The values of a session's `outcome`. A refusal's place is `_SIGNED` less its negative number.
@@ -36,6 +37,11 @@ def step_table(timeline: Timeline, ledgers: Array, first: int) -> pd.DataFrame:
     columns["day_ahead_price"] = settlement["day_ahead"]
     columns["shortage_price"] = settlement["import_price"]
     columns["surplus_price"] = settlement["export_price"]
+    if isinstance(timeline.supply, MeteredSupply):
+        columns["import_price"] = settlement["import_price"]
+        columns["export_price"] = settlement["export_price"]
+        columns["building_kwh"] = timeline.supply.base_load.building_kwh[first:end]
+        columns["solar_kwh"] = timeline.supply.base_load.solar_kwh[first:end]
     return pd.DataFrame(columns, timeline.times(first, end))
 
 

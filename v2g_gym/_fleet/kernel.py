@@ -126,6 +126,7 @@ def _start_episode(lane: Record, cars: Array, episodes: Array, episode: int) -> 
         cars[charger] = FREE_CHARGER[0]
     lane.used = 0
     lane.peak_kw = 0.0
+    lane.base_peak_kw = 0.0
 
 
 @inlined

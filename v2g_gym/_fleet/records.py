@@ -33,6 +33,7 @@ RULES = record(
     soc_min=np.float64,
     limit_kwh=np.float64,  # The grid limit for one step. It is zero where there is no limit.
     step_hours=np.float64,
+    behind_meter=np.int64,  # Whether the site is on a tariff, and does not trade in the markets.
     horizon=np.int64,  # How many steps of prices and commitments an observation holds.
     **dict.fromkeys(_bill.RATE_SETTINGS, np.float64),
 )
@@ -113,6 +114,7 @@ LANE = record(
     end=np.int64,
     used=np.int64,  # All chargers from this index on are free.
     peak_kw=np.float64,  # The highest import so far in this month of the episode.
+    base_peak_kw=np.float64,  # What that would be without the chargers.
 )
 
 # The accounts of one step, which become `info` and a row of the ledger. The reward's terms come
@@ -133,6 +135,7 @@ STEP_LEDGER = record(
     turned_away=np.int32,
     missed_deadlines=np.int32,
     shortfall_kwh=np.float64,
+    base_load_kwh=np.float64,
     **{term.name: np.float64 for term in _bill.TERMS if term.setting is not None},
 )
 
@@ -194,17 +197,22 @@ SERIES = (
     "spread_forecast",
     "imbalance_history",
 )
+# Behind a meter, it has these as well.
+METER_SERIES = ("import_price", "export_price", "base_load")
 
 
-def outlook_columns(horizon: int, peak: bool) -> dict[str, slice]:
+def outlook_columns(horizon: int, peak: bool, meter: bool) -> dict[str, slice]:
     """Return where each key lies in the outlook, the part of an observation that is not by charger.
 
     The outlook is one row of numbers. It holds `horizon` values of each series, then the clock and
-    the grid limit, and last the month's peak if `peak` says that it has a price.
+    the grid limit. The meter's series follow if `meter` is true, and last comes the month's peak if
+    `peak` says that it has a price.
     """
     lengths = dict.fromkeys(SERIES, horizon)
     lengths["clock"] = len(Clock)
     lengths["grid_limit"] = 1
+    if meter:
+        lengths |= dict.fromkeys(METER_SERIES, horizon)
     if peak:
         lengths["peak"] = 1
     columns = {}

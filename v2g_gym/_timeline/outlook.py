@@ -9,12 +9,13 @@ from v2g_gym._arrays import Array, Floats
 from v2g_gym._fleet.records import Clock
 from v2g_gym._market.prices import Prices
 from v2g_gym._spaces import Shape
+from v2g_gym._timeline.supply import Supply
 
 _STEPS_AT_ONCE = 5_000  # Working in pieces keeps the peak of memory low.
 
 
 def build_outlook(
-    shape: Shape, prices: Prices, bids: Floats, forecasts: Floats, limit_kw: float, steps: slice
+    shape: Shape, supply: Supply, bids: Floats, forecasts: Floats, limit_kw: float, steps: slice
 ) -> Array:
     """Return a row for each of `steps`, with the columns of `shape.columns`, in float32.
 
@@ -24,26 +25,20 @@ def build_outlook(
     columns = shape.columns
     width = max(part.stop for part in columns.values())
     outlook = np.zeros((steps.stop - steps.start, width), np.float32)
-    outlook[:, columns["imbalance_forecast"]] = forecasts
     outlook[:, columns["grid_limit"]] = limit_kw
 
     for first in range(steps.start, steps.stop, _STEPS_AT_ONCE):
         now = slice(first, min(first + _STEPS_AT_ONCE, steps.stop))
-        rows = outlook[now.start - steps.start : now.stop - steps.start]
-        rows[:, columns["commitment"]] = _placed_bids(prices, bids, now)
-        for key, values in market_outlook(prices, now).items():
-            rows[:, columns[key]] = values
+        rows = slice(now.start - steps.start, now.stop - steps.start)
+        outlook[rows, columns["commitment"]] = _placed_bids(supply.market, bids, now)
+        for key, values in prices_and_clock(supply, forecasts[rows], now).items():
+            outlook[rows, columns[key]] = values
     return outlook
 
 
-def market_outlook(prices: Prices, now: slice) -> dict[str, Array]:
-    """Return, by key of the observation, the known prices and the clock at each step of `now`."""
-    return {
-        "day_ahead_price": prices.day_ahead_outlook(now),
-        "spread_forecast": prices.spread_outlook(now),
-        "imbalance_history": prices.past_day(prices.imbalance, now),
-        "clock": _clock(prices, now),
-    }
+def prices_and_clock(supply: Supply, forecasts: Floats, now: slice) -> dict[str, Array]:
+    """Return, by key of the observation, the prices, base load and clock at each step of `now`."""
+    return supply.outlook(forecasts, now) | {"clock": _clock(supply.market, now)}
 
 
 def _placed_bids(prices: Prices, bids: Floats, now: slice) -> Floats:

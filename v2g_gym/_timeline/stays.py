@@ -81,6 +81,7 @@ def _rules_record(settings: Settings) -> Array:
     for name in named_as_settings:
         rules[name] = getattr(settings, name)
     rules["limit_kwh"] = (settings.grid_limit_kw or 0.0) / settings._per_hour
+    rules["behind_meter"] = settings.tariff is not None
     rules["step_hours"] = 1 / settings._per_hour
     rules["horizon"] = 24 * settings._per_hour
     return rules

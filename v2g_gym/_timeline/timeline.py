@@ -1,6 +1,5 @@
 """The timeline of a split: its cars, prices, forecasts and bids. It never changes once built."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,19 +13,21 @@ from v2g_gym._contracts.menu import ContractMenu
 from v2g_gym._data.builtin import load_dataset
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._errors import DataError, DataWarning, name_of, unknown_name
+from v2g_gym._errors import DataError, name_of, unknown_name
 from v2g_gym._fleet.batch import Batch
 from v2g_gym._fleet.kernel import ANY_EPISODE
 from v2g_gym._fleet.records import SETTLEMENT, STEP_LEDGER, MarketTables, StayTables
 from v2g_gym._limits import MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._market.bids import SCENARIOS, Bidder, bidder_for
-from v2g_gym._market.forecast import forecast
 from v2g_gym._market.prices import Prices
+from v2g_gym._meter.tariff import Tariff
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import Shape
 from v2g_gym._timeline.bidding import commitments
+from v2g_gym._timeline.cautions import cautions
 from v2g_gym._timeline.outlook import build_outlook
 from v2g_gym._timeline.stays import build_stay_tables, most_cars
+from v2g_gym._timeline.supply import Supply, supply_for
 
 _FEWEST_CHARGERS = 32  # Unless the settings give a number.
 
@@ -45,6 +46,8 @@ class Timeline:
     """The number of chargers, and all else that the spaces depend on."""
     bidder: str | Bidder
     """The bidder of the settings, or the one that their default came to."""
+    supply: Supply
+    """The prices and the base load of the whole data set."""
     stay_tables: StayTables
     market: MarketTables
     notes: tuple[str, ...]
@@ -79,6 +82,8 @@ class Timeline:
         hidden = {term.name for term in _bill.TERMS if not term.is_on(settings)}
         if not self.settings.early_departures:
             hidden.add("shortfall_kwh")
+        if not self.shape.meter:
+            hidden.add("base_load_kwh")
         return [key for key in STEP_LEDGER.names or () if key not in hidden]
 
     def times(self, start: int, end: int) -> pd.DatetimeIndex:
@@ -140,14 +145,18 @@ def build_timeline(settings: Settings) -> Timeline:
     dataset = settings.dataset
     if isinstance(dataset, str):
         dataset = load_dataset(dataset)
+    if settings.tariff is None and dataset._meters is not None and dataset.has_prices:
+        settings = replace(settings, tariff=Tariff(market="imbalance"))
     prices = Prices.of(dataset, settings._per_hour)
+    supply = supply_for(prices, settings._loaded_tariff)
     calendar = prices.calendar
     episodes = _episode_hours(dataset, settings) * calendar.per_hour
     start = int(episodes[0, 0])
     end = int(episodes[-1, 1])
     chargers = _count_chargers(dataset, settings)
-    shape = Shape(chargers, calendar.per_hour, _bill.has_peak_charge(settings))
-    bidder = bidder_for(settings.bidder, dataset.has_two_prices)
+    is_behind_meter = settings.tariff is not None
+    shape = Shape(chargers, calendar.per_hour, _bill.has_peak_charge(settings), is_behind_meter)
+    bidder = "none" if is_behind_meter else bidder_for(settings.bidder, dataset.has_two_prices)
 
     # Bids rest on past days, so the cars and the forecasts reach back before the split.
     first = start
@@ -155,20 +164,20 @@ def build_timeline(settings: Settings) -> Timeline:
         first_day = max(0, dataset._days[settings.split].start - SCENARIOS - 1)
         first = int(calendar.day_start[first_day])
     tables = build_stay_tables(dataset, settings, first, end)
-    forecasts = forecast(prices, settings.forecaster, slice(first, end + 1))
+    forecasts = supply.market_forecasts(settings.forecaster, slice(first, end + 1))
     bids = commitments(bidder, settings, prices, tables, chargers, forecasts, slice(first, end))
 
     # There is an observation after the last step too, so the outlook has one more row.
     limit_kw = min(settings.grid_limit_kw or 0.0, chargers * MAX_POWER_KW)
     shown_forecasts = forecasts[start - first :]
-    outlook = build_outlook(shape, prices, bids, shown_forecasts, limit_kw, slice(start, end + 1))
+    outlook = build_outlook(shape, supply, bids, shown_forecasts, limit_kw, slice(start, end + 1))
     market = MarketTables(
         episodes=read_only(episodes),
-        settlement=read_only(_settlement_records(prices, bids, slice(start, end))),
+        settlement=read_only(_settlement_records(supply, bids, slice(start, end))),
         outlook=read_only(outlook),
     )
-    notes = (*dataset.notes, *_warn_of_held_prices(dataset, settings))
-    return Timeline(settings, dataset, calendar, shape, bidder, tables, market, notes)
+    notes = (*dataset.notes, *cautions(dataset, settings, supply, slice(start, end)))
+    return Timeline(settings, dataset, calendar, shape, bidder, supply, tables, market, notes)
 
 
 def _count_chargers(dataset: Dataset, settings: Settings) -> int:
@@ -199,35 +208,23 @@ def _episode_hours(dataset: Dataset, settings: Settings) -> Array:
     return np.column_stack([midnights[:-length], midnights[length:]]).astype(np.int64)
 
 
-def _settlement_records(prices: Prices, bids: Floats, steps: slice) -> Array:
+def _settlement_records(supply: Supply, bids: Floats, steps: slice) -> Array:
     """Return a `SETTLEMENT` record for each of `steps`, from series over the whole data set."""
-    month_start, month_end = prices.calendar.months()
+    month_start, month_end = supply.market.calendar.months()
     settlement = np.zeros(steps.stop - steps.start, SETTLEMENT)
     settlement["commitment_kwh"] = bids[steps]
-    settlement["day_ahead"] = prices.day_ahead[steps]
-    settlement["import_price"] = prices.shortage[steps]
-    settlement["export_price"] = prices.surplus[steps]
+    settlement["base_load_kwh"] = supply.base_load_kwh[steps]
+    settlement["day_ahead"] = supply.market.day_ahead[steps]
+    settlement["import_price"] = supply.import_price[steps]
+    settlement["export_price"] = supply.export_price[steps]
     settlement["month_start"] = month_start[steps]
     settlement["month_end"] = month_end[steps]
     return settlement
 
 
-def _warn_of_held_prices(dataset: Dataset, settings: Settings) -> list[str]:
-    """Warn where the data's prices last longer than a step, and return that warning as a note."""
-    minutes = dataset.price_minutes
-    if minutes <= settings.step_minutes:
-        return []
-    note = (
-        f"The prices of {dataset.name} are for {minutes} minutes, so each is held over "
-        f"{minutes // settings.step_minutes} steps."
-    )
-    warnings.warn(note, DataWarning, stacklevel=2)
-    return [note]
-
-
 def _for_json(setting: Any) -> Any:
     """Return a setting's value in JSON's types. A data set or a function becomes its name."""
-    if isinstance(setting, ContractMenu):
+    if isinstance(setting, ContractMenu | Tariff):
         return setting.as_dict()
     if isinstance(setting, Dataset):
         return setting.name

@@ -18,7 +18,9 @@ class Future:
     prices: pd.DataFrame
     """One row for each step. `day_ahead`, `shortage` and `surplus` are in EUR/kWh, and
     `commitment_kwh` is what the bids sold. `month` numbers the episode's months from 0, and
-    `peak_price` is what one kW of that month's peak costs in this episode."""
+    `peak_price` is what one kW of that month's peak costs in this episode. Behind a meter,
+    `shortage` and `surplus` are the tariff's import and export price, and a further column has the
+    `base_load_kwh`."""
     stays: pd.DataFrame
     """One row for each car that gets a charger: the `step` of its arrival, the `steps` that it
     really stays, its `charger` and its `payoff`. The other columns are what the observation will
@@ -46,6 +48,8 @@ def _price_table(timeline: Timeline, start: int, end: int) -> pd.DataFrame:
         "month": month,
         "peak_price": _bill.peak_cost(timeline.settings, 1.0, month_shares[month]),
     }
+    if timeline.shape.meter:
+        columns["base_load_kwh"] = settlement["base_load_kwh"]
     return pd.DataFrame(columns, timeline.times(start, end))
 
 

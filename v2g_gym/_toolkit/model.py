@@ -125,6 +125,10 @@ class Model:
           loses half of `spread_forecast`.
         - Each kW above `peak` costs `peak_price`, or its share if the episode is under a month.
 
+        Behind a meter, pass the mid price as `buy`. The site's net import or export then loses half
+        of the spread in every step, which makes it the import or the export price. The `base_load`
+        counts towards that and towards the peak, but not towards the grid limit.
+
         Args:
             observation: The environment's observation.
             buy: What charging costs in EUR/kWh by step, in the shapes that `plan` takes.
@@ -144,7 +148,7 @@ class Model:
         )
         if not cars_are_coupled:
             return self.plan(observation, buy, sell)
-        return self._plan_coupled(observation, buy, sell, other_kwh, base_load_kwh=0.0)
+        return self._plan_coupled(observation, buy, sell, other_kwh)
 
     def action_for(self, flow_kwh: ArrayLike, observation: Observation) -> Array:
         """Return the action that asks each charger for a given energy in this step.
@@ -189,15 +193,8 @@ class Model:
         buy: ArrayLike,
         sell: ArrayLike | None,
         other_kwh: ArrayLike,
-        base_load_kwh: Floats | float,
     ) -> Plan:
-        """Run the joint planner on the arguments of `plan_together` and a base load.
-
-        The base load is what the site uses apart from the chargers. It counts for the net import
-        and the peak, but not for the grid limit. It is one number, or has a column for each step
-        of the longest stay and perhaps a row for each lane. Steps after a lane's last departure
-        are not planned, so a peak that the base load sets in them belongs in `observation["peak"]`.
-        """
+        """Run the joint planner on the arguments of `plan_together`."""
         problem = PlanningProblem.from_observation(observation, buy, sell, self.step_hours)
         _, steps = count_steps.call(problem.jobs)
         if np.ndim(other_kwh) == 0:
@@ -209,7 +206,7 @@ class Model:
         sites = Sites(
             first_job=problem.jobs["charger"].searchsorted(first_charger_of_lane),
             limits=limits,
-            steps=self._site_steps(observation, steps, other_table, base_load_kwh),
+            steps=self._site_steps(observation, steps, other_table),
         )
         schedules = plan_together(problem.jobs, problem.buy, problem.sell, self._rules, sites)
         return problem.plan_from(schedules)
@@ -221,34 +218,52 @@ class Model:
         limit_kwh[limit_kwh == 0] = np.inf  # The observation shows zero where there is no limit.
         limits["limit_kwh"] = limit_kwh
         if has_peak_charge(self):
-            limits["paid_peak_kwh"] = _by_lane(observation["peak"])[:, 0] * self.step_hours
+            paid_peak_kwh = _by_lane(observation["peak"])[:, 0] * self.step_hours
+            if "base_load" in observation:
+                paid_peak_kwh = np.maximum(paid_peak_kwh, self._later_base_peak_kwh(observation))
+            limits["paid_peak_kwh"] = paid_peak_kwh
             limits["rise_price"] = planned_peak_price(self, self.episode_days, self.step_hours)
         return limits
 
-    def _site_steps(
-        self, observation: Observation, steps: int, other_kwh: Floats, base_load_kwh: Floats | float
-    ) -> Array:
+    def _later_base_peak_kwh(self, observation: Observation) -> Floats:
+        """Return, for each lane, the highest base load that is forecast after its last departure.
+
+        No plan can lower that peak, so the room up to it is free for the cars to use.
+        """
+        base_load_kwh = _by_lane(observation["base_load"])
+        last_hours_left = _by_lane(observation["hours_left"]).max(axis=1, keepdims=True)
+        is_later = np.arange(base_load_kwh.shape[1]) * self.step_hours >= last_hours_left
+        return np.asarray(base_load_kwh.max(axis=1, where=is_later, initial=0.0))
+
+    def _site_steps(self, observation: Observation, steps: int, other_kwh: Floats) -> Array:
         """Return a `SITE_STEP` record for each lane and each of the next `steps`.
 
         `other_kwh` has one row, or a row for each lane, and counts as zero after its last column.
-        The observation's commitments and spreads cover a day, and repeat after that.
+        The observation's series cover a day, and repeat after that.
         """
         steps_ahead = np.arange(steps)
-        commitment_kwh = _by_lane(observation["commitment"]).take(steps_ahead, axis=1, mode="wrap")
-        spread = _by_lane(observation["spread_forecast"]).take(steps_ahead, axis=1, mode="wrap")
 
-        # Before the bid hour, only the rest of today has been bid for. The later steps lose no
-        # spread, because their bids can still follow the plan.
-        hour = _by_lane(observation["clock"])[:, Clock.HOUR.value, np.newaxis]
-        hours_bid_for = 24 - hour * (hour < self.bid_hour)
-        is_bid_for = steps_ahead * self.step_hours < hours_bid_for
+        def series(key: str) -> Floats:
+            return _by_lane(observation[key]).take(steps_ahead, axis=1, mode="wrap")
 
-        site_steps = np.zeros((len(hour), steps), SITE_STEP)
+        commitment_kwh = series("commitment")
+        spread = series("spread_forecast")
+        base_load_kwh: Floats | float = 0.0
+        if "base_load" in observation:
+            base_load_kwh = series("base_load")
+        else:
+            # Before the bid hour, only the rest of today has been bid for. The later steps lose no
+            # spread, because their bids can still follow the plan.
+            hour = _by_lane(observation["clock"])[:, Clock.HOUR.value, np.newaxis]
+            hours_bid_for = 24 - hour * (hour < self.bid_hour)
+            spread *= steps_ahead * self.step_hours < hours_bid_for
+
+        site_steps = np.zeros(spread.shape, SITE_STEP)
         other_cars_kwh = site_steps["other_cars_kwh"]
         other_cars_kwh[:, : other_kwh.shape[1]] = other_kwh[:, :steps]
         site_steps["base_load_kwh"] = base_load_kwh
         site_steps["balanced_load_kwh"] = -net_import(other_cars_kwh, commitment_kwh, base_load_kwh)
-        site_steps["spread"] = spread * is_bid_for
+        site_steps["spread"] = spread
         return site_steps
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 from v2g_gym._arrays import Floats, Observation
 from v2g_gym._data.dataset import Dataset
 from v2g_gym._errors import DataError, check_whole
-from v2g_gym._market.forecast import Forecaster, forecast
+from v2g_gym._market.forecast import Forecaster
 from v2g_gym._market.prices import Prices
-from v2g_gym._timeline.outlook import market_outlook
+from v2g_gym._meter.tariff import Tariff
+from v2g_gym._timeline.outlook import prices_and_clock
+from v2g_gym._timeline.supply import supply_for
 from v2g_gym._timeline.timeline import Timeline
 
 
@@ -21,10 +23,13 @@ class Training:
     sessions: pd.DataFrame
     """The sessions that arrive in the training split, with the columns of `Dataset.sessions`."""
     prices: pd.DataFrame
-    """`day_ahead`, `shortage` and `surplus` in EUR/kWh, for each step from the data's start."""
+    """`day_ahead`, `shortage` and `surplus` in EUR/kWh, for each step from the data's start.
+    Behind a meter, `shortage` and `surplus` are the tariff's prices. The table then also has
+    `import_price`, `export_price` and `base_load`, in the observation's units."""
     _past: Dataset
     _forecaster: str | Forecaster
     _per_hour: int
+    _tariff: Tariff | None
 
     def forecasts(self, days: int = 365) -> tuple[Observation, Floats]:
         """Return what the observation showed of the market in the past, and what came of it.
@@ -34,8 +39,8 @@ class Training:
 
         Returns:
             A dict of the observation's `imbalance_forecast`, `imbalance_history`,
-            `day_ahead_price`, `spread_forecast` and `clock`. Beside it, the real mid prices of
-            the 24 hours that each forecast was for.
+            `day_ahead_price`, `spread_forecast` and `clock`, and of a meter's three keys. Beside
+            it, the real mid prices of the 24 hours that each forecast was for.
 
         Raises:
             DataError: The training split has fewer than two days of prices.
@@ -49,10 +54,10 @@ class Training:
         start = max(steps_a_day, end - days * steps_a_day)
         steps = slice(start, end)
 
-        shown = market_outlook(prices, steps)
-        shown["imbalance_forecast"] = forecast(prices, self._forecaster, steps)
+        supply = supply_for(prices, self._tariff)
+        shown = prices_and_clock(supply, supply.market_forecasts(self._forecaster, steps), steps)
         shown = {key: values.astype(np.float32) for key, values in shown.items()}
-        return shown, prices.next_day(prices.imbalance, steps)
+        return shown, prices.next_day(supply.mid_price, steps)
 
 
 def build_training(timeline: Timeline) -> Training:
@@ -60,6 +65,7 @@ def build_training(timeline: Timeline) -> Training:
     settings = timeline.settings
     per_hour = timeline.calendar.per_hour
     past = timeline.dataset._training_only(per_hour)
-    all_prices = timeline.dataset.prices_at(settings.step_minutes)
-    prices = all_prices.iloc[: past._calendar.steps * per_hour].copy()
-    return Training(past.sessions, prices, past, settings.forecaster, per_hour)
+    prices = timeline.supply.price_table().iloc[: past._calendar.steps * per_hour].copy()
+    return Training(
+        past.sessions, prices, past, settings.forecaster, per_hour, settings._loaded_tariff
+    )

@@ -56,6 +56,10 @@ def scaled(observation: Observation) -> Array:
     parts.append(observation["commitment"] / usual_site_kw)
     parts.append(observation["grid_limit"] / usual_site_kw)
     parts.append(observation["clock"] / _CLOCK_UNITS)
+    if "base_load" in observation:
+        parts.append(observation["import_price"] / _USUAL_PRICE)
+        parts.append(observation["export_price"] / _USUAL_PRICE)
+        parts.append(observation["base_load"] / usual_site_kw)
     if "peak" in observation:
         parts.append(observation["peak"] / usual_site_kw)
     return np.concatenate(parts, axis=-1).clip(-BOUND, BOUND)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from v2g_gym._arrays import Array, Observation
-from v2g_gym._bill import DAY_AHEAD, Kind, car_charges, rates_in, terms_of_kind
+from v2g_gym._bill import DAY_AHEAD, Kind, car_charges, net_import, rates_in, terms_of_kind
 from v2g_gym._spaces import step_hours
 
 _SETTLED_ENERGY_TERMS = [term for term in terms_of_kind(Kind.ENERGY) if term is not DAY_AHEAD]
@@ -101,9 +101,11 @@ def _spread_cost(before: Observation, info: dict[str, Any]) -> Array:
     """Return, by charger, the expected cost of the imbalance that its car added to the site's.
 
     Each kWh of imbalance, in either direction, costs half of the spread more than the mid price.
-    The cost is negative for a car that brought the site closer to its day-ahead commitment.
+    The cost is negative for a car that brought the site closer to its day-ahead commitment. Behind
+    a meter, the site's whole net import or export takes the place of the imbalance.
     """
-    imbalance_kwh = _as_column(info["commitment_kwh"]) + _as_column(info["load_kwh"])
+    base_load_kwh = info.get("base_load_kwh", 0.0)
+    imbalance_kwh = _as_column(net_import(info["load_kwh"], info["commitment_kwh"], base_load_kwh))
     imbalance_without_car_kwh = imbalance_kwh - info["charge_kwh"]
     added_imbalance_kwh = np.abs(imbalance_kwh) - np.abs(imbalance_without_car_kwh)
     return np.asarray(added_imbalance_kwh * before["spread_forecast"][..., :1] / 2)
