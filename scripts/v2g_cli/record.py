@@ -27,6 +27,11 @@ from v2g_cli.terminal import Command, json_option, show, working
     help="The seed of the first episode. Each further episode takes the next number. The default "
     "is 0.",
 )
+@click.option(
+    "--flat",
+    is_flag=True,
+    help="Store each observation as one scaled vector, for libraries such as d3rlpy.",
+)
 @environment_options()
 @option_for(SETTING_FIELDS["split"])
 @click.option("--days", type=int, help="The number of days in an episode. The default is 7.")
@@ -36,7 +41,8 @@ def record(as_json: bool, **flags: Any) -> None:
     """Record an agent's episodes as a Minari data set, for offline RL.
 
     The data set goes into the folder that the environment variable MINARI_DATASETS_PATH names, or
-    else into ~/.minari. This needs the 'offline' extra.
+    else into ~/.minari. This needs the 'offline' extra. The agents asap and oracle are run on the
+    same episodes, to give the 0 and the 1 of Minari's normalised score.
 
     \b
     Example:

@@ -1,28 +1,32 @@
 """`record`, which stores an agent's episodes as an offline data set in Minari's format."""
 
-import copy
 import dataclasses
 import importlib.metadata
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+import v2g_baselines
 import v2g_gym
-from v2g_gym._errors import check_whole, looks_ahead, name_of, require_extra, with_defaults
-from v2g_gym._views import checked_action
+from v2g_gym._errors import check_whole, name_of, require_extra, with_defaults
+from v2g_studies._episode_recorder import EpisodeRecorder
 from v2g_studies._runs.job import resolved
-from v2g_studies._runs.users_code import Agent, agent_of, blaming, opened, policy_of
+from v2g_studies._runs.making import flagged_if_it_saw_ahead, make_agent, peeking_note_of
+from v2g_studies._runs.users_code import Agent, agent_of, blaming, opened
+from v2g_studies._standings import REFERENCE_AGENTS
 from v2g_studies._text import Progress, Shown, joined, note, number
 
 # Minari stores each episode's seed in 64 bits, and later episodes count up from the first seed.
 _LARGEST_SEED = 2**62
+# A smaller gain of the oracle over `asap` is only the rounding of its solver.
+_LEAST_GAIN_EUR = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +44,8 @@ class Recording(Shown):
     """The mean profit of an episode, in euros."""
     look_ahead: list[str]
     """Which of "policy", "forecaster" and "bidder" saw the future."""
+    peeking_note: str | None = None
+    """If the agent saw the future without declaring it, what it did and what to do instead."""
 
     def as_dict(self) -> dict[str, Any]:
         """Return what `v2g-gym data record --json` prints."""
@@ -54,6 +60,8 @@ class Recording(Shown):
         ]
         if self.look_ahead:
             lines.append(f"The {joined(self.look_ahead)} saw the future.")
+        if self.peeking_note:
+            lines.append(self.peeking_note)
         return ["\n".join(lines)]
 
 
@@ -64,6 +72,7 @@ def record(
     dataset_id: str | None = None,
     episodes: int = 10,
     seed: int = 0,
+    flat: bool = False,
     progress: Progress = None,
     **settings: Any,
 ) -> Recording:
@@ -71,13 +80,19 @@ def record(
 
     This needs the 'offline' extra. The data set appears only when all episodes are recorded.
 
+    It holds the plant's own observations, actions and rewards, whatever wrappers the agent acts
+    under. Its reference scores are the mean profits of `asap` and `oracle` on the same episodes,
+    so `minari.get_normalized_score` of a mean return on those seeds is the benchmark's score.
+
     Args:
         agent: A built-in agent's name, a policy file, or a function that takes the environment
-            and returns a policy.
+            and returns a policy, or a pair of a policy and that environment under wrappers.
         env: The id of the environment to record.
         dataset_id: The data set's name in Minari. By default it is "v2g/AGENT-v0".
         episodes: The number of episodes to record.
         seed: The seed of the first episode. Each further episode takes the next number.
+        flat: Whether to store each observation as the one vector of `ScaledObservation`, for
+            libraries that take no dict, such as d3rlpy. It does not change what the agent sees.
         progress: A function that is called after each episode with the share that is done.
         settings: Any other arguments of `gym.make`. By default an episode is a week of the
             training split.
@@ -100,28 +115,87 @@ def record(
     agent_name = name_of(agent)
     agent = agent_of(agent)
     dataset_id = dataset_id or _default_dataset_id(agent_name)
+    seeds = range(int(seed), int(seed) + episodes)
 
     with _new_dataset_folder(dataset_id) as (scratch, final_path), opened(agent):
-        plant = gym.make(env, **_storable_settings(env, settings))
-        recorder = _EpisodeRecorder(v2g_gym.wrappers.Recordable(plant))
+        settings = _storable_settings(env, settings)
+        # The recorder lies under any wrappers of the agent's, so they cannot change what it sees.
+        recorder = EpisodeRecorder(gym.make(env, **settings), flat=flat)
         with blaming(agent_name, agent):
-            policy = policy_of(agent, plant)
-        storage = _new_storage(scratch, recorder.env, policy)
+            made = make_agent(agent, recorder)
+        storage = _new_storage(scratch, recorder.env_as_stored, made.policy)
+        references = _ReferenceScores(gym.make(env, **settings))
 
         profits = []
-        look_ahead = ["policy"] if looks_ahead(agent) else []
-        for episode in range(episodes):
+        foresight = _Foresight()
+        for episode_seed in seeds:
             with blaming(agent_name, agent):
-                result = v2g_gym.evaluate(policy, recorder, int(seed) + episode)
-            storage.update_episodes([recorder.last_episode()])
+                result = v2g_gym.evaluate(made.policy, made.env, episode_seed)
+                episode = recorder.finished_episode(episode_seed)
+            storage.update_episodes([episode])
             profits.append(result.profit)
-            look_ahead += [part for part in result.look_ahead if part not in look_ahead]
+            foresight.add(flagged_if_it_saw_ahead(result, agent, made))
+            references.add(episode_seed)
             if progress:
-                progress((episode + 1) / episodes)
-        storage.update_metadata(_metadata(dataset_id, agent_name, env, result, look_ahead))
+                progress(len(profits) / episodes)
+        metadata = _metadata(dataset_id, agent_name, env, result, foresight)
+        storage.update_metadata(metadata | references.metadata())
         steps = int(storage.total_steps)
-    mean_profit = float(np.mean(profits))
-    return Recording(dataset_id, final_path, int(episodes), steps, mean_profit, look_ahead)
+    return Recording(
+        dataset_id,
+        final_path,
+        int(episodes),
+        steps,
+        mean_profit=float(np.mean(profits)),
+        look_ahead=foresight.components,
+        peeking_note=foresight.peeking_note,
+    )
+
+
+@dataclass
+class _Foresight:
+    """What saw the future in any of the episodes so far."""
+
+    components: list[str] = field(default_factory=list)
+    """Which of "policy", "forecaster" and "bidder" did."""
+    peeking_note: str | None = None
+    """If the agent did so without declaring it, what it did and what to do instead."""
+
+    def add(self, result: v2g_gym.Result) -> None:
+        """Take in the flags of one more episode."""
+        self.components += [part for part in result.look_ahead if part not in self.components]
+        self.peeking_note = self.peeking_note or peeking_note_of([result])
+
+
+class _ReferenceScores:
+    """The two ends of Minari's normalised score: the mean profits of `asap` and of `oracle`.
+
+    Profits differ far more between weeks than between agents, so both are run on the very episodes
+    that are recorded. They need an `env` of their own, because the oracle looks ahead in it.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self._env = env
+        self._policies = {name: v2g_baselines.make_policy(name, env) for name in REFERENCE_AGENTS}
+        self._profits: dict[str, list[float]] = {name: [] for name in REFERENCE_AGENTS}
+
+    def add(self, seed: int) -> None:
+        """Run both agents on the episode of this seed."""
+        for name, policy in self._policies.items():
+            self._profits[name].append(v2g_gym.evaluate(policy, self._env, seed).profit)
+
+    def metadata(self) -> dict[str, Any]:
+        """Return the scores under Minari's keys, or nothing if there is no gain to divide by."""
+        asap_profit = float(np.mean(self._profits["asap"]))
+        oracle_profit = float(np.mean(self._profits["oracle"]))
+        if oracle_profit - asap_profit < _LEAST_GAIN_EUR:
+            note("the recording has no reference scores, since oracle earns no more than asap.")
+            return {}
+        return {
+            "ref_min_score": asap_profit,
+            "ref_max_score": oracle_profit,
+            "num_episodes_average_score": len(self._profits["asap"]),
+        }
 
 
 def _default_dataset_id(agent_name: str) -> str:
@@ -143,24 +217,23 @@ def _new_storage(folder: Path, env: gym.Env[Any, Any], policy: Any) -> Any:
 
 
 def _metadata(
-    dataset_id: str, agent_name: str, env: str, result: v2g_gym.Result, look_ahead: list[str]
+    dataset_id: str, agent_name: str, env: str, result: v2g_gym.Result, foresight: _Foresight
 ) -> dict[str, Any]:
-    """Return what Minari stores about a data set. `result` is that of any one of its episodes.
-
-    `look_ahead` names the components, such as "policy", that saw the future.
-    """
+    """Return what Minari stores about a data set. `result` is that of any one of its episodes."""
     provenance = {key: value for key, value in result.run.items() if key != "seed"}
     settings = provenance["settings"]
     description = f"{agent_name} on {env}: the {settings['split']} split of {settings['dataset']}."
-    if look_ahead:
-        description += f" The {joined(look_ahead)} saw the future."
+    if foresight.components:
+        description += f" The {joined(foresight.components)} saw the future."
+    if foresight.peeking_note:
+        description += f" {foresight.peeking_note}"
     return {
         "dataset_id": dataset_id,
         "algorithm_name": agent_name,
         "description": description,
         "minari_version": importlib.metadata.version("minari"),
         "requirements": [f"v2g-gym>={v2g_gym.__version__}"],
-        "look_ahead": look_ahead,
+        "look_ahead": foresight.components,
         "run": provenance,
     }
 
@@ -221,63 +294,3 @@ def _check_not_taken(dataset_id: str, path: Path) -> None:
             f"The Minari data set {dataset_id} exists already, in {path}. Choose another "
             "dataset_id (--id)."
         )
-
-
-class _Step(NamedTuple):
-    """The action of one step, and what came of it."""
-
-    action: Any
-    reward: Any
-    terminated: bool
-    truncated: bool
-
-
-class _EpisodeRecorder(gym.Wrapper[Any, Any, Any, Any]):
-    """A wrapper that remembers the latest episode. Minari's `DataCollector` would need JAX."""
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        """Reset the environment, and forget the episode before."""
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._seed = seed
-        self._observations: list[dict[str, Any]] = []
-        self._infos: list[dict[str, Any]] = []
-        self._steps: list[_Step] = []
-        self._remember(observation, info)
-        return observation, info
-
-    def step(self, action: Any) -> Any:
-        """Take a step and remember it.
-
-        The action is first clipped to its space and rounded to float32. The environment then
-        gets exactly what is stored, so that a replay gives the same rewards.
-        """
-        action = checked_action(action, self.action_space.shape or ())
-        action = action.clip(-1, 1).astype(np.float32)
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        self._remember(observation, info)
-        self._steps.append(_Step(action, reward, terminated, truncated))
-        return observation, reward, terminated, truncated, info
-
-    def _remember(self, observation: dict[str, Any], info: dict[str, Any]) -> None:
-        """Keep copies of the observation and the info, because a policy may write into them."""
-        self._observations.append(copy.deepcopy(observation))
-        self._infos.append(copy.deepcopy(info))
-
-    def last_episode(self) -> Any:
-        """Return the latest episode as Minari's `EpisodeBuffer`."""
-        from minari.data_collector import EpisodeBuffer
-
-        return EpisodeBuffer(
-            seed=self._seed,
-            observations=_stack_by_key(self._observations),
-            actions=[step.action for step in self._steps],
-            rewards=[step.reward for step in self._steps],
-            terminations=[step.terminated for step in self._steps],
-            truncations=[step.truncated for step in self._steps],
-            infos=_stack_by_key(self._infos),
-        )
-
-
-def _stack_by_key(dicts: list[dict[str, Any]]) -> dict[str, Any]:
-    """Turn one dict for each step into one dict of arrays, whose first axis is the step."""
-    return {key: np.stack([entry[key] for entry in dicts]) for key in dicts[0]}

@@ -15,11 +15,9 @@ import v2g_baselines
 import v2g_gym
 from v2g_agents import Snapshot
 from v2g_gym._bill import PEAK
-from v2g_gym._errors import looks_ahead, with_defaults
+from v2g_gym._errors import with_defaults
 from v2g_studies._runs.making import (
-    PEEKED_WHILE_SCORED,
-    flagged_as_looking_ahead,
-    flagged_for_peeking,
+    flagged_if_it_saw_ahead,
     make_agent,
 )
 from v2g_studies._runs.release import release
@@ -171,15 +169,7 @@ class Job:
             raise
         with blaming(self.name, self.agent):
             result = run_episode(made.policy, made.env)
-
-        # An agent that declares that it sees the future does so on purpose, and needs no advice.
-        if looks_ahead(self.agent) or looks_ahead(made.policy):
-            return flagged_as_looking_ahead(result)
-        if made.peeking_note:
-            return flagged_for_peeking(result, made.peeking_note)
-        if "policy" in result.look_ahead:
-            return flagged_for_peeking(result, PEEKED_WHILE_SCORED)
-        return result
+        return flagged_if_it_saw_ahead(result, self.agent, made)
 
 
 def _unfit_error(message: str, cause: ValueError) -> UnfitError:

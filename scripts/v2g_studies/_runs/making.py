@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from v2g_gym import Result
+from v2g_gym._errors import looks_ahead
 from v2g_gym._peeking import Uses, uses_of
 from v2g_studies._runs.users_code import policy_of
 from v2g_studies._text import joined
@@ -51,6 +52,18 @@ def make_agent(agent: Any, env: gym.Env[Any, Any]) -> MadeAgent:
     policy, acting_env = _policy_and_env(returned, env)
     _check_sb3_model_fits(policy, acting_env)
     return MadeAgent(policy, acting_env, _describe_peeking(uses))
+
+
+def flagged_if_it_saw_ahead(result: Result, agent: Any, made: MadeAgent) -> Result:
+    """Return the result of `made`, flagged if the agent's function or its policy saw the future."""
+    # An agent that declares that it sees the future does so on purpose, and needs no advice.
+    if looks_ahead(agent) or looks_ahead(made.policy):
+        return flagged_as_looking_ahead(result)
+    if made.peeking_note:
+        return flagged_for_peeking(result, made.peeking_note)
+    if "policy" in result.look_ahead:
+        return flagged_for_peeking(result, PEEKED_WHILE_SCORED)
+    return result
 
 
 def flagged_for_peeking(result: Result, note: str) -> Result:
