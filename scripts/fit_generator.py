@@ -1,4 +1,4 @@
-"""Fit the generator of sessions and prices to the real data sets, and write its parameters.
+"""Fit the generator of sessions, prices and meters to the real data sets, and write its parameters.
 
 \b
   v2g-gym data fetch
@@ -17,7 +17,8 @@ from scipy import stats
 
 from v2g_gym import load_dataset
 from v2g_gym._arrays import Array
-from v2g_gym._data import dutch, fetch, generator
+from v2g_gym._data import dutch, fetch, generator, office
+from v2g_gym._data.generator.meters import PLACES, QUARTERS_A_DAY, ProfilePlace
 from v2g_gym._data.generator.model import (
     HOURS_IN_BAND,
     MOOD_MEMORY,
@@ -28,11 +29,18 @@ from v2g_gym._data.generator.model import (
     clock,
     hours_between,
 )
+from v2g_gym._reading import shift_by_weeks
 from v2g_gym._storage import write_text
 
 FEWEST_IN_BAND = 10
 FEWEST_IN_CLASS = 40
 TREND_DAYS = 28
+
+METER_YEARS = 2
+"""How many years of a meter are fitted. The real data set's training days cover only a summer."""
+
+OUTLYING_SHARE = 0.005
+"""The share of a meter's readings, at either end, that lie beyond what its twin may show."""
 
 GAP_CLASS_EDGES = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
 """The share of all periods below each edge. Classes are narrow in the tails, where the money is."""
@@ -87,6 +95,7 @@ def fit() -> dict[str, Model]:
         },
         "synthetic-home": fit_before_test("home-2025", growing=True),
         "synthetic-work": fit_before_test("work-2025", fills_up=True),
+        "synthetic-office": fit_office(),
     }
     return dict(rounded(models))
 
@@ -105,6 +114,26 @@ def fit_before_test(name: str, growing: bool = False, fills_up: bool = False) ->
     return {
         "sessions": fit_fleet(sessions, hours, growing, fills_up),
         "prices": fit_prices(before(first_test_day, dataset.prices_at(15))),
+    }
+
+
+def fit_office() -> Model:
+    """Fit the sessions, building and solar panels of "office-2019", before its test split."""
+    dataset = load_dataset("office-2019")
+    first_day, _ = dataset.splits["train"]
+    first_test_day, _ = dataset.splits["test"]
+    on_dutch_clock = shift_by_weeks(dataset.sessions, 0, dataset.timezone, onto=TIMEZONE)
+    sessions = before(first_test_day, on_dutch_clock.set_index("arrival", drop=False))
+
+    first_meter_day = str(pd.Timestamp(first_test_day) - pd.DateOffset(years=METER_YEARS))
+    meters = office.read_meters(fetch.require("office-2019"), first_meter_day, first_test_day)
+    local_times = pd.DatetimeIndex(meters.index).tz_convert(dataset.timezone)
+    return {
+        "sessions": fit_fleet(sessions, hours_between(first_day, first_test_day), fills_up=True),
+        "meters": {
+            column: fit_meter(meters[column], places_of(local_times))
+            for column, places_of in PLACES.items()
+        },
     }
 
 
@@ -333,6 +362,42 @@ def fit_gap_chain(gap: Array, hour_of_day: Array, periods_an_hour: int) -> Model
         "mood_edges": mood_edges,
         "transitions": counts / counts.sum(axis=-1, keepdims=True),
         "quantiles": quantiles_by_part,
+    }
+
+
+# Meters.
+
+
+def fit_meter(power_kw: "pd.Series[float]", place: ProfilePlace) -> Model:
+    """Fit a meter's quarter-hourly power as `mean + scale * level`. Gaps in it are left out.
+
+    The mean and the scale, which is the mean distance from it, depend on the kind of day and the
+    time of day. The level is the sum of two autoregressions, one by day and one by quarter-hour.
+    """
+    by_place = [place.profile, place.quarter]
+    readings_kw = power_kw.groupby(by_place)
+    error_kw = power_kw - readings_kw.transform("mean")
+    distances_kw = error_kw.abs().groupby(by_place)
+    scale_kw = distances_kw.transform("mean")
+
+    # Solar panels hardly vary at night, so those hours say nothing about the level.
+    is_telling = (scale_kw > scale_kw.max() / 20) & power_kw.notna()
+    day = place.day[is_telling]
+    error_kw = error_kw[is_telling]
+    scale_kw = scale_kw[is_telling]
+    daily_level = error_kw.groupby(day).sum() / scale_kw.groupby(day).sum()
+    quarterly_level = (error_kw / scale_kw).to_numpy() - daily_level.loc[day].to_numpy()
+
+    tables = {
+        "mean_kw": readings_kw.mean(),
+        "scale_kw": distances_kw.mean(),
+        "lowest_kw": readings_kw.quantile(OUTLYING_SHARE),
+        "highest_kw": readings_kw.quantile(1 - OUTLYING_SHARE),
+    }
+    return {
+        **{name: table.to_numpy().reshape(-1, QUARTERS_A_DAY) for name, table in tables.items()},
+        "daily_level": fit_autoregression(daily_level.to_numpy()),
+        "quarterly_level": fit_autoregression(quarterly_level),
     }
 
 

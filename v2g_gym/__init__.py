@@ -71,6 +71,23 @@ _REAL = {
 }
 _WORK = _REAL | {"dataset": "synthetic-work", "early_departures": True}
 
+# This is Southern California Edison's TOU-EV-4 of March 2019, with dollars counted as euros and no
+# holidays. The export price is assumed. It is a dict, so that the id's spec can be written as JSON.
+_WEEKDAYS = {"days": ["mon", "tue", "wed", "thu", "fri"]}
+_SUMMER = {"months": [6, 7, 8, 9]}
+_OFFICE_TARIFF = Tariff(
+    import_price=0.06087,
+    export_price=0.03,
+    periods=[
+        {**_WEEKDAYS, "from": "08:00", "to": "23:00", "import_price": 0.07492},
+        {**_WEEKDAYS, "from": "12:00", "to": "18:00", "import_price": 0.0869},
+        {**_SUMMER, "import_price": 0.05623},
+        {**_SUMMER, **_WEEKDAYS, "from": "08:00", "to": "23:00", "import_price": 0.0925},
+        {**_SUMMER, **_WEEKDAYS, "from": "12:00", "to": "18:00", "import_price": 0.26668},
+    ],
+).as_dict()
+_OFFICE = {"dataset": "synthetic-office", "peak_price": 15.51, "tariff": _OFFICE_TARIFF}
+
 # Every id is the same environment, with other defaults for its settings.
 _DEFAULTS_BY_ID: dict[str, dict[str, object]] = {
     "V2GVPP-v0": {},
@@ -79,6 +96,7 @@ _DEFAULTS_BY_ID: dict[str, dict[str, object]] = {
     "V2GVPP-Home-v0": _REAL | {"dataset": "synthetic-home"},
     "V2GVPP-Work-v0": _WORK,
     "V2GVPP-Site-v0": _WORK | {"grid_limit_kw": 160.0, "peak_price": 3.5},
+    "V2GVPP-Office-v0": _WORK | _OFFICE,
 }
 
 for _id, _defaults in _DEFAULTS_BY_ID.items():

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from v2g_gym._data import fetch
+from v2g_gym._data import fetch, jpl
 from v2g_gym._data.dataset import Dataset, assemble
 from v2g_gym._reading import shift_by_weeks
 
@@ -38,25 +38,12 @@ def home_2025(folder: Path) -> Dataset:
 
 def work_2025(folder: Path) -> Dataset:
     """Read "work-2025" from `folder`: the workplace garage of JPL, at Belgian prices."""
-    rows = pd.concat(
-        [pd.read_csv(folder / file.name) for file in fetch.WORK_SESSIONS], ignore_index=True
-    )
-    stated_departure = _on_belgian_clock(rows["estimated_departure"])
-    sessions = pd.DataFrame(
-        {
-            "arrival": _on_belgian_clock(rows["arrival"]),
-            "departure": _on_belgian_clock(rows["departure"]),
-            # Versions of pandas differ in the last digit that they read.
-            "energy_kwh": rows["delivered_energy (kWh)"].round(6),
-            # Where the driver stated nothing, the file repeats the real departure.
-            "stated_departure": stated_departure.where(rows["claimed"]),
-        }
-    )
+    sessions = jpl.read_garage(folder, _on_belgian_clock)
     return _at_belgian_prices(
         "work-2025",
         folder,
         shift_by_weeks(sessions, _WORK_SHIFT_WEEKS, TIMEZONE),
-        power_kw=6.6,
+        power_kw=jpl.POWER_KW,
         first_day="2024-08-28",
         end_day="2025-04-30",
         notes=[],

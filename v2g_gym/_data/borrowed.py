@@ -7,6 +7,7 @@ import pandas as pd
 
 from v2g_gym._data.builtin import DATASETS, load_dataset
 from v2g_gym._data.dataset import Dataset, from_site
+from v2g_gym._errors import DataError
 from v2g_gym._reading import ReadOptions, Source, load_abroad
 
 
@@ -48,6 +49,8 @@ def borrow_prices(
     """
     options = ReadOptions(timezone, columns, units, day_first, decimal, encoding, where)
     market_data = load_dataset(market)
+    if not market_data.has_prices:
+        raise DataError(f"{market} has no prices to borrow. Choose another market (--market).")
     test_hours = market_data._prices.index[market_data._steps_of("test", per_hour=1)]
     test_period = (test_hours[0], test_hours[-1] + pd.Timedelta(hours=1))
     site = load_abroad(

@@ -6,9 +6,15 @@ from functools import cache
 from pathlib import Path
 from types import MappingProxyType
 
-from v2g_gym._data import belgian, dutch, fetch
+from v2g_gym._data import belgian, dutch, fetch, office
 from v2g_gym._data.dataset import Dataset
-from v2g_gym._data.generator.datasets import TWINS, generate_dataset, generate_twin
+from v2g_gym._data.generator.datasets import (
+    OFFICE_TWIN,
+    TWINS,
+    generate_dataset,
+    generate_office_twin,
+    generate_twin,
+)
 from v2g_gym._errors import unknown_name
 
 _REAL_LOADERS = {
@@ -18,6 +24,7 @@ _REAL_LOADERS = {
     "public-2024": dutch.public_2024,
     "home-2025": belgian.home_2025,
     "work-2025": belgian.work_2025,
+    "office-2019": office.office_2019,
 }
 
 
@@ -27,7 +34,7 @@ def _file_names(dataset: str) -> tuple[str, ...]:
 
 
 DATASETS: Mapping[str, tuple[str, ...]] = MappingProxyType(
-    {name: _file_names(name) for name in ("synthetic", *TWINS, *_REAL_LOADERS)}
+    {name: _file_names(name) for name in ("synthetic", *TWINS, OFFICE_TWIN, *_REAL_LOADERS)}
 )
 """The names of the built-in data sets, each with the files that must be downloaded for it."""
 
@@ -62,4 +69,6 @@ def _generate(name: str) -> Dataset:
     """Generate "synthetic" or one of the twins of real data sets, once for each process."""
     if name in TWINS:
         return generate_twin(name)
+    if name == OFFICE_TWIN:
+        return generate_office_twin()
     return dataclasses.replace(generate_dataset(), name=name)

@@ -1,1 +1,1 @@
-"""Generated sessions and prices. scripts/fit_generator.py fits the parameters to real data."""
+"""Generated sessions, prices and meters. scripts/fit_generator.py fits them to real data."""

@@ -1,18 +1,27 @@
-"""Generated data sets: one that a user can shape, and a twin of each of three real fleets."""
+"""Generated data sets: one that a user can shape, and a twin of each of four real sites."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from v2g_gym._arrays import Floats
-from v2g_gym._data.dataset import Dataset, assemble
+from v2g_gym._data import office
+from v2g_gym._data.dataset import Dataset, assemble, blank_prices
+from v2g_gym._data.generator.meters import draw_meters
 from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.prices import draw_prices
 from v2g_gym._data.generator.sessions import draw_sessions
 from v2g_gym._errors import check_number, check_whole
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_POWER_KW, MAX_YEARS
+from v2g_gym._reading import shift_by_weeks
 
 TWINS = ("synthetic-public", "synthetic-home", "synthetic-work")
+OFFICE_TWIN = "synthetic-office"
+_TWIN_FIRST_DAY = "2023-12-06"
+_TWIN_VAL_FROM = "2024-12-04"
+_TWIN_TEST_FROM = "2025-01-01"
+_TWIN_END_DAY = "2026-01-01"
 _VALIDATION_YEAR = 2020
 _MOST_SESSIONS = 50_000_000
 
@@ -99,7 +108,7 @@ def generate_twin(name: str) -> Dataset:
     It has 52 weeks of training, four weeks of validation and a year to test on.
     """
     model = parameters(name)
-    hours = hours_between("2023-12-06", "2026-01-01")
+    hours = hours_between(_TWIN_FIRST_DAY, _TWIN_END_DAY)
     seed = TWINS.index(name) + 1  # Seed 0 belongs to "synthetic".
     session_rng, price_rng = np.random.default_rng(seed).spawn(2)
     return assemble(
@@ -107,6 +116,31 @@ def generate_twin(name: str) -> Dataset:
         draw_sessions(model["sessions"], hours, session_rng),
         draw_prices(model["prices"], hours, price_rng),
         TIMEZONE,
-        val_from="2024-12-04",
-        test_from="2025-01-01",
+        val_from=_TWIN_VAL_FROM,
+        test_from=_TWIN_TEST_FROM,
+    )
+
+
+def generate_office_twin() -> Dataset:
+    """Generate the twin of "office-2019": sessions, a building and solar panels, but no prices.
+
+    It has the same dates as the other twins, on the clock of Los Angeles.
+    """
+    model = parameters(OFFICE_TWIN)
+    session_rng, meter_rng = np.random.default_rng(len(TWINS) + 1).spawn(2)
+    dutch_hours = hours_between(_TWIN_FIRST_DAY, _TWIN_END_DAY)
+    on_dutch_clock = draw_sessions(model["sessions"], dutch_hours, session_rng)
+    quarters = pd.date_range(
+        _TWIN_FIRST_DAY, _TWIN_END_DAY, freq="15min", tz=office.TIMEZONE, inclusive="left"
+    )
+    meters = draw_meters(model["meters"], quarters, meter_rng)
+    return assemble(
+        OFFICE_TWIN,
+        shift_by_weeks(on_dutch_clock, 0, TIMEZONE, onto=office.TIMEZONE),
+        blank_prices(meters.index[0], hours=len(dutch_hours)),
+        office.TIMEZONE,
+        val_from=_TWIN_VAL_FROM,
+        test_from=_TWIN_TEST_FROM,
+        has_prices=False,
+        meters=meters,
     )

@@ -24,7 +24,7 @@ HOURS_IN_BAND = 2  # Stays and energies are fitted apart for each two hours of t
 # the day-ahead price. Each update gives the past this weight.
 MOOD_MEMORY = 0.8
 
-_SATURDAY = 5
+SATURDAY = 5
 
 
 class Clock(NamedTuple):
@@ -48,7 +48,7 @@ def clock(times: pd.DatetimeIndex) -> Clock:
     return Clock(
         day=np.cumsum(starts_new_day),
         weekday=weekday,
-        weekend=(weekday >= _SATURDAY).astype(int),
+        weekend=(weekday >= SATURDAY).astype(int),
         hour=local.hour.to_numpy(),
     )
 
@@ -61,7 +61,7 @@ def hours_between(first_day: str, end_day: str) -> pd.DatetimeIndex:
 
 @cache
 def parameters(name: str) -> Model:
-    """Return the fitted models of "sessions" and "prices" for the generated data set `name`."""
+    """Return a generated data set's fitted models: "sessions", and "prices" or "meters"."""
     return dict(json.loads((files("v2g_gym._data.generator") / f"{name}.json").read_bytes()))
 
 
@@ -83,3 +83,17 @@ def draw_given(tree: Model, given: Sequence[Array], generator: np.random.Generat
         else:
             values[rows] = np.interp(generator.standard_normal(len(rows)), SCORES, branch)
     return values
+
+
+def draw_autoregression(model: Model, length: int, generator: np.random.Generator) -> Floats:
+    """Draw a series that has the model's quantiles and its correlation between neighbours.
+
+    A first-order autoregression gives standard normal scores, and the quantiles turn each score
+    into a value.
+    """
+    correlation = model["autocorrelation"]
+    noise_weight = (1 - correlation**2) ** 0.5  # This keeps the scores' variance at 1.
+    scores = generator.standard_normal(length).tolist()
+    for step in range(1, length):
+        scores[step] = correlation * scores[step - 1] + noise_weight * scores[step]
+    return np.asarray(np.interp(scores, SCORES, model["quantiles"]), np.float64)

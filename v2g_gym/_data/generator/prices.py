@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Array, Floats
-from v2g_gym._data.generator.model import MOOD_MEMORY, SCORES, Model, clock, draw_given
+from v2g_gym._data.generator.model import MOOD_MEMORY, Model, clock, draw_autoregression, draw_given
 
 
 def draw_prices(
@@ -52,25 +52,11 @@ def _draw_day_ahead(
     """
     time = clock(hours)
     days = time.day[-1] + 1
-    daily_level = _draw_autoregression(model["daily_level"], days, generator)
-    hourly_level = _draw_autoregression(model["hourly_level"], len(hours), generator)
+    daily_level = draw_autoregression(model["daily_level"], days, generator)
+    hourly_level = draw_autoregression(model["hourly_level"], len(hours), generator)
     base = np.array(model["base"])[time.weekend, time.hour]
     scale = np.array(model["level_scale"])[time.weekend, time.hour]
     return np.asarray(base + scale * (daily_level[time.day] + hourly_level), np.float64)
-
-
-def _draw_autoregression(model: Model, length: int, generator: np.random.Generator) -> Floats:
-    """Draw a series that has the model's quantiles and its correlation between neighbours.
-
-    A first-order autoregression gives standard normal scores, and the quantiles turn each score
-    into a value.
-    """
-    correlation = model["autocorrelation"]
-    noise_weight = (1 - correlation**2) ** 0.5  # This keeps the scores' variance at 1.
-    scores = generator.standard_normal(length).tolist()
-    for step in range(1, length):
-        scores[step] = correlation * scores[step - 1] + noise_weight * scores[step]
-    return np.asarray(np.interp(scores, SCORES, model["quantiles"]), np.float64)
 
 
 def _draw_gaps(model: Model, hour_of_day: Array, generator: np.random.Generator) -> Floats:
