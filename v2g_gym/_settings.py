@@ -107,7 +107,7 @@ class Settings:
     peak_price: float = _setting(
         0.0, "The price of the site's highest net import in a month, in EUR for each kW."
     )
-    tariff: Tariff | PathLike | None = _setting(
+    tariff: Tariff | Mapping[str, Any] | PathLike | None = _setting(
         None, "A tariff's TOML file. The site is then behind a meter, and places no bids.", Path
     )
 
@@ -170,11 +170,14 @@ class Settings:
         check_number("soc_target", self._default_target(), self.soc_min, self.soc_max, above=True)
 
     def _check_tariff(self) -> None:
-        """Read the tariff if it is a file, and check that no bidder goes with it."""
+        """Read the tariff if it is a file or a dict, and check that no bidder goes with it."""
         if self.tariff is None:
             return
         if isinstance(self.tariff, str | os.PathLike):
             object.__setattr__(self, "tariff", Tariff.load(self.tariff))
+        elif isinstance(self.tariff, Mapping):
+            tariff = Tariff._from_content(self.tariff, "The dict given as tariff")
+            object.__setattr__(self, "tariff", tariff)
         elif not isinstance(self.tariff, Tariff):
             raise ValueError(f"tariff must be a Tariff or its file, not {self.tariff!r}.")
         if self.bidder not in (None, "hedge", "none"):
@@ -237,8 +240,6 @@ class Settings:
             values["dataset"] = unpacked(values["dataset"])
         if isinstance(values.get("menu"), Mapping):
             values["menu"] = ContractMenu._from_content(values["menu"], "The dict given as menu")
-        if isinstance(values.get("tariff"), Mapping):
-            values["tariff"] = Tariff._from_content(values["tariff"], "The dict given as tariff")
         return cls(**values)
 
 
