@@ -5,9 +5,9 @@ A file passes through four stages.
 1. `sources` opens it as a `Table` of cells, with the help of `delimited`, `records` and `workbook`
    for the formats, and of `headers` and `layout` for what stands where.
 2. `columns` finds the column for each role, such as the arrival, by the names in `vocabulary`.
-3. `quantities` and `currency` read numbers. `times` and `zone_choice` read times.
-4. `stays` and `sessions` make sessions of the rows, and `prices` and `price_series` make prices.
-   Prices rest on `intervals` and `steps`, which serve any time series.
+3. `quantities` and `currency` read numbers. `times` reads times, and `zone_choice` their zone.
+4. `stay_choice`, `stays` and `sessions` make sessions of the rows. `prices` and `price_series` make
+   prices, and rest on `intervals` and `steps`, which serve any time series.
 
 `loading` runs these stages, and `site` puts sessions and prices on one period. Whatever is set
 aside, filled or assumed on the way ends up in the file's `Reading`, which `report` defines.

@@ -31,8 +31,8 @@ def read_sessions(
 
     Args:
         path: The file, or a DataFrame, which is not changed.
-        timezone: The site's zone, such as "Europe/Amsterdam". It applies only to times that have no
-            zone of their own in the cell or the header.
+        timezone: The site's zone, such as "Europe/Amsterdam". It applies only where the file
+            states no zone in a cell, a column, a header or a title.
         columns: Our names mapped to the file's, as in `{"arrival": "Plugged in"}`. Beside those
             returned, ours include `duration`, and `arrival_date` and `departure_date` for dates
             that stand apart from the time of day.
@@ -53,7 +53,7 @@ def read_sessions(
             cause and any argument that settles it.
 
     Warns:
-        DataWarning: Once, if anything was set aside.
+        DataWarning: Once, if anything was set aside or ignored, or is in doubt.
     """
     options = ReadOptions(timezone, columns, units, day_first, decimal, encoding, where)
     refuse_keys_of_other_kind(options, "sessions")
@@ -74,6 +74,7 @@ def read_prices(
     exchange_rate: float | None = None,
     label: str | None = None,
     step_minutes: int = 60,
+    fill_long_gaps: bool = False,
 ) -> pd.DataFrame:
     """Read day-ahead and imbalance prices from downloads as they come.
 
@@ -91,6 +92,8 @@ def read_prices(
         exchange_rate: The euros that one unit of the files' currency is worth.
         label: "end" if a time is the end of its interval, or "start".
         step_minutes: 60, 30 or 15. Finer prices are averaged, and coarser ones held.
+        fill_long_gaps: Whether to fill a gap of over six hours by repeating the day before it. By
+            default such a gap is an error. The warning gives the dates that were filled.
 
     Returns:
         The hours that all the series cover, on a UTC index named `time`, in EUR/kWh: those of
@@ -104,7 +107,16 @@ def read_prices(
         DataWarning: Once, if anything was set aside, ignored or filled.
     """
     options = ReadOptions(
-        timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
+        timezone,
+        columns,
+        units,
+        day_first,
+        decimal,
+        encoding,
+        where,
+        exchange_rate,
+        label,
+        fill_long_gaps,
     )
     refuse_keys_of_other_kind(options, "prices")
     prices, readings = load_prices(path, options, step_minutes)
@@ -121,8 +133,9 @@ def check_file(path: Source, **options: Any) -> Reading:
         **options: Any options of `read_sessions` or `read_prices`, except `step_minutes`.
 
     Returns:
-        An account of the file. Its `describe()` gives the lines that the command prints, `notes()`
-        only what was set aside, filled or assumed, and `to_dict()` everything in plain JSON types.
+        An account of the file. Its `describe()` gives the lines that the command prints, and
+        `summary()` the closing line. `notes()` gives only what was set aside, filled or assumed,
+        and `to_dict()` gives everything in plain JSON types.
 
     Raises:
         DataError: The file cannot be used or is ambiguous. It never warns.

@@ -1,5 +1,8 @@
 """Finding which of a file's columns has each role, such as the arrival or the day-ahead price."""
 
+import copy
+import dataclasses
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +12,13 @@ import pandas as pd
 
 from v2g_gym._errors import DataError
 from v2g_gym._reading.cells import is_blank, mostly_match
+from v2g_gym._reading.contents import roles_from_contents
 from v2g_gym._reading.layout import TITLE_DATE
 from v2g_gym._reading.messages import column_hint, quote, show_names
 from v2g_gym._reading.names import letters_and_digits, names_money, names_volume, spaced_words
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.picking import pick_rows
+from v2g_gym._reading.report import Findings
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.units import EURO
 from v2g_gym._reading.vocabulary import (
@@ -26,7 +31,7 @@ from v2g_gym._reading.vocabulary import (
     Role,
 )
 
-_HOUR_NUMBER = r"\d\d?(\.0)?"
+_HOUR_NUMBER_OR_YES_NO = r"\d\d?(\.0)?|yes|no|true|false"
 _SMALL_NUMBER = r"-?\d{1,4}([.,]\d+)?"
 
 
@@ -39,12 +44,14 @@ class Column:
         name: The column's name in the file.
         cells: Its cells, by row number.
         dated_by: For times of day that were joined to a column of dates, the key of that column.
+        position: Its position in the table, or None if it was made from several columns.
     """
 
     key: str
     name: str
     cells: pd.Series
     dated_by: str | None = None
+    position: int | None = None
 
 
 class NamedInOption(NamedTuple):
@@ -59,7 +66,8 @@ class ColumnFinder:
 
     A column is looked for only when it is asked for, so one that is ambiguous but not needed causes
     no error. The option `columns` comes first, then names that surely mean the role, and then vague
-    names. Making a finder also applies the option `where` to the table.
+    names. In a file with no header, the cells decide. Making a finder also applies the option
+    `where` to the table.
 
     Attributes:
         table: The file's table.
@@ -83,6 +91,8 @@ class ColumnFinder:
             if positions := self._look_up(f"columns (--column) for {key}", name):
                 self.mapped[key] = positions
         self._unmapped_names = self._names_left_to_recognise()
+        self._preferred: dict[str, int] = {}
+        self._by_contents = {} if table.has_header else roles_from_contents(table)
 
     def has(self, key: str) -> bool:
         """Return whether any column could have the role `key`."""
@@ -101,9 +111,32 @@ class ColumnFinder:
         if not positions:
             return None
         position = self._choose(key, positions)
-        name = self.table.header[position]
-        self.table.findings.columns[key] = name
-        return Column(key, name, self.table.cells[position])
+        self.table.findings.columns[key] = self.table.header[position]
+        return self._column(key, position)
+
+    def prefer(self, column: Column) -> None:
+        """Make this finder give `column` for its key, unless the option `columns` names another."""
+        assert column.position is not None
+        self._preferred[column.key] = column.position
+
+    def unmapped_columns(self, key: str) -> list[Column]:
+        """Return every column that the option `columns` does not name, as a candidate for `key`."""
+        return [self._column(key, position) for position in self._unmapped_names]
+
+    def trial(self, most_rows: int | None = None) -> "ColumnFinder":
+        """Return a copy on which to try a reading without leaving a trace in the findings.
+
+        With `most_rows`, its table has at most that many rows, spread evenly over the file.
+        """
+        stride = math.ceil(len(self.table.cells) / most_rows) if most_rows else 1
+        trial = copy.copy(self)
+        trial.table = dataclasses.replace(
+            self.table,
+            cells=self.table.cells.iloc[::stride],
+            zones=[],
+            findings=Findings(columns=dict(self.table.findings.columns)),
+        )
+        return trial
 
     def require(self, key: str, description: str = "") -> Column:
         """Return the column for `key`, or raise an error that calls it by `description`."""
@@ -133,10 +166,16 @@ class ColumnFinder:
         absent = [named.name for named, found in self.named_in_options.items() if not found]
         remarks = "".join(f" (there is no {quote(name)})" for name in absent)
         advice = advice or f"Name it with {column_hint(key)}"
+        opening = "found" if self.table.has_header else "it has no header, and its cells show"
         return self.table.error(
-            f"found no column for {description or key}{remarks}. "
+            f"{opening} no column for {description or key}{remarks}. "
             f"Its columns are {show_header(self.table)}. {advice}."
         )
+
+    def _column(self, key: str, position: int) -> Column:
+        """Return the column at `position` in the role `key`."""
+        name = self.table.header[position]
+        return Column(key, name, self.table.cells[position], position=position)
 
     def _look_up(self, option: str, wanted: str) -> list[int]:
         """Return the positions of the columns that `option` calls `wanted`, and record the search.
@@ -168,7 +207,13 @@ class ColumnFinder:
     def _positions_for(self, key: str) -> list[int]:
         """Return the positions of the columns that have the best kind of claim to be `key`."""
         role = ROLE_BY_KEY[key]
-        if positions := self.mapped.get(key) or self._positions_by_name(role):
+        if key in self.mapped:
+            return self.mapped[key]
+        if key in self._preferred:
+            return [self._preferred[key]]
+        if self._by_contents.get(key) in self._unmapped_names:
+            return [self._by_contents[key]]
+        if positions := self._positions_by_name(role):
             return positions
         # Beside imbalance prices, a bare "price" could be anything.
         if key == "day_ahead" and any(self.has(other) for other in IMBALANCE_KEYS):
@@ -192,11 +237,14 @@ class ColumnFinder:
         ]
 
     def _could_be(self, key: str, position: int) -> bool:
-        """Return False for a bare hour as arrival or departure, or a volume as imbalance price."""
+        """Return False if a column's name fits `key` but the column is something else.
+
+        A bare hour or a "yes" is no arrival or departure, and a volume is no imbalance price.
+        """
         if key in ("arrival", "departure"):
-            return not mostly_match(self.table.cells[position], _HOUR_NUMBER)
+            return not mostly_match(self.table.cells[position], _HOUR_NUMBER_OR_YES_NO)
         if key in IMBALANCE_KEYS:
-            return not names_volume(self.table.header[position])
+            return not names_volume(self.table.heading(self.table.header[position]))
         return True
 
     def _choose(self, key: str, positions: list[int]) -> int:
@@ -213,7 +261,7 @@ class ColumnFinder:
             raise self.table.error(f"several columns are called {quote(names[0])}. Rename one.")
         raise self.table.error(
             f"{' and '.join(map(quote, names))} could each be {key}. "
-            f"Choose one with {column_hint(key, names[0])}."
+            f"Which is it? Name it with {column_hint(key)}."
         )
 
     def _narrow_down(self, key: str, positions: list[int]) -> list[int]:

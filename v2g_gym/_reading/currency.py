@@ -43,7 +43,10 @@ def euro_rate(finder: ColumnFinder, column: Column) -> float:
         table.findings.doubts.append(
             f"counted the {currency} of {name} as euros; or give {_RATE_HINT}"
         )
-    elif not unit_option and "EUR" not in table.publisher.unit and column.name != column.key:
+        return 1.0
+    option_says_euros = re.search(EURO, unit_option.lower())
+    is_our_own_format = column.name == column.key
+    if not option_says_euros and "EUR" not in table.publisher.unit and not is_our_own_format:
         _note_euros_assumed(finder, column)
     return 1.0
 
@@ -65,7 +68,12 @@ def _currency_shown(finder: ColumnFinder, column: Column, unit_option: str) -> s
     other_codes = [code for code in codes if not re.search(EURO, code)]
     # "EUR" in the option `units` is part of the unit's name, and does not overrule the file.
     unit_without_euro = re.sub(EURO, "", unit_option.lower())
-    nearest = [column.name, *text_beside_numbers(column.cells), *codes, unit_without_euro]
+    nearest = [
+        finder.table.heading(column.name),
+        *text_beside_numbers(column.cells),
+        *codes,
+        unit_without_euro,
+    ]
     for texts in _texts_by_distance(finder.table, nearest):
         text = "\n".join(spaced_words(each) for each in texts)
         if others := [*re.findall(OTHER_CURRENCY, text), *other_codes]:

@@ -1,17 +1,21 @@
 """Deciding whether the day or the month comes first, and repairing dates that mix the two."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from v2g_gym._reading.cells import TEXT, clean_text
 from v2g_gym._reading.columns import Column
 from v2g_gym._reading.messages import counted, quote
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.table import Table
 
 _ORDER_HINT = "Pass day_first=True or False (--day-first or --month-first)."
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAY_NAME = rf"({'|'.join(_WEEKDAYS)})([a-z]*day)?"
 _NEARLY_A_MONTH = pd.Timedelta(days=20)
 # One order is settled if it has this many times as many dates in its favour as the other.
 _CLEAR_MAJORITY = 20
@@ -20,13 +24,17 @@ _CLEAR_GAIN = 4
 
 
 def day_comes_first(
-    table: Table, columns: Sequence[Column], stamps: list[pd.DataFrame], options: ReadOptions
+    table: Table,
+    columns: Sequence[Column],
+    stamps: list[pd.DataFrame],
+    options: ReadOptions,
+    weekdays: pd.Series | None,
 ) -> bool:
     """Return whether a date such as 01/02/2024 is in February, or raise an error that asks.
 
     `stamps` has the result of `read_stamps` for each of `columns`. Dates that allow only one order
     decide first. In a time series, an order that would skip a month loses next. After that come the
-    option `day_first` and the publisher's habit.
+    option `day_first` and the publisher's habit, and last the `weekdays` that the file names.
     """
     valid_day_first = np.array([each["day_first"].notna() for each in stamps])
     valid_month_first = np.array([each["month_first"].notna() for each in stamps])
@@ -56,12 +64,32 @@ def day_comes_first(
     if answer is not None:
         return answer
 
+    if weekdays is not None:
+        day_first_fits = weekdays_agree(stamps[0]["day_first"], weekdays)
+        if day_first_fits != weekdays_agree(stamps[0]["month_first"], weekdays):
+            table.findings.assumed.append("the order of day and month that fits the weekdays")
+            return day_first_fits
+
     orders_differ = np.array([each["day_first"] != each["month_first"] for each in stamps])
     ambiguous = valid_day_first & orders_differ
     if ambiguous.any():
         row, text = _first_marked_cell(columns, ambiguous)
         raise table.error(f"{text} could have the day or the month first. {_ORDER_HINT}", row)
     return True
+
+
+def written_weekdays(table: Table) -> pd.Series | None:
+    """Return the weekday of each row, with Monday as 0, if a column names them in English."""
+    for _, cells in table.cells.items():
+        if cells.dtype == TEXT and re.fullmatch(_WEEKDAY_NAME, str(cells.iloc[0]).strip().lower()):
+            numbers = {name: number for number, name in enumerate(_WEEKDAYS)}
+            return clean_text(cells).str[:3].map(numbers)
+    return None
+
+
+def weekdays_agree(times: pd.Series, weekdays: pd.Series) -> bool:
+    """Return whether nearly all readable `times` fall on the `weekdays` of their rows."""
+    return bool((times.dt.day_of_week == weekdays)[times.notna()].mean() > 0.8)
 
 
 def _first_marked_cell(columns: Sequence[Column], marked: NDArray[np.bool_]) -> tuple[int, str]:

@@ -79,6 +79,7 @@ def read_delimited(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
         last_two_rows: deque[Row] = deque(maxlen=2)
         table = build_table(header.row, _rows(lines, separator, first_number, last_two_rows))
     table.titles = header.titles
+    table.has_header = header.is_in_file
     table.usual_decimal = "," if separator == ";" else "."
     if len(last_two_rows) == 2:
         previous, last = last_two_rows

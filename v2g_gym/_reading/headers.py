@@ -6,12 +6,16 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from v2g_gym._reading.names import fold_case
+from v2g_gym._reading.stamps import DATE
 from v2g_gym._reading.table import MAX_COLUMNS, Row, filled_rows
 from v2g_gym._reading.vocabulary import Role
 
 _ROWS_SEARCHED = 50
 _KNOWN_NAME_WEIGHT = 3
 _FEWEST_HOURS_ACROSS = 22
+_DATE_CELL = re.compile(
+    rf"(?:{DATE}|\d\d?[-/.]\d\d?[-/.]\d\d)(?:[t ][\w :.+/()-]*)?|1\d{{9}}(?:000)?"
+)
 _STARTS_WITH_NUMBER = re.compile(r"[\s+-]*\d")
 # This matches names such as "7", "Hour 7", "H7Q2", "3b", "07:00" and "07-08", and takes the 7.
 _HOUR_NAME = re.compile(
@@ -21,11 +25,15 @@ _HOUR_NAME = re.compile(
 
 
 class Header(NamedTuple):
-    """The row that names the columns, its score as a header, and the lines above it."""
+    """The row that names the columns, its score as a header, and the lines above it.
+
+    If the file has no header, `is_in_file` is False, and the names are "column 1" and so on.
+    """
 
     score: int
     row: Row
     titles: list[str]
+    is_in_file: bool = True
 
 
 def count_known_names(names: Sequence[str], roles: Sequence[Role]) -> int:
@@ -48,9 +56,43 @@ def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> Header | None:
         return None
     scores = [_header_score(row.cells, roles) for row in top]
     best = scores.index(max(scores))
+    if _is_data(top, best):
+        return _numbered_header(top)
     first, header_row = _join_two_rows(top, best, roles)
     titles = [" ".join(row.cells) for row in top[:first]]
     return Header(scores[best], header_row, titles)
+
+
+def _is_data(top: list[Row], position: int) -> bool:
+    """Return whether the row `top[position]` has a number and a date, with a date next to it too.
+
+    The neighbouring row tells data from a title that happens to have a date.
+    """
+    cells = top[position].cells
+    date_positions = _date_positions(cells)
+    others = [cell for index, cell in enumerate(cells) if index not in date_positions]
+    if hour_positions(cells) or not any(_STARTS_WITH_NUMBER.match(cell) for cell in others):
+        return False
+    neighbours = top[max(position - 1, 0) : position] + top[position + 1 : position + 2]
+    return any(date_positions & _date_positions(row.cells) for row in neighbours)
+
+
+def _date_positions(cells: Sequence[str]) -> set[int]:
+    """Return the positions of the cells that are a date, with or without a time."""
+    return {
+        position
+        for position, cell in enumerate(cells[:MAX_COLUMNS])
+        if _DATE_CELL.fullmatch(cell.strip().lower())
+    }
+
+
+def _numbered_header(top: list[Row]) -> Header:
+    """Make up a header for a file that has none, to stand just above its first row of data."""
+    first = next(position for position in range(len(top)) if _is_data(top, position))
+    width = max(len(row.cells) for row in top[first:])
+    names = [f"column {number}" for number in range(1, width + 1)]
+    titles = [" ".join(row.cells) for row in top[:first]]
+    return Header(width, Row(top[first].number - 1, names), titles, is_in_file=False)
 
 
 def _header_score(cells: Sequence[str], roles: Sequence[Role]) -> int:

@@ -4,7 +4,9 @@ Nothing here depends on what the series measures. `read_starts` does most of the
 caller has dropped the rows that it cannot use, `settle_repeated_hour` gives the final times.
 """
 
+import datetime as dt
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,47 +14,140 @@ import pandas as pd
 from v2g_gym._reading.cells import clean_text, is_blank, to_float
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.interval_labels import says_end, times_are_ends
-from v2g_gym._reading.messages import quote, show_rows
+from v2g_gym._reading.messages import file_timezone_hint, quote, show_rows
 from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.time_columns import find_time_columns, period_numbers
+from v2g_gym._reading.time_columns import TimeColumns, find_time_columns, period_numbers
 from v2g_gym._reading.times import DAY, HOUR, read_wall_clocks
-from v2g_gym._reading.zone_choice import default_zone, to_utc
+from v2g_gym._reading.zone_choice import (
+    AS_GIVEN,
+    DefaultZone,
+    ZoneSources,
+    doubt_fixed_offset_in_summer,
+    find_zone_sources,
+    local_zone,
+    to_utc,
+)
+from v2g_gym._reading.zones import standard_offset, standard_time_name
 
-# A converter turns wall-clock times, one for each row, into a frame like that of `read_starts`.
+# A converter turns wall-clock times, one for each row, into a frame like `RowTimes.starts`.
 Converter = Callable[[pd.Series], pd.DataFrame]
 _SECOND = pd.Timedelta(seconds=1)
 
 
-def read_starts(finder: ColumnFinder) -> tuple[Column, pd.DataFrame]:
-    """Return a time series' column of times, and when each row's interval starts.
+class RowTimes(NamedTuple):
+    """When each row of a time series starts.
 
-    The frame is indexed by row number. "earlier" and "later" are the start in UTC, or NaT where it
-    cannot be read. They differ only in the hour that autumn repeats. "skipped" marks the hour that
-    spring skips. "wall_clock" is the local time, and "zone" is what the cell said of its zone.
+    Attributes:
+        column: The file's column of times.
+        starts: A frame by row number. "earlier" and "later" are the start in UTC, or NaT where it
+            cannot be read. They differ only in the hour that autumn repeats. "skipped" marks the
+            hour that spring skips. "wall_clock" is the local time, and "zone" is what the cell said
+            of its zone.
+        local_zone: The name of the zone in which to show hours of the day.
+    """
+
+    column: Column
+    starts: pd.DataFrame
+    local_zone: str
+
+
+def read_starts(finder: ColumnFinder, values: pd.Series) -> RowTimes:
+    """Find a time series' times, settle their zone and whether they are ends, and give the starts.
+
+    `values` are the cells of the series. They help to tell starts from ends, and rows where they
+    are blank are no evidence of how the file treats a clock change.
     """
     found = find_time_columns(finder)
-    column = found.times
-    (written,) = read_wall_clocks(finder, [column])
-    zone_column = finder.get("time_zone") if (written["zone"] == "").any() else None
-    zone = default_zone(finder, [column])
+    (written,) = read_wall_clocks(finder, [found.times])
+    related = [found.times, found.periods] if found.periods else [found.times]
+    sources = find_zone_sources(finder, related, written, "time_zone")
+    has_value = ~is_blank(values)
+
+    def irregularities_in(zone: dt.tzinfo) -> int:
+        trial_sources = ZoneSources(sources.column, DefaultZone(zone, "on trial"))
+        starts = _starts(finder.trial(), found, written, trial_sources, values)
+        return _count_irregularities(starts[has_value])
+
+    default = sources.default
+    if default and default.alternative:
+        # The file's own clock changes, if it spans one, show what it means by "EST" or "CET".
+        gain = irregularities_in(default.zone) - irregularities_in(default.alternative)
+        if gain:
+            zone = default.alternative if gain > 0 else default.zone
+            sources = ZoneSources(sources.column, DefaultZone(zone, default.origin))
+    starts = _starts(finder, found, written, sources, values)
+    doubt_fixed_offset_in_summer(finder.table, sources, starts["earlier"])
+
+    if default and default.origin == AS_GIVEN and _meets_clock_change(starts):
+        standard_time = dt.timezone(standard_offset(default.zone))
+        irregularities = _count_irregularities(starts[has_value])
+        if irregularities and irregularities_in(standard_time) < irregularities:
+            _doubt_summer_time(finder.table, default.zone)
+    return RowTimes(found.times, starts, local_zone(finder, sources, "time_zone"))
+
+
+def _starts(
+    finder: ColumnFinder,
+    found: TimeColumns,
+    written: pd.DataFrame,
+    sources: ZoneSources,
+    values: pd.Series,
+) -> pd.DataFrame:
+    """Return the frame `RowTimes.starts` for the `written` times, in the zones of `sources`."""
 
     def convert(wall_clock: pd.Series) -> pd.DataFrame:
         local = written.assign(wall_clock=wall_clock)
-        return to_utc(finder.table, column, local, zone_column, zone).join(local)
+        return to_utc(finder, found.times, local, sources).join(local)
 
     wall_clock = written["wall_clock"]
     if found.periods:
-        return column, _starts_from_periods(finder, wall_clock, found.periods, convert)
-    if not found.were_intervals and times_are_ends(finder, column, wall_clock):
-        return column, _starts_from_ends(wall_clock, convert)
-    return column, convert(wall_clock)
+        return _starts_from_periods(finder, wall_clock, found.periods, convert)
+    as_starts = convert(wall_clock)
+    if found.were_intervals:
+        return as_starts
+    has_value = ~is_blank(values)
+    misfits = _is_misfit(as_starts[has_value]).sum()
+    ends_fit_better = False
+    if misfits and _meets_clock_change(as_starts):
+        as_ends = _starts_from_ends(wall_clock, convert)
+        ends_fit_better = _is_misfit(as_ends[has_value]).sum() < misfits
+    if times_are_ends(
+        finder, found.times, wall_clock, values, ends_fit_clock_changes=ends_fit_better
+    ):
+        return _starts_from_ends(wall_clock, convert)
+    return as_starts
 
 
-def time_faults(column: Column, times: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
-    """Return masks of the rows whose time cannot be used, by reason, after `read_starts`."""
+def _meets_clock_change(starts: pd.DataFrame) -> bool:
+    """Return whether any row lies in an hour that the clock skips or repeats."""
+    return bool((starts["skipped"] | (starts["earlier"] < starts["later"])).any())
+
+
+def _count_irregularities(starts: pd.DataFrame) -> int:
+    """Count the rows that do not fit the clock, and the gaps between the rows."""
+    is_second_pass = starts["wall_clock"].duplicated()
+    times = starts["earlier"].mask(is_second_pass, starts["later"])
+    steps = times.dropna().drop_duplicates().sort_values().diff().dropna()
+    gap_count = (steps > steps.median()).sum() if len(steps) else 0
+    return int(_is_misfit(starts).sum() + gap_count)
+
+
+def _doubt_summer_time(table: Table, zone: dt.tzinfo) -> None:
+    """Record that a file which ignores the clock changes of `zone` may keep standard time."""
+    name = standard_time_name(zone)
+    advice = file_timezone_hint(table.name, name) if name else "give its times an offset"
+    table.findings.doubts.append(
+        f"the times run straight through a clock change of {zone}, so the file may keep standard "
+        f"time all year, and its summer would then be read an hour early; if so, {advice}"
+    )
+
+
+def time_faults(row_times: RowTimes) -> dict[str, "pd.Series[bool]"]:
+    """Return masks of the rows whose time cannot be used, by reason."""
+    times = row_times.starts
     return {
-        "no time": is_blank(column.cells),
+        "no time": is_blank(row_times.column.cells),
         "impossible date": times["earlier"].isna(),
         "an hour that the clock skips": times["skipped"],
         "an offset from UTC unlike the rest of its day": _has_stray_offset(times),
@@ -60,7 +155,7 @@ def time_faults(column: Column, times: pd.DataFrame) -> dict[str, "pd.Series[boo
 
 
 def settle_repeated_hour(finder: ColumnFinder, times: pd.DataFrame) -> pd.Series:
-    """Return one UTC start for each row of `times`, which is a frame from `read_starts`.
+    """Return one UTC start for each row of `times`, which holds rows of `RowTimes.starts`.
 
     In the hour that autumn repeats, a wall-clock time comes twice. Its two passes are told apart by
     the rows' period numbers if there are any, and otherwise by the order of the rows.
@@ -103,23 +198,35 @@ def _has_stray_offset(times: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def _starts_from_ends(ends: pd.Series, convert: Converter) -> pd.DataFrame:
-    """Return the starts of intervals from the wall-clock times of their ends."""
-    # A midnight that follows its own day's last hours means 24:00.
-    previous = ends.shift()
-    means_24_00 = (ends == previous.dt.normalize()) & (previous > ends.shift(2))
-    ends = ends.mask(means_24_00, ends + DAY)
+    """Return the starts of intervals from the wall-clock times of their ends.
+
+    At a clock change, an end can be written in two ways: as the clock shows it at that moment, or
+    as the start plus the length. A file may use one way in spring and the other in autumn, so each
+    day gets the reading under which fewer of its rows clash with the clock.
+    """
+    ends = _with_24_00_on_next_day(ends)
     # An end at midnight belongs to the day before, hence the second that is taken off.
     distinct_ends = ends.dropna().drop_duplicates().sort_values(ascending=False)
     lengths = ends.map(usual_steps(distinct_ends - _SECOND).set_axis(distinct_ends))
+    day = (ends - _SECOND).dt.normalize()
 
-    # Around a clock change, some files write the true end, and some the start plus the length.
-    true_ends = convert(ends)
-    starts = convert(ends - lengths)
-    if _is_misfit(starts).sum() < _is_misfit(true_ends).sum():
-        return starts
-    return true_ends.assign(
-        earlier=true_ends["earlier"] - lengths, later=true_ends["later"] - lengths
-    )
+    by_clock = convert(ends)
+    by_length = convert(ends - lengths)
+    extra_misfits = _is_misfit(by_clock).astype(int) - _is_misfit(by_length).astype(int)
+    use_length = extra_misfits.groupby(day).transform("sum") > 0
+    for name in ("earlier", "later", "wall_clock"):
+        by_clock[name] -= lengths
+    return pd.concat([by_clock[~use_length], by_length[use_length]]).reindex(ends.index)
+
+
+def _with_24_00_on_next_day(ends: pd.Series) -> pd.Series:
+    """Move a 00:00 to the next day where it follows the last hours of its own date."""
+    steps = ends.diff()
+    runs_backwards = (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum()
+    direction = -1 if runs_backwards else 1
+    previous = ends.shift(direction)
+    means_24_00 = (ends == previous.dt.normalize()) & (previous > ends.shift(2 * direction))
+    return ends.mask(means_24_00, ends + DAY)
 
 
 def _is_misfit(times: pd.DataFrame) -> "pd.Series[bool]":
@@ -174,7 +281,7 @@ def _number_periods_from_zero(
     are_clock_hours = starts_at_zero or says_end(periods.name) or finder.options.label == "end"
 
     if (1 if are_clock_hours else hours_in_a_day) <= period_count <= 25:
-        return _with_parts_of_hours(finder, numbers)
+        return _with_parts_of_hours(finder, periods, numbers)
     for per_hour in (2, 4):
         if hours_in_a_day * per_hour <= period_count <= 25 * per_hour:
             return numbers, (HOUR / per_hour).as_unit("us")
@@ -184,9 +291,12 @@ def _number_periods_from_zero(
     )
 
 
-def _with_parts_of_hours(finder: ColumnFinder, hours: pd.Series) -> tuple[pd.Series, pd.Timedelta]:
+def _with_parts_of_hours(
+    finder: ColumnFinder, periods: Column, hours: pd.Series
+) -> tuple[pd.Series, pd.Timedelta]:
     """Return period numbers and their length from hours, split by any column "interval"."""
-    if intervals := finder.get("interval"):
+    intervals = finder.get("interval")
+    if intervals and intervals.name != periods.name:
         part = to_float(clean_text(intervals.cells)).rank(method="dense")
         if part.max() in (2, 4, 12):
             per_hour = int(part.max())

@@ -28,7 +28,7 @@ def likely_kind(table: Table, options: ReadOptions) -> Kind | None:
     if as_sessions.mapped:
         return "sessions"
 
-    texts = [text.lower() for text in (*table.header, *table.titles)]
+    texts = [text.lower() for text in (*map(table.heading, table.header), *table.titles)]
     money_texts = [text for text in texts if names_money(text)]
     mentions_kwh = any("kwh" in text for text in texts)
     is_priced_by_mwh = any("mwh" in text for text in money_texts) and not mentions_kwh

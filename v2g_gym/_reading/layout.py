@@ -7,22 +7,23 @@ import pandas as pd
 from v2g_gym._reading.cells import TEXT, is_blank, mostly_match
 from v2g_gym._reading.headers import hour_positions
 from v2g_gym._reading.names import fold_case
+from v2g_gym._reading.stamps import DATE, read_stamps
 from v2g_gym._reading.table import Table, check_size
+from v2g_gym._reading.units import MONEY
 
 TITLE_DATE = "the date in the title"  # This is the name of the column that such a date becomes.
-_DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?"
-    r"|(?:\d\d?[-/. ]+(?:\d\d?|[a-z]{3,9})|[a-z]{3,9} \d\d?)[-/., ]+\d{4}"
-)
 # These words mark a date or a time as the one at which the file was made.
 ISSUED = r"issue|updat|emisi|creat|export|publi|generat|print|download|retriev|erstellt|\bstand\b"
+_SAYS_WHICH_DAY = r"deliver|liefer|lever|livraison|trading|operating|market|\bfor\b"
+_UNIT = rf"(?<![a-z])(?:[kmg]?wh?|min|hours?|h|s|sec|utc)(?![a-z])|%|{MONEY}"
 
 
 def straighten(table: Table) -> Table:
-    """Turn hours across the columns into rows, and a date in the title into a column.
+    """Take out a row of units, turn hours across columns into rows, and add the title's date.
 
     The table is changed in place, and returned.
     """
+    _take_out_units_row(table)
     if positions := hour_positions(table.header):
         _hours_to_rows(table, positions)
     date = _date_in_titles(table.titles)
@@ -31,12 +32,46 @@ def straighten(table: Table) -> Table:
     return table
 
 
+def _take_out_units_row(table: Table) -> None:
+    """Move the first row into `table.units` if it has no data, but a unit above a number."""
+    if len(table.cells) < 2:
+        return
+    first_row = [str(cell).strip() for cell in table.cells.iloc[0].astype(object).fillna("")]
+    if any(re.search(r"^[+-]?\d|\d\d", cell) for cell in first_row):
+        return
+    second_row = [str(cell) for cell in table.cells.iloc[1]]
+    for cell, below in zip(first_row, second_row, strict=True):
+        if re.search(_UNIT, fold_case(cell)) and re.search(r"\d", below):
+            table.units = dict(zip(table.header, first_row, strict=True))
+            table.findings.changed.append(f"read row {table.cells.index[0]} as the columns' units")
+            table.cells = table.cells.iloc[1:]
+            return
+
+
 def _date_in_titles(titles: list[str]) -> str | None:
-    """Return the one date that the titles name, apart from the date on which the file was made."""
-    text = "\n".join(fold_case(title) for title in titles)
-    text = re.sub(rf"(?:{ISSUED})\D{{0,20}}?(?:{_DATE})", "", text)
-    dates = set(re.findall(_DATE, text))
-    return dates.pop() if len(dates) == 1 else None
+    """Return the one date that the titles give for the table, or None if that is not clear.
+
+    The date on which the file was made does not count, and neither do numbers that only look like a
+    date. Of several dates, one on a line that speaks of delivery wins.
+    """
+    dates = set()
+    delivery_dates = set()
+    for title in titles:
+        line = re.sub(rf"(?:{ISSUED})\D{{0,20}}?(?:{DATE})", "", fold_case(title))
+        found = [date for date in re.findall(rf"(?<!\d)(?:{DATE})(?!\d)", line) if _exists(date)]
+        dates.update(found)
+        if re.search(_SAYS_WHICH_DAY, line):
+            delivery_dates.update(found)
+    for candidates in (dates, delivery_dates):
+        if len(candidates) == 1:
+            return candidates.pop()
+    return None
+
+
+def _exists(date: str) -> bool:
+    """Return whether `date` is a real date in at least one order of day and month."""
+    stamps = read_stamps(pd.Series([date], dtype=TEXT))
+    return bool(stamps[["day_first", "month_first"]].notna().any(axis=None))
 
 
 def _hours_to_rows(table: Table, positions: list[int]) -> None:
@@ -53,7 +88,7 @@ def _hours_to_rows(table: Table, positions: list[int]) -> None:
     check_size(rows=len(cells) * len(positions), columns=len(leading_names) + 2)
 
     rows_are_series = len(leading_names) == 1 and not mostly_match(
-        cells[0], rf".*(?:{_DATE}).*|[\d/.-]+"
+        cells[0], rf".*(?:{DATE}).*|[\d/.-]+"
     )
     if rows_are_series:
         check_size(columns=len(cells))

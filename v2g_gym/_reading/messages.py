@@ -68,3 +68,9 @@ def option_hint(option: str, entries: Mapping[str, str]) -> str:
 def column_hint(key: str, name: str = "NAME") -> str:
     """Write how to say that the file's column `name` has the role `key`."""
     return option_hint("columns", {key: name})
+
+
+def file_timezone_hint(file_name: str, zone: str) -> str:
+    """Write how to give one file a time zone of its own, both in Python and as flags."""
+    source = {"path": file_name, "timezone": zone}
+    return f"pass it as {source} ({shlex.join(['--for', file_name, f'timezone={zone}'])})"

@@ -6,8 +6,11 @@ import unicodedata
 from v2g_gym._reading.units import MONEY
 
 PRICE_WORD = "prices?|preis|prijs|prix|pris|precio|prezzo|preco|cena|цена|价格|価格"
-_VOLUME_WORD = r"\b[kmg] ?wh?\b|volum|demand|\bload|quantity|energ|menge|generation|consumption"
-_PER_ENERGY = r"(?:/|\bper) ?[mk]wh"
+_VOLUME_WORD = (
+    r"\b[kmg] ?wh?\b|volum|demand|\bload|quantity|energ|menge|generation|consumption|production"
+    r"|\bflow|leistung|\b(?:nuclear|solar|wind|hydro|fossil|renewables?|biomass)\b"
+)
+PER_ENERGY = r"(?:/|\bper) ?[mk]wh"
 _WORD_BREAK = r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])"
 _PLUS_SIGN = r"^\+ ?(?=imb)|(?<=price) ?\(?\+"
 _MINUS_SIGN = r"^[-−] ?(?=imb)|(?<=price) ?\(?-\W*$"
@@ -43,7 +46,7 @@ def spaced_words(text: str) -> str:
 
 def names_money(text: str) -> bool:
     """Return whether `text` mentions a price, a currency, or an amount per kWh or MWh."""
-    return bool(re.search(f"{PRICE_WORD}|{MONEY}|{_PER_ENERGY}", spaced_words(text)))
+    return bool(re.search(f"{PRICE_WORD}|{MONEY}|{PER_ENERGY}", spaced_words(text)))
 
 
 def names_volume(text: str) -> bool:

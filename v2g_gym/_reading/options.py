@@ -20,7 +20,12 @@ PathOrFrame: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 # A source may also be a mapping that holds a "path" and options for that file alone.
 Source: TypeAlias = PathOrFrame | Mapping[str, Any]
 Sources: TypeAlias = Source | Sequence[Source]
-_CHOICES = {"day_first": (True, False), "decimal": (".", ","), "label": ("start", "end")}
+_CHOICES = {
+    "day_first": (True, False),
+    "decimal": (".", ","),
+    "label": ("start", "end"),
+    "fill_long_gaps": (True, False),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class ReadOptions:
     where: Mapping[str, object] | None = None
     exchange_rate: float | None = None
     label: str | None = None
+    fill_long_gaps: bool = False
     for_this_file: "ReadOptions | None" = None
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """Picking one of the zones, nodes or sites that share a file, and asking where that is needed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
@@ -28,13 +28,18 @@ def pick_rows(table: Table, position: int, value: str) -> None:
 
 
 def require_one_series(
-    table: Table, rows: pd.DataFrame, other_columns: Mapping[str, pd.Series], what: str
+    table: Table,
+    rows: pd.DataFrame,
+    other_columns: Mapping[str, pd.Series],
+    what: str,
+    score: Callable[[str], int] = lambda label: 0,
 ) -> None:
     """Raise an error that advises `where` if the file holds several series, such as two zones.
 
     `rows` has a column "time" and columns of values, which the message calls `what`. Where a time
     has different values, this looks among `other_columns` for those that tell the rows apart. If
-    there are none it returns, and the clash is reported when the rows are put in order.
+    there are none it returns, and the clash is reported when the rows are put in order. The advice
+    gives as its example the label with the highest `score`, and of those the most common.
     """
     if not rows.drop_duplicates()["time"].duplicated().any():
         return
@@ -52,7 +57,7 @@ def require_one_series(
         # A column of measurements tells rows apart too, but has far more values than series.
         is_category = labels.nunique() <= max(series_count, len(times) / 2)
         if tells_apart and is_category and 0 < len(values) <= 2 * series_count:
-            example[name] = _example_value(values, labels)
+            example[name] = _example_value(values, labels, score)
             choices.append(f"{quote(name)} ({show_names(values)})")
             times = times[labels == example[name]]
     if example and times.duplicated().mean() <= _MOST_REPEATS_LEFT:
@@ -62,7 +67,7 @@ def require_one_series(
         )
 
 
-def _example_value(values: list[str], labels: "pd.Series[str]") -> str:
-    """Return the one of `values` that is most common among `labels`."""
+def _example_value(values: list[str], labels: "pd.Series[str]", score: Callable[[str], int]) -> str:
+    """Return the one of `values` with the highest score, and then the most among `labels`."""
     counts = labels.value_counts()
-    return max(values, key=lambda value: counts[value])
+    return max(values, key=lambda value: (score(value), counts[value]))

@@ -14,11 +14,12 @@ from v2g_gym._reading.steps import (
     find_gaps,
     finest_step_minutes,
     period_of,
+    repeat_day_before,
     step_means,
     usual_steps,
 )
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import HOUR, check_span
+from v2g_gym._reading.times import DAY, HOUR, check_span
 from v2g_gym._reading.vocabulary import ROLE_BY_KEY
 
 SERIES = ("day_ahead", "shortage", "surplus")
@@ -26,14 +27,20 @@ LONGEST_GAP_HOURS = 6
 _KWH_PER_MWH = 1e3
 _SAME_WITHIN_EUR_KWH = 0.0051e-3  # Publishers round to a cent a MWh.
 _GAPS_SHOWN = 3
+# A longer gap is filled only if the real prices last at least as long as it does.
+_ALWAYS_FILLABLE = pd.Timedelta(weeks=1)
 
 
 class PriceFile(NamedTuple):
-    """A file's table and options, and its usable `rows` as `parse_prices` returns them."""
+    """A file's table and options, and its usable `rows` as `parse_prices` describes them.
+
+    `local_zone` names the zone in which to show hours of the day.
+    """
 
     table: Table
     options: ReadOptions
     rows: pd.DataFrame
+    local_zone: str
 
 
 class JoinedPrices(NamedTuple):
@@ -53,9 +60,9 @@ def join_prices(files: list[PriceFile], step_minutes: int | None = 60) -> Joined
         check_step(step_minutes)
     keys = [key for key in SERIES if any(key in file.rows for file in files)]
     merged = {key: _merge_series(key, files) for key in keys}
-    for key, series in merged.items():
-        _refuse_long_gaps(key, files, series)
-        _note_filled_gaps(key, files, series)
+    for key in keys:
+        merged[key] = _fill_long_gaps(key, files, merged[key])
+        _note_held_prices(key, files, merged[key])
     hourly = {key: step_means(series, 60) for key, series in merged.items()}
     start, end = _common_period(files, hourly)
 
@@ -113,10 +120,16 @@ def _clash_error(key: str, files: list[PriceFile], one: pd.Series, other: pd.Ser
 
 
 def _advice_on_clash_in_one_file(table: Table) -> str:
-    """Say what to do about a file that has two prices for one time."""
+    """Name the likely reasons why a file has two prices for one time, each with its remedy."""
+    causes = [
+        "the file holds several markets or bidding zones, of which where (--where) picks one",
+        "at a clock change, its times are the ends of their intervals (label='end', --label end), "
+        "or are in another zone than the one used (timezone, --timezone)",
+        "its times have lost their minutes, or their AM and PM",
+    ]
     if "period" in table.findings.columns:
-        return f"If a column has finer times than its hours, pass {column_hint('time')}."
-    return "Give one price for each time: one market, in one bidding zone."
+        causes.insert(0, f"a column has finer times than its hours ({column_hint('time')})")
+    return f"Likely causes: {'; '.join(causes)}."
 
 
 def _advice_on_clash_between_files(key: str, tables: list[Table]) -> str:
@@ -136,31 +149,57 @@ def _advice_on_clash_between_files(key: str, tables: list[Table]) -> str:
     return f"If {table.name} has the imbalance prices, pass it as {source} ({flags})."
 
 
-def _refuse_long_gaps(key: str, files: list[PriceFile], series: pd.DataFrame) -> None:
-    """Raise an error with the dates of the first gap that is too long to be filled."""
+def _fill_long_gaps(key: str, files: list[PriceFile], series: pd.DataFrame) -> pd.DataFrame:
+    """Return a merged series whose long gaps repeat the day before them, and report those gaps.
+
+    A gap with less than a day before it stays, and gets the price before it as short gaps do.
+    Raises `DataError` for a long gap in a file that does not have the option `fill_long_gaps`.
+    """
     gaps = find_gaps(series)
     long_gaps = gaps[gaps["gap_end"] - gaps["end"] > LONGEST_GAP_HOURS * HOUR]
-    if len(long_gaps):
-        gap = long_gaps.iloc[0]
-        raise files[gap["file"]].table.error(
-            f"after this row there is no {key} price from "
-            f"{show_period(gap['end'], gap['gap_end'])}. Gaps of up to {LONGEST_GAP_HOURS} hours "
-            "are filled; add the missing prices, or cut the period short.",
-            gap["row"],
+    longest_fillable = max((series["end"] - series["time"]).sum(), _ALWAYS_FILLABLE)
+    for _, gap in long_gaps.iterrows():
+        file = files[gap["file"]]
+        fault = (
+            f"after this row there is no {key} price from {show_period(gap['end'], gap['gap_end'])}"
         )
+        if gap["gap_end"] - gap["end"] > longest_fillable:
+            raise file.table.error(
+                f"{fault}, which is longer than all the prices together. Check the dates around "
+                "it, add the missing prices, or cut the period short.",
+                gap["row"],
+            )
+        if not file.options.fill_long_gaps:
+            raise file.table.error(
+                f"{fault}. Gaps of up to {LONGEST_GAP_HOURS} hours are filled. Add the missing "
+                "prices, or repeat the day before the gap with fill_long_gaps=True "
+                "(--fill-long-gaps).",
+                gap["row"],
+            )
+
+    repeatable = long_gaps[long_gaps["end"] - series["time"].iloc[0] >= DAY]
+    for _, gap in repeatable.iterrows():
+        series = repeat_day_before(series, gap)
+    _note_gaps(key, files, repeatable, "the prices of the day before")
+    return series
 
 
-def _note_filled_gaps(key: str, files: list[PriceFile], series: pd.DataFrame) -> None:
-    """Report each gap in a merged series under the file whose price will fill it."""
-    for number, gaps in find_gaps(series).groupby("file"):
-        files[int(str(number))].table.findings.filled.append(
-            _describe_gaps(key, gaps, "the price before")
-        )
+def _note_held_prices(key: str, files: list[PriceFile], series: pd.DataFrame) -> None:
+    """Report the gaps that are left in a merged series, and a first hour that is incomplete."""
+    _note_gaps(key, files, find_gaps(series), "the price before")
     first = series.iloc[0]
     if first["time"] != first["time"].floor("h"):
         files[first["file"]].table.findings.filled.append(
             f"the first hour of {key} from its prices since {first['time']:%Y-%m-%d %H:%M} UTC"
         )
+
+
+def _note_gaps(key: str, files: list[PriceFile], gaps: pd.DataFrame, filling: str) -> None:
+    """Report `gaps` and their `filling`, each under the file that has the row before it."""
+    for number, file in enumerate(files):
+        gaps_in_file = gaps[gaps["file"] == number]
+        if len(gaps_in_file):
+            file.table.findings.filled.append(_describe_gaps(key, gaps_in_file, filling))
 
 
 def _describe_gaps(key: str, gaps: pd.DataFrame, filling: str) -> str:
@@ -218,4 +257,15 @@ def _reading(file: PriceFile, hourly: dict[str, pd.Series], common: Period) -> R
             f"{show_period(start, end)}"
         )
     means = {key: float(values.mean()) * _KWH_PER_MWH for key, values in spanned.items()}
-    return file.table.reading("prices", period_of(prices), hours=len(prices), mean_eur_mwh=means)
+    first_series = prices.iloc[:, 0].dropna()
+    hour_of_day = pd.DatetimeIndex(first_series.index).tz_convert(file.local_zone).hour
+    mean_by_hour = first_series.groupby(hour_of_day).mean()
+    return file.table.reading(
+        "prices",
+        period_of(prices),
+        hours=len(prices),
+        mean_eur_mwh=means,
+        local_zone=file.local_zone,
+        dearest_hour=int(mean_by_hour.idxmax()),
+        cheapest_hour=int(mean_by_hour.idxmin()),
+    )

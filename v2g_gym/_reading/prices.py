@@ -10,7 +10,13 @@ from v2g_gym._reading.intervals import read_starts, settle_repeated_hour, time_f
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import letters_and_digits, names_volume
 from v2g_gym._reading.picking import require_one_series
-from v2g_gym._reading.price_columns import find_price_columns, no_prices_error
+from v2g_gym._reading.price_columns import (
+    find_price_columns,
+    is_imbalance,
+    no_prices_error,
+    price_likeness,
+    use_only_possible_price,
+)
 from v2g_gym._reading.price_series import PriceFile
 from v2g_gym._reading.quantities import read_quantity
 from v2g_gym._reading.table import Table
@@ -25,20 +31,25 @@ def parse_prices(finder: ColumnFinder) -> PriceFile:
     """
     table = finder.table
     if not any(finder.has(key) for key in PRICE_KEYS):
+        use_only_possible_price(finder)
+    # The prices are only looked at here, so that the times come first in the findings.
+    preview = find_price_columns(finder.trial())
+    if not preview:
         raise no_prices_error(finder)
-    time_column, times = read_starts(finder)
+    row_times = read_starts(finder, preview[0].cells)
+    times = row_times.starts
     columns = find_price_columns(finder)
     cells = pd.DataFrame({column.key: column.cells for column in columns})
     blank = pd.DataFrame({column.key: is_blank(column.cells) for column in columns})
     has_no_price = blank.all(axis=1)
     kept = table.findings.screen(
-        {**_unwanted_rows(finder), "no price": has_no_price, **time_faults(time_column, times)}
+        {**_unwanted_rows(finder), "no price": has_no_price, **time_faults(row_times)}
     )
 
     # In the hour that autumn repeats, even a single series has each time twice.
     outside_repeated_hour = kept & (times["earlier"] == times["later"])
     written = cells.assign(time=times["earlier"])[outside_repeated_hour]
-    require_one_series(table, written, finder.unused(), "prices")
+    require_one_series(table, written, finder.unused(), "prices", price_likeness)
 
     prices = pd.DataFrame({column.key: _read_eur_kwh(finder, column) for column in columns})
     # A row with no price still counts as one of the two passes of the repeated hour.
@@ -52,7 +63,7 @@ def parse_prices(finder: ColumnFinder) -> PriceFile:
         prices = prices.assign(shortage=single_price, surplus=single_price)
     rows = prices.dropna(how="all", axis=1).assign(time=starts)
     is_first_of_its_kind = table.findings.screen({"duplicate": rows.duplicated()})
-    return PriceFile(table, finder.options, rows[is_first_of_its_kind])
+    return PriceFile(table, finder.options, rows[is_first_of_its_kind], row_times.local_zone)
 
 
 def _read_eur_kwh(finder: ColumnFinder, column: Column) -> "pd.Series[float]":
@@ -61,8 +72,14 @@ def _read_eur_kwh(finder: ColumnFinder, column: Column) -> "pd.Series[float]":
     name = quote(column.name)
     if not finder.surely_has(column.key):
         advice = column_hint("imbalance", column.name)
-        findings.assumed.append(f"that {name} is the day-ahead price; if not, pass {advice}")
-    if names_volume(column.name):
+        guess = f"that {name} is the day-ahead price"
+        if is_imbalance(finder.table, column):
+            findings.doubts.append(
+                f"assumed {guess}, though the file speaks of balancing; if not, pass {advice}"
+            )
+        else:
+            findings.assumed.append(f"{guess}; if not, pass {advice}")
+    if names_volume(finder.table.heading(column.name)):
         findings.doubts.append(f"read {name} as a price, though its name is that of a volume")
     return read_quantity(finder, column, euro_rate(finder, column))
 

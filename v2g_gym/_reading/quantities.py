@@ -185,7 +185,8 @@ def _parse_numbers(finder: ColumnFinder, name: str, text: "pd.Series[str]") -> "
 def _unit_stated_by_file(finder: ColumnFinder, column: Column, quantity: Quantity) -> Unit | None:
     """Return the unit that the column's name states, or failing that the rest of the file."""
     table = finder.table
-    texts = [fold_case(column.name), spaced_words(column.name)]
+    heading = table.heading(column.name)
+    texts = [fold_case(heading), spaced_words(heading)]
     # A key such as "day_ahead_eur_mwh" in the option `columns` states the unit as well.
     if f"{column.key}_eur_mwh" in (finder.options.columns or {}):
         texts.append("EUR/MWh")
@@ -230,18 +231,22 @@ def _settle_unit(
         unit = from_option  # Tiny values do occur, as on a windy day, so the option may insist.
     elif named:
         unit = None
+    elif quantity is PRICE and not finder.table.has_header:
+        raise finder.table.error(
+            f"it has no header, so nothing names the unit of the prices in {quote(column.name)}. "
+            f"Add a header, or say {_unit_question(column, quantity)}."
+        )
     else:
         unit = quantity.implied_unit(median)
 
     subject = f"the column {quote(column.name)}, where {median:g} is typical,"
     if unit is None:
         fault = f"is not believable in {named.name}" if named else "names no unit"
-        choices = ", ".join(each.name for each in quantity.units)
-        example = (believable or quantity.units)[0].name
-        raise finder.table.error(
-            f"{subject} {fault}. Say which of {choices} it is in, "
-            f"as with {option_hint('units', {column.key: example})}."
-        )
+        if len(believable) == 1:
+            only = believable[0].name
+            hint = option_hint("units", {column.key: only})
+            raise finder.table.error(f"{subject} {fault}. If it is in {only}, pass {hint}.")
+        raise finder.table.error(f"{subject} {fault}. Say {_unit_question(column, quantity)}.")
     contradicted = from_option and stated and from_option != stated
     is_sure = named and unit in believable and not contradicted
     # Shares from 0 to 1 with no unit are the reader's own format, and need no note.
@@ -249,3 +254,9 @@ def _settle_unit(
     if not is_sure and not is_plain_fraction:
         finder.table.findings.assumed.append(f"that {subject} is in {unit.name}")
     return unit
+
+
+def _unit_question(column: Column, quantity: Quantity) -> str:
+    """Ask which unit a column is in, and say how to answer, without suggesting one."""
+    choices = ", ".join(unit.name for unit in quantity.units)
+    return f"which of {choices} it is in, with {option_hint('units', {column.key: 'UNIT'})}"

@@ -91,6 +91,12 @@ class Reading(Findings):
         peak_occupancy: The most cars that were plugged in at once.
         hours: The number of hours that have a price.
         mean_eur_mwh: The mean of each series of prices.
+        local_zone: The zone of the hours of day below.
+        usual_arrival_hour: The hour of the day, from 0 to 23, in which most cars arrive.
+        median_stay_hours: The median time from arrival to departure.
+        median_energy_kwh: The median energy of a session.
+        dearest_hour: The hour of the day in which the first series of prices is highest on average.
+        cheapest_hour: The hour of the day in which it is lowest.
     """
 
     name: str
@@ -104,6 +110,12 @@ class Reading(Findings):
     peak_occupancy: int | None = None
     hours: int | None = None
     mean_eur_mwh: Mapping[str, float] = field(default_factory=dict)
+    local_zone: str = "UTC"
+    usual_arrival_hour: int | None = None
+    median_stay_hours: float | None = None
+    median_energy_kwh: float | None = None
+    dearest_hour: int | None = None
+    cheapest_hour: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return every field, and the notes, in plain JSON types."""
@@ -125,9 +137,28 @@ class Reading(Findings):
         heading = f"{self.name}: {self.kind}, {counted(self.rows, 'row')}"
         return [heading, *(f"  {line}" for line in details)]
 
+    def summary(self) -> str:
+        """Return a sentence of figures that someone who knows the site can check at a glance."""
+        if self.kind == "sessions":
+            return (
+                f"{self.name}: cars most often arrive {self._show_hour(self.usual_arrival_hour)}. "
+                f"The median stay is {self.median_stay_hours:.1f} h, and the median energy "
+                f"{self.median_energy_kwh:.1f} kWh."
+            )
+        series = next(iter(self.mean_eur_mwh)).replace("_", "-")
+        return (
+            f"{self.name}: the {series} price is dearest {self._show_hour(self.dearest_hour)}, "
+            f"and cheapest from {self.cheapest_hour:02}:00."
+        )
+
     def notes(self) -> list[str]:
         """Return one line for each thing that was set aside, ignored, filled or assumed."""
         return [f"{self.name}: {remark}" for remark in self._remarks()]
+
+    def _show_hour(self, hour: int | None) -> str:
+        """Write an hour of the day with its zone, as in "from 18:00 to 19:00 (Europe/Oslo)"."""
+        assert hour is not None
+        return f"from {hour:02}:00 to {hour + 1:02}:00 ({self.local_zone})"
 
     def _totals(self) -> list[str]:
         """Return the lines that add up the file's sessions, or average its prices."""

@@ -8,14 +8,17 @@ import pandas as pd
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._reading.cells import as_labels, clean_text, is_blank
 from v2g_gym._reading.columns import Column, ColumnFinder
+from v2g_gym._reading.flexibility import doubt_if_no_idle_time
 from v2g_gym._reading.names import letters_and_digits
 from v2g_gym._reading.quantities import read_quantity
 from v2g_gym._reading.report import Reading
-from v2g_gym._reading.stays import SessionValues, find_stay_columns, read_stays
+from v2g_gym._reading.stay_choice import choose_stay_columns
+from v2g_gym._reading.stays import SessionValues, StayColumns, read_stays
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import check_span
+from v2g_gym._reading.times import HOUR, check_span
 from v2g_gym._reading.units import Range
 from v2g_gym._reading.vocabulary import ID_KEYS
+from v2g_gym._reading.zone_choice import local_zone
 
 _ABOVE_ZERO = math.ulp(0)
 _CAR_RANGES = {
@@ -32,26 +35,37 @@ _ROW_COUNTERS = ("", "unnamed0", "index", "sheet")
 def parse_sessions(finder: ColumnFinder) -> tuple[pd.DataFrame, Reading]:
     """Return the usable sessions of a file in order of arrival, and the account of the file."""
     table = finder.table
-    values, kept = _read_values(finder)
+    stay_columns = choose_stay_columns(finder)
+    values, kept = _read_values(finder, stay_columns)
     kept &= table.findings.screen({"duplicate": _is_duplicate(table, values, kept)})
     check_span(table, values["arrival"][kept])
     sessions = _take_sorted(values, kept)
     peak = _peak_occupancy(sessions)
     if peak > MAX_CHARGERS:
         raise table.error(f"{peak:,} cars at once is over the limit of {MAX_CHARGERS:,} chargers.")
+    doubt_if_no_idle_time(table, sessions, stay_columns)
+
+    zone = local_zone(finder, None, "arrival_zone")
+    arrival_hours = sessions["arrival"].dt.tz_convert(zone).dt.hour
+    stay_hours = (sessions["departure"] - sessions["arrival"]) / HOUR
     reading = table.reading(
         "sessions",
         period=(sessions["arrival"].min(), sessions["departure"].max()),
         sessions=len(sessions),
         energy_kwh=float(sessions["energy_kwh"].sum()),
         peak_occupancy=peak,
+        local_zone=zone,
+        usual_arrival_hour=int(arrival_hours.mode().iloc[0]),
+        median_stay_hours=float(stay_hours.median()),
+        median_energy_kwh=float(sessions["energy_kwh"].median()),
     )
     return sessions, reading
 
 
-def _read_values(finder: ColumnFinder) -> tuple[dict[str, pd.Series], "pd.Series[bool]"]:
+def _read_values(
+    finder: ColumnFinder, stay_columns: StayColumns
+) -> tuple[dict[str, pd.Series], "pd.Series[bool]"]:
     """Return every column of the sessions by key, and a mask of the rows that have no fault."""
-    stay_columns = find_stay_columns(finder)
     energy_column = finder.require("energy_kwh")
     stays = read_stays(finder, stay_columns)
     amounts = _read_amounts(finder, energy_column)

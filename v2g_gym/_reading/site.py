@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading.cells import clean_text
-from v2g_gym._reading.columns import ColumnFinder
 from v2g_gym._reading.loading import open_files, prices_of, sessions_of
 from v2g_gym._reading.messages import column_hint, counted, show_period
 from v2g_gym._reading.options import ReadOptions, Source, Sources
@@ -15,7 +13,7 @@ from v2g_gym._reading.price_series import SERIES, JoinedPrices
 from v2g_gym._reading.report import Period, Reading
 from v2g_gym._reading.shifting import best_shift, check_shift, shift_by_weeks, weeks_out_of_season
 from v2g_gym._reading.steps import period_of
-from v2g_gym._reading.zones import zone_of_label
+from v2g_gym._reading.zone_choice import AS_GIVEN, place_in_zone_column
 
 
 class SiteData(NamedTuple):
@@ -87,9 +85,9 @@ def load_abroad(
     stays, reading = sessions_of(file)
     notes = reading.notes()
 
-    chargers_zone = options.timezone or _place_in_zone_column(file)
+    chargers_zone = options.timezone or place_in_zone_column(file, "arrival_zone")
     clock = f"in {chargers_zone or market_zone}"
-    if not options.timezone and reading.zone == f"{market_zone} (as given)":
+    if not options.timezone and reading.zone == f"{market_zone} ({AS_GIVEN})":
         # The times name no zone, so they are local ones, wherever the chargers are.
         chargers_zone = market_zone
         clock = "as written"
@@ -114,16 +112,6 @@ def load_abroad(
     return SiteData(stays, prices, [reading], notes)
 
 
-def _place_in_zone_column(file: ColumnFinder) -> str | None:
-    """Return the place, such as America/Denver, if the file's column of zones names just one."""
-    column = file.get("arrival_zone")
-    if column is None:
-        return None
-    zones = {zone_of_label(label) for label in clean_text(column.cells).unique()}
-    names = [str(zone) for zone in zones if zone is not None]
-    return names[0] if len(names) == 1 and "/" in names[0] else None
-
-
 def _describe_shift(weeks: int) -> str:
     """Say how far the sessions were moved, as in "moved the sessions 3 weeks later"."""
     direction = "earlier" if weeks < 0 else "later"
@@ -134,6 +122,8 @@ def _describe_new_dates(period_in_file: Period, weeks: int) -> str:
     """Say how far the sessions are from the dates in their file, and from their season."""
     first, last = period_in_file
     months = f"{first:%b %Y} to {last:%b %Y}"
+    if weeks == 0:
+        return f"kept the sessions on the dates that the file has ({months})"
     off_season = counted(int(weeks_out_of_season(weeks)), "week")
     return f"{_describe_shift(weeks)} than the file has them ({months}), {off_season} out of season"
 

@@ -66,6 +66,10 @@ def open_table(source: PathOrFrame, options: ReadOptions, roles: Sequence[Role])
     except RecursionError:
         raise DataError(f"{name}: it is nested too deeply to be a table.") from None
     table.name = name
+    if not table.has_header:
+        table.findings.assumed.append(
+            "that the file has no header, so its columns are called 'column 1' and so on"
+        )
     if table.cells.empty:
         raise table.no_rows_error() if table.malformed_rows else table.error("it has no data rows.")
     return table

@@ -11,35 +11,58 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._reading.cells import clean_text, extract_groups, full_match, replace_pattern, to_float
+from v2g_gym._reading.names import fold_case
 
 FIRST_YEAR = 1990
 LAST_YEAR = 2099
 TIME_OF_DAY = r"\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?: *[a-z(+–-].*)?|\d{1,2} ?[ap]m"
+# This finds a date with a year of four digits in lower-case text.
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?"
+    r"|(?:\d\d?[-/. ]+(?:\d\d?|[a-z]{3,9})|[a-z]{3,9} \d\d?)[-/., ]+\d{4}"
+)
 
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
+_WEEKDAY = r"\pL{2,10}\.?,? +"  # Any leading word is taken for the name of a weekday.
 _DATE = (
-    r"(?P<first>\d{1,4}|[a-z]{3,9})[-/. ]+"
-    r"(?P<middle>\d{1,2}|[a-z]{3,9})[-/., ]+"
+    r"(?P<first>\d{1,4}|\pL{3,10})(?:st|nd|rd|th)?[-/. ]+"
+    r"(?P<middle>\d{1,2}|\pL{3,10})(?:st|nd|rd|th)?[-/., ]+"
     r"(?P<last>\d{1,4})\.?"
 )
-_BETWEEN_DATE_AND_TIME = r"[t_, -]+"
+_BETWEEN_DATE_AND_TIME = r"[t_,;|@/·•– -]+(?:(?:at|um|om|à|kl\.?) +)?"
 _TIME = (
-    r"(?P<hour>\d{1,2})(?:[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r" *(?:(?P<am_pm>[ap])\.?m\b\.?)?"
+    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r" *(?:(?P<am_pm>[ap])\.?m\b\.?|uhr|uur|hrs)?"
 )
 _ZONE = r" *\(?(?P<zone>(?:utc|gmt)? ?[+-](?:0?\d|1[0-4])(?::?[0-5]\d)?|[a-z][a-z_/]*)?\)?"
-_STAMP = rf"^(?:{_WEEKDAY})?{_DATE}(?:{_BETWEEN_DATE_AND_TIME}{_TIME}{_ZONE})?$"
+_STAMP = rf"^(?:{_WEEKDAY})??{_DATE}(?:{_BETWEEN_DATE_AND_TIME}{_TIME}{_ZONE})?$"
 _COMPACT_TIME = r"^((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(?:(\d\d)|\b)"
 _COMPACT_DATE = r"^((?:19|20)\d\d)(\d\d)(\d\d)($|[t ])"
+_TIME_BEFORE_DATE = r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[,| ]+(\d+[-/.]\d+[-/.]\d+)$"
+_EAST_ASIAN_DATE = r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]"
 _NAME_AFTER_OFFSET = r"([+-]\d\d:?\d\d) ?[(\[].*[)\]]$"
 
+# The months are named in English, German, Dutch, French, Spanish and Italian.
 _MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    "january januar januari janvier enero gennaio",
+    "february februar februari fevrier febrero febbraio",
+    "march marz mrz maart mrt mars marzo",
+    "april avril abril aprile",
+    "may mai mei mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august augustus aout agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
 )
+# A name may be cut to three or four letters, except to "jui", which is both June and July.
 _MONTH_NUMBERS = {
     name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
     for length in (3, 4, len(name))
+    if name[:length] != "jui"
 }
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _ROWS_PER_SLICE = 100_000  # The parts of a time take many times the room of the whole.
@@ -79,9 +102,9 @@ def _from_text(text: "pd.Series[str]") -> pd.DataFrame:
     day_first = _midnight_seconds(year, month=middle, day=last.where(year_is_first, first))
     month_first = _midnight_seconds(year, month=first, day=middle)
     # A leading year or a month's name leaves only one order.
-    month_is_middle = year_is_first | full_match(parts["middle"], "[a-z]+")
+    month_is_middle = year_is_first | full_match(parts["middle"], r"\pL+")
     month_first = month_first.mask(month_is_middle, day_first)
-    day_first = day_first.mask(full_match(parts["first"], "[a-z]+"), month_first)
+    day_first = day_first.mask(full_match(parts["first"], r"\pL+"), month_first)
 
     seconds_of_day = _seconds_of_day(parts)
     from_number, is_unix_time = _seconds_from_number(to_float(text))
@@ -96,7 +119,12 @@ def _from_text(text: "pd.Series[str]") -> pd.DataFrame:
 
 
 def _in_usual_form(text: "pd.Series[str]") -> "pd.Series[str]":
-    """Put separators into times such as "20240115t0800", and drop a zone's name after an offset."""
+    """Rewrite unusual forms, such as "20240115t0800" and "08:00 15/01/2024", as date then time.
+
+    A zone's name after an offset, as in "+02:00 (cest)", is dropped.
+    """
+    text = replace_pattern(text, _TIME_BEFORE_DATE, r"\2 \1")
+    text = replace_pattern(text, _EAST_ASIAN_DATE, r"\1-\2-\3 ").str.rstrip()
     if full_match(text, r"\d{8}.*").any():
         text = replace_pattern(text, _COMPACT_TIME, r"\1 \2:\3:\4")
         # A time with no seconds was left with a colon at its end.
@@ -125,7 +153,8 @@ def _number_or_month(text: "pd.Series[str]") -> "pd.Series[float]":
     """Convert digits to their number and a month's name to 1 to 12. Other text gives NaN."""
     distinct_of_row, distinct = pd.factorize(text)
     numbers = [
-        float(value) if value.isdigit() else _MONTH_NUMBERS.get(value, np.nan) for value in distinct
+        float(value) if value.isdigit() else _MONTH_NUMBERS.get(fold_case(value), np.nan)
+        for value in distinct
     ]
     return pd.Series(np.array(numbers, dtype=float)[distinct_of_row], index=text.index)
 

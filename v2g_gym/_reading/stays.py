@@ -9,14 +9,15 @@ import pandas as pd
 from v2g_gym._reading.cells import TEXT, clean_text, is_blank
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.messages import column_hint, counted, quote, show_rows
-from v2g_gym._reading.names import spaced_words
+from v2g_gym._reading.names import fold_case, spaced_words
 from v2g_gym._reading.quantities import read_duration
 from v2g_gym._reading.times import DAY, is_time_of_day, join_date, read_wall_clocks
 from v2g_gym._reading.vocabulary import ROLE_BY_KEY
-from v2g_gym._reading.zone_choice import default_zone, to_utc
+from v2g_gym._reading.zone_choice import doubt_fixed_offset_in_summer, find_zone_sources, to_utc
 
 LONGEST_STAY = pd.Timedelta(days=366)
 _SAYS_DURATION = r"dur[aeé]|dauer|duur|elapsed|length|\b(?:min|minutes|secs?|seconds|hours|hrs)\b"
+_SAYS_PART_OF_STAY = r"charg|lade|laad|idl|block|wait"
 _LARGEST_HOURS = 1e5  # Longer durations are cut to this, so that adding them cannot overflow.
 _FALSE = ["false", "no", "0", "0.0"]
 
@@ -29,10 +30,20 @@ class SessionValues(NamedTuple):
 
 
 class StayColumns(NamedTuple):
-    """The columns that give a stay. `end` has either the key "departure" or the key "duration"."""
+    """The columns that give the stays.
+
+    Attributes:
+        arrival: The arrivals.
+        end: The departures or the durations, as its key says.
+        idle: Durations for which the cars stayed beyond `end`, or None.
+        is_charging_time: Whether the file's own charging times fill nearly every stay, or None if
+            it has none.
+    """
 
     arrival: Column
     end: Column
+    idle: Column | None = None
+    is_charging_time: bool | None = None
 
 
 def find_stay_columns(finder: ColumnFinder) -> StayColumns:
@@ -47,17 +58,20 @@ def read_stays(finder: ColumnFinder, columns: StayColumns) -> SessionValues:
     """Return "arrival", "departure" and any "stated_departure" in UTC, with the faulty rows."""
     end = columns.end
     stated = finder.get("stated_departure")
-    time_columns = [each for each in (*columns, stated) if each and each.key != "duration"]
-    times = _read_times(finder, time_columns)
+    time_columns = [
+        each for each in (columns.arrival, end, stated) if each and each.key != "duration"
+    ]
+    times = read_session_times(finder, time_columns)
 
     arrival = times["arrival"]["earlier"]
     if end.key == "duration":
-        hours = read_duration(finder, end).clip(-_LARGEST_HOURS, _LARGEST_HOURS)
-        departure = arrival + pd.to_timedelta((hours * 3_600).round(), unit="s")
+        departure = arrival + _to_timedelta(read_duration(finder, end))
         unreadable = "unreadable duration"
     else:
         departure = _first_pass_after(arrival, times["departure"])
         unreadable = "impossible date of departure"
+    if columns.idle:
+        departure = departure + _to_timedelta(read_duration(finder.trial(), columns.idle).fillna(0))
     departure = departure.dt.as_unit("us")
 
     values = {"arrival": arrival, "departure": departure}
@@ -73,6 +87,12 @@ def read_stays(finder: ColumnFinder, columns: StayColumns) -> SessionValues:
         "a stay of over a year": departure - arrival > LONGEST_STAY,
     }
     return SessionValues(values, faults)
+
+
+def _to_timedelta(hours: "pd.Series[float]") -> pd.Series:
+    """Convert hours to lengths of time in whole seconds."""
+    seconds = (hours.clip(-_LARGEST_HOURS, _LARGEST_HOURS) * 3_600).round()
+    return pd.Series(pd.to_timedelta(seconds, unit="s"))
 
 
 def _time_column(finder: ColumnFinder, key: str) -> Column | None:
@@ -108,9 +128,9 @@ def _end_column(finder: ColumnFinder) -> Column:
 
 
 def _advice_on_end(finder: ColumnFinder) -> str:
-    """Say how to name the end of the stay, and offer a column whose name suggests a duration."""
+    """Say how to name the end of the stay, and offer the one column that sounds like its length."""
     durations = [name for name in finder.unused() if re.search(_SAYS_DURATION, spaced_words(name))]
-    if durations:
+    if len(durations) == 1 and not re.search(_SAYS_PART_OF_STAY, fold_case(durations[0])):
         return f"Name the length of the stay with {column_hint('duration', durations[0])}"
     return (
         f"Name the length of the stay with {column_hint('duration')}, "
@@ -143,7 +163,7 @@ def _usable_stated_times(
     return stated.where(is_stated & is_possible)
 
 
-def _read_times(finder: ColumnFinder, columns: list[Column]) -> dict[str, pd.DataFrame]:
+def read_session_times(finder: ColumnFinder, columns: list[Column]) -> dict[str, pd.DataFrame]:
     """Return the frame of `to_utc` for each of `columns` by its key. The arrivals come first."""
     findings = finder.table.findings
     keys = [column.key for column in columns]
@@ -158,24 +178,16 @@ def _read_times(finder: ColumnFinder, columns: list[Column]) -> dict[str, pd.Dat
         if column.key != "stated_departure":
             _require_time_of_day(finder, column, local["wall_clock"].dropna())
 
-        zone = default_zone(finder, [column, *columns])
-        utc = to_utc(finder.table, column, local, _zone_column(finder, column.key, local), zone)
+        zone_key = "departure_zone" if column.key == "departure" else "arrival_zone"
+        sources = find_zone_sources(finder, [column, *columns], local, zone_key)
+        utc = to_utc(finder, column, local, sources)
+        doubt_fixed_offset_in_summer(finder.table, sources, utc["earlier"])
         subject = f"each {column.key} in the hour that the clock"
         is_repeated = utc["earlier"] < utc["later"]
         findings.assume(f"{subject} repeats is the first one that fits", is_repeated)
         findings.assume(f"{subject} skips is an hour later", utc["skipped"])
         times[column.key] = utc
     return times
-
-
-def _zone_column(finder: ColumnFinder, key: str, written: pd.DataFrame) -> Column | None:
-    """Return the column of zones for the times `key`, unless each of them names its own zone."""
-    needs_zone = written["wall_clock"].notna() & (written["zone"] == "")
-    if not needs_zone.any():
-        return None
-    if key == "departure" and finder.has("departure_zone"):
-        return finder.get("departure_zone")
-    return finder.get("arrival_zone")
 
 
 def _require_time_of_day(finder: ColumnFinder, column: Column, wall_clock: pd.Series) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._reading.report import Period
-from v2g_gym._reading.times import HOUR
+from v2g_gym._reading.times import DAY, HOUR
 
 
 def usual_steps(times: pd.Series) -> pd.Series:
@@ -32,6 +32,24 @@ def find_gaps(series: pd.DataFrame) -> pd.DataFrame:
     end_of_last_hour = series["end"].iloc[-1].ceil("h")
     next_time = series["time"].shift(-1).fillna(end_of_last_hour)
     return series.assign(gap_end=next_time)[next_time > series["end"]]
+
+
+def repeat_day_before(series: pd.DataFrame, gap: pd.Series) -> pd.DataFrame:
+    """Return a series in which `gap`, a row of `find_gaps`, repeats the 24 hours before it.
+
+    The series must begin at least a day before the gap. The new rows copy any further columns from
+    the row that the gap follows. No value from after the gap is used.
+    """
+    step = gap["end"] - gap["time"]
+    times = pd.date_range(gap["end"], gap["gap_end"], freq=step, inclusive="left", unit="us")
+    day_before = gap["end"] - DAY + (times - gap["end"]) % DAY
+    source_rows = series["time"].searchsorted(day_before, side="right") - 1
+    filling = pd.DataFrame({name: gap[name] for name in series.columns}, index=range(len(times)))
+    filling["time"] = times
+    filling["end"] = pd.Series(times + step).clip(upper=gap["gap_end"])
+    filling["value"] = series["value"].to_numpy()[source_rows]
+    filled = pd.concat([series, filling.astype(series.dtypes)])
+    return filled.sort_values("time", ignore_index=True)
 
 
 def step_means(series: pd.DataFrame, step_minutes: int) -> "pd.Series[float]":

@@ -25,6 +25,7 @@ MAX_CELLS = 20_000_000
 EXPORT_LESS = "Export a shorter period or fewer columns."
 # Larger batches would outlive the garbage collector's young generation, which costs time.
 _ROWS_PER_BATCH = 256
+_LAST_ROWS_SEARCHED = 5
 # A spreadsheet stores the time of day 24:00 as this moment.
 _SPREADSHEET_24_00 = dt.datetime(1900, 1, 1)
 
@@ -50,6 +51,8 @@ class Table:
         name: The file's path, for messages.
         sha256: The checksum of the file, or None for a DataFrame.
         titles: What the file says outside the table, such as the lines above the header.
+        has_header: False if the file has no header, so that its columns were given numbers.
+        units: The texts in a row of units under the header, by the name of their column.
         garbled: Whether the header may have been read in the wrong encoding.
         usual_decimal: The decimal mark that is customary with the file's separator.
         currency: The currency that its prices were converted from, if they were.
@@ -63,6 +66,8 @@ class Table:
     name: str = "DataFrame"
     sha256: str | None = None
     titles: list[str] = field(default_factory=list)
+    has_header: bool = True
+    units: dict[str, str] = field(default_factory=dict)
     garbled: bool = False
     usual_decimal: str = "."
     currency: str | None = None
@@ -74,6 +79,19 @@ class Table:
     def publisher(self) -> Publisher:
         """The known conventions of files with this header, which may be none."""
         return find_publisher(self.header)
+
+    def heading(self, name: str) -> str:
+        """Return a column's name, followed by its text in the row of units if it has one."""
+        return f"{name} {self.units.get(name, '')}".strip()
+
+    def footnotes(self) -> list[str]:
+        """Return the text of those last rows that have only one filled cell, with words in it."""
+        notes = []
+        for _, row in self.cells.tail(_LAST_ROWS_SEARCHED).iterrows():
+            filled = [str(cell) for cell in row.dropna() if str(cell).strip()]
+            if len(filled) == 1 and " " in filled[0].strip() and not filled[0][0].isdigit():
+                notes.append(filled[0])
+        return notes
 
     def add_column(self, name: str, text: str) -> None:
         """Add a column on the right that has the same `text` in every row."""

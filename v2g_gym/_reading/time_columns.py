@@ -66,7 +66,7 @@ def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
     """Return the times and None, or else the dates and the numbers of their periods."""
     time = finder.get("time")
     if time is None and not finder.has("date"):
-        time = finder.get("period") or finder.get("time_end")
+        time = finder.get("period") or finder.get("time_end") or finder.get("interval")
     main = time or finder.get("date")
     if main is None:
         raise _no_hours_error(finder, "time", "time")
@@ -78,7 +78,7 @@ def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
     elif _has_only_dates(main):
         within_day = finder.get("period")
         if within_day is None and time is None:
-            within_day = finder.get("time_end")
+            within_day = finder.get("time_end") or finder.get("interval")
         if within_day is None and len(main.cells) > _MOST_ROWS_PER_BARE_DATE * main.cells.nunique():
             raise _no_hours_error(finder, "period", f"the hour that goes with {quote(main.name)}")
 

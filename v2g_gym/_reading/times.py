@@ -1,5 +1,6 @@
 """Reading columns of times as wall-clock times, which have no zone yet."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import pandas as pd
@@ -7,7 +8,12 @@ import pandas as pd
 from v2g_gym._limits import MAX_YEARS
 from v2g_gym._reading.cells import TEXT, clean_text, mostly_match, replace_pattern
 from v2g_gym._reading.columns import Column, ColumnFinder
-from v2g_gym._reading.date_order import day_comes_first, repair_swapped_dates
+from v2g_gym._reading.date_order import (
+    day_comes_first,
+    repair_swapped_dates,
+    weekdays_agree,
+    written_weekdays,
+)
 from v2g_gym._reading.messages import show_period
 from v2g_gym._reading.quantities import require_some_understood
 from v2g_gym._reading.stamps import FIRST_YEAR, LAST_YEAR, TIME_OF_DAY, read_stamps
@@ -17,6 +23,8 @@ HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 _LONGEST_SPAN = 366 * MAX_YEARS * DAY
 _SPREADSHEET_DATE = r"\d{5}(\.0+)?"  # A spreadsheet stores a date as a count of days.
+_YEAR_IN_FIRST_CENTURY = r"^((?:\d\d?[-/.]\d\d?[-/.])?)00(\d\d\b)"
+_YEAR_NOTE = "that years such as 0024 mean 2024"
 
 
 def is_time_of_day(column: Column) -> bool:
@@ -44,6 +52,7 @@ def read_wall_clocks(finder: ColumnFinder, columns: Sequence[Column]) -> list[pd
         read. "zone" is what the cell says of its zone, in lower case, or "".
     """
     table = finder.table
+    columns = [_with_century(table, column) for column in columns]
     stamps = [read_stamps(column.cells) for column in columns]
     for column, found in zip(columns, stamps, strict=True):
         understood = found["day_first"].notna() | found["month_first"].notna()
@@ -53,13 +62,37 @@ def read_wall_clocks(finder: ColumnFinder, columns: Sequence[Column]) -> list[pd
         if (found["short_year"] & understood).any():
             table.findings.assumed.append("that dates end in the year, and that 24 means 2024")
 
-    day_first = day_comes_first(table, columns, stamps, finder.options)
+    weekdays = written_weekdays(table)
+    day_first = day_comes_first(table, columns, stamps, finder.options, weekdays)
     times = [found["day_first" if day_first else "month_first"] for found in stamps]
     times = repair_swapped_dates(table, [column.key for column in columns], times)
+    if _YEAR_NOTE in table.findings.assumed and weekdays is not None:
+        _check_weekdays(table, times, weekdays)
     return [
         pd.DataFrame({"wall_clock": wall_clock, "zone": found["zone"]})
         for wall_clock, found in zip(times, stamps, strict=True)
     ]
+
+
+def _with_century(table: Table, column: Column) -> Column:
+    """Turn years such as 0024 into 2024, with a note, if most of a column is written that way.
+
+    A few such years among ordinary ones are mistakes, and stay as they are to be set aside.
+    """
+    if column.cells.dtype != TEXT or not mostly_match(column.cells, f"{_YEAR_IN_FIRST_CENTURY}.*"):
+        return column
+    table.findings.assumed.append(_YEAR_NOTE)
+    cells = replace_pattern(clean_text(column.cells), _YEAR_IN_FIRST_CENTURY, r"\120\2")
+    return dataclasses.replace(column, cells=cells)
+
+
+def _check_weekdays(table: Table, times: list[pd.Series], weekdays: pd.Series) -> None:
+    """Refuse years that were given a century if the file's `weekdays` fit none of its times."""
+    if not any(weekdays_agree(column, weekdays) for column in times):
+        raise table.error(
+            "its years are written like 0024, and its weekdays do not fit the years from 2000 on. "
+            "Write the years in full."
+        )
 
 
 def check_span(table: Table, times: pd.Series) -> None:

@@ -64,10 +64,18 @@ class Quantity(NamedTuple):
         return [unit for unit in self.units if believable.includes(median / unit.per_base_unit)]
 
     def implied_unit(self, median: float) -> Unit | None:
-        """Return the unit of a column that names none, if its `median` leaves no doubt."""
+        """Return the unit of a column that names none, if its `median` leaves no doubt.
+
+        Besides the ranges `Unit.implied_by`, that is so if the median is too large for every unit
+        but one, as 21,000 for a session can only be Wh. A tiny median proves nothing, as values may
+        truly be near zero. Nor does a large price, which may be in another currency.
+        """
         for unit in self.units:
             if unit.implied_by and unit.implied_by.includes(median):
                 return unit
+        believable = self.believable_units(median)
+        if len(believable) == 1 and median > self.believable_median.high and self is not PRICE:
+            return believable[0]
         return None
 
 

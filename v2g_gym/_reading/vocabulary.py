@@ -20,6 +20,7 @@ from v2g_gym._reading.units import (
     Quantity,
     whole_word,
 )
+from v2g_gym._reading.zone_names import ZONE_ABBREVIATION
 
 Kind = Literal["sessions", "prices"]
 
@@ -27,7 +28,8 @@ Kind = Literal["sessions", "prices"]
 _ZONE_REMARK = "|".join(
     [
         r"(?:utc|gmt)(?:\s*[+-]\d[\d:]*)?",
-        whole_word("[cew]es?t|local|loc"),
+        whole_word(f"{ZONE_ABBREVIATION}|wes?t|local|loc"),
+        r"\((?:[ecmp]|[a-z]{1,3}[sd])t\)|\([a-z ]+ time\)",
         r"[a-z]{4,}/[a-z_]{4,}(?=[)\]])",
     ]
 )
@@ -104,6 +106,7 @@ def _pair(one: str, other: str) -> str:
 # The names in files of sessions.
 _SESSION = "session|transaction|charge|charging|connection|plugin"
 _TIME_SUFFIX = "(time|datetime|dateandtime|timestamp|at|on|ts|zeit|tijd|tid)?"
+_ZONE = "tz|timezone|utcoffset|zeitzone|tijdzone|tids[sz]one?|fuseauhoraire|zonahoraria"
 _DAY = "date|day|datum|dato"
 _START = _any_of(
     "arrival|arrived?|start(ed)?|begin|plug(ged)?in|connect(ed|ion)?|from",
@@ -144,7 +147,10 @@ SESSION_ROLES = (
     Role(
         "departure",
         f"({_END}){_TIME_SUFFIX}",
-        _pair("time|heure|hora", "depart(ure)?|end|fin"),
+        _any_of(
+            _pair("time|heure|hora", "depart(ure)?|end|fin"),
+            f"(finished|completed|beendet){_TIME_SUFFIX}",
+        ),
     ),
     Role("departure_date", _pair(_END, _DAY)),
     Role("duration", _STAY_DURATION, _CHARGING_DURATION, DURATION),
@@ -156,7 +162,7 @@ SESSION_ROLES = (
     Role("soc_target", _pair(_SOC, "target|departure|end|final"), quantity=SHARE),
     Role("max_charge_kw", "maxcharg(e|ing)(power|rate)?", quantity=POWER),
     Role("max_discharge_kw", "maxdischarg(e|ing)(power|rate)?", quantity=POWER),
-    Role("arrival_zone", "tz|(start|arrival)?timezone"),
+    Role("arrival_zone", f"{_ZONE}|(start|arrival)timezone"),
     Role("departure_zone", "(end|departure)timezone"),
     Role("driver_id", "(driver|user|customer)(id)?", f"({_CARD}){_ID_SUFFIX}"),
     Role("charger_id", f"({_CHARGER})(id)?", f"({_CHARGER}|(charging)?station){_ID_SUFFIX}"),
@@ -188,16 +194,16 @@ TIME_SERIES_ROLES = (
     Role("date", _DATE, _VAGUE_DATE),
     Role("period", _PERIOD, _VAGUE_PERIOD),
     Role("interval", "(delivery)?interval|minute"),
-    Role("time_zone", "timezone|tz"),
+    Role("time_zone", _ZONE),
 )
 
 # The names of prices.
 _DAY_AHEAD = _any_of(
-    "dayahead|da|spot",
+    "dayahead(auction|market)?|da|spot",
     _pair("dayahead|dam?|spot|epex|elspot", "prices?|preis|prijs"),
 )
 _UNSPECIFIED_PRICE = _any_of(
-    f"(market|electricity|settlementpoint|locationalmarginal)?({PRICE_WORD})",
+    f"(market|(market)?clearing|electricity|settlementpoint|locationalmarginal)?({PRICE_WORD})",
     "(total)?lb?mp(da)?|rrp|mcp",
 )
 _IMBALANCE = _any_of("imbalance|rebap", _pair("imbalance", PRICE_WORD))
@@ -208,12 +214,14 @@ _SHORTAGE = _any_of(
     _SHORT,
     _pair(_SHORT, _IMBALANCE_PRICE),
     _pair("negative", "imbalanceprice"),
+    "(rebap|preis)?unterdeck(t|ung)|(prijs)?tekort",
     "systembuyprice|afnemen|takefromsystem",
 )
 _SURPLUS = _any_of(
     _LONG,
     _pair(_LONG, _IMBALANCE_PRICE),
     _pair("positive", "imbalanceprice"),
+    "(rebap|preis)?ue?berdeck(t|ung)|(prijs)?overschot",
     "systemsellprice|invoeden|feedintosystem",
 )
 

@@ -100,6 +100,7 @@ def _read_sheets(sheets: list[Any], roles: Sequence[Role]) -> Table:
         if sheet.sheet_state == best.sheet_state and _same_columns(header, headers[best]):
             part = build_table(header.row, _rows(sheet))
             part.titles = [*header.titles, sheet.title, *_number_formats(sheet, header.row.number)]
+            part.has_header = header.is_in_file
             tables[sheet.title] = straighten(part)
             row_count += len(part.cells)
             check_size(rows=row_count, columns=len(part.header))
@@ -148,6 +149,8 @@ def _join_sheets(tables: dict[str, Table]) -> Table:
             joined.findings.put_aside(f"{reason}, in {quote(title)}", pd.Index(group.rows))
         row_offset += max(table.cells.index, default=0)
         joined.titles += table.titles
+        joined.units |= table.units
+        joined.has_header = table.has_header
     joined.cells = pd.concat(frames).astype(TEXT)
     joined.findings.changed.append(f"read the sheets as one table: {', '.join(first_rows)}")
     return joined

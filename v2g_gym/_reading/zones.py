@@ -11,16 +11,18 @@ import pandas as pd
 
 from v2g_gym._errors import DataError
 
-# CST and IST are left out: each stands for several offsets.
-_OFFSET_HOURS = {
+# These are the hours ahead of UTC. CST and IST are left out, as each stands for several offsets.
+OFFSET_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1},
-    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11},
+    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "sast": 2},
     **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"akst": -9, "akdt": -8, "hst": -10, "jst": 9, "kst": 9, "sgt": 8, "hkt": 8},
+    **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
 }
-# In a header these name a region's clock, summer time included.
-_REGIONS = {"ce": "Europe/Brussels", "ee": "Europe/Athens", "we": "Europe/Lisbon"}
-_OFFSET = r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?"
+_OFFSET = r"(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?"
 _BEFORE_ANY_CHANGE = pd.Timedelta(hours=3)
+# In either hemisphere, one of these days has summer time and the other has not.
+_JANUARY_AND_JULY = (dt.datetime(2024, 1, 15), dt.datetime(2024, 7, 15))
 
 
 def check_timezone(name: str) -> None:
@@ -42,25 +44,44 @@ def _zone_names() -> dict[str, str]:
 
 
 def zone_of_label(label: str) -> dt.tzinfo | None:
-    """Resolve a lower-case offset, abbreviation or zone name that comes with a time."""
-    if label in _OFFSET_HOURS:
-        return dt.timezone(dt.timedelta(hours=_OFFSET_HOURS[label]))
+    """Return the zone for lower-case text such as "cest", "+01:00" or "europe/oslo", or None."""
+    if label in OFFSET_HOURS:
+        return dt.timezone(dt.timedelta(hours=OFFSET_HOURS[label]))
     if offset := re.fullmatch(_OFFSET, label):
-        size = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return dt.timezone(-size if offset[1] == "-" else size)
+        size = dt.timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+        return dt.timezone(-size if offset["sign"] == "-" else size)
     name = _zone_names().get(label)
     return zoneinfo.ZoneInfo(name) if name else None
 
 
-def zone_of_header(header: str) -> dt.tzinfo | None:
-    """Find the zone that a column's name states."""
-    text = header.lower()
-    if found := re.search(r"(?:utc|gmt)(?: ?[+-][\d:]+)?(?!om|of|ut)", text):
-        return zone_of_label(found[0])
-    if found := re.search(r"(?<![a-z])([cew]e)s?t(?![a-z])", text):
-        return zoneinfo.ZoneInfo(_REGIONS[found[1]])
-    found = re.search(r"[a-z]+/[a-z_]+", text)
-    return zone_of_label(found[0]) if found else None
+def abbreviations_of(name: str) -> set[str]:
+    """Return in lower case what the zone `name` calls its times, such as "cst" and "cdt"."""
+    zone = zoneinfo.ZoneInfo(name)
+    return {str(zone.tzname(day)).lower() for day in _JANUARY_AND_JULY}
+
+
+def standard_offset(zone: dt.tzinfo) -> dt.timedelta:
+    """Return how far a zone is ahead of UTC in winter."""
+    return min(zone.utcoffset(day) or dt.timedelta() for day in _JANUARY_AND_JULY)
+
+
+def has_summer_time(zone: dt.tzinfo) -> bool:
+    """Return whether a zone changes its clocks during the year."""
+    return len({zone.utcoffset(day) for day in _JANUARY_AND_JULY}) > 1
+
+
+def standard_time_name(zone: dt.tzinfo) -> str | None:
+    """Return the name of a zone that keeps the winter time of `zone` all year, if there is one."""
+    offset = standard_offset(zone)
+    hours, rest = divmod(offset, dt.timedelta(hours=1))
+    if not rest:
+        # The sign in these names is the reverse of the usual one: Etc/GMT+5 is behind UTC.
+        return f"Etc/GMT{-hours:+d}" if hours else "UTC"
+    for name in _zone_names().values():
+        other = zoneinfo.ZoneInfo(name)
+        if standard_offset(other) == offset and not has_summer_time(other):
+            return name
+    return None
 
 
 def localize(wall_clock: pd.Series, zone: dt.tzinfo) -> pd.DataFrame:

@@ -76,3 +76,9 @@ def test_a_data_set_can_be_held_to_the_day_ahead_market_and_given_two_way_power(
     assert changed.price_minutes == 30
     assert changed.prices_at(30)["shortage"].tolist()[:2] == [0.1, 0.2]
     assert changed.sessions["max_discharge_kw"].fillna(-1).tolist() == [3.7, 0, -1]
+
+
+def test_sessions_that_need_no_shift_are_said_to_keep_their_dates():
+    with pytest.warns(v2g_gym.DataWarning, match="kept the sessions on the dates") as caught:
+        v2g_gym.borrow_prices(evenings("2025-03-03", 30, None), MARKET)
+    assert "0 weeks" not in str(caught[0].message)
