@@ -1,11 +1,12 @@
 """`--config`: a TOML file that supplies flags. Those on the command line win."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from v2g_cli.options import FILE
+from v2g_cli.options import FILE, Decorator
 from v2g_gym._errors import DataError, unknown_name
 from v2g_gym._storage import Format, read_toml
 
@@ -15,19 +16,26 @@ _FORMAT = Format("settings", 1)
 _NAME_OR_FILE_FLAGS = ("agents", "agent", "against", "report_agent", "fit_kappa", "sweep")
 
 
-def _use_as_defaults(context: click.Context, config: click.Parameter, path: Path | None) -> None:
+def _use_as_defaults(
+    context: click.Context, _config: click.Parameter, path: Path | None, *, shared: bool
+) -> None:
     """Make the values in the TOML file at `path` the defaults of the command's flags.
 
-    Click calls this for `--config`, which is `config` here, before it handles any other flag.
+    Click calls this for `--config`, before it handles any other flag.
+    If the file is `shared` with the other commands, their keys are skipped and not refused.
     """
     if path is None:
         return
-    options = _options_by_key(context.command, config)
+    options = _options_by_key(context.command)
     defaults: dict[str, Any] = {}
     for key, value in _read_settings(path).items():
         option = options.get(key.replace("-", "_"))
         if option is None:
-            raise DataError(f"{path}: {unknown_name('key', key, options)}")
+            root = context.find_root()
+            known_keys = _keys_of_all_commands(root.command, root) if shared else list(options)
+            if key.replace("-", "_") in known_keys:
+                continue
+            raise DataError(f"{path}: {unknown_name('key', key, known_keys)}")
         if option.name in defaults:
             raise DataError(f"{path}: {key} is set twice, under two spellings.")
         # For example, `month_first = true` means that the option `day_first` is false.
@@ -46,14 +54,26 @@ def _read_settings(path: Path) -> dict[str, Any]:
     return content
 
 
-def _options_by_key(command: click.Command, config: click.Parameter) -> dict[str, click.Option]:
-    """Return the command's options, apart from `config`, under each key that a file may use.
+def _keys_of_all_commands(command: click.Command, context: click.Context) -> list[str]:
+    """Return the keys that a file may use for a command, or for any of its subcommands."""
+    if not isinstance(command, click.Group):
+        return list(_options_by_key(command))
+    keys = []
+    for name in command.list_commands(context):
+        subcommand = command.get_command(context, name)
+        assert subcommand is not None
+        keys += _keys_of_all_commands(subcommand, context)
+    return sorted(set(keys))
+
+
+def _options_by_key(command: click.Command) -> dict[str, click.Option]:
+    """Return the command's options, apart from `--config`, under each key that a file may use.
 
     A key is any of an option's flags, or its Python name, written with underscores.
     """
     options = {}
     for option in command.params:
-        if isinstance(option, click.Option) and option is not config:
+        if isinstance(option, click.Option) and option.name != "config":
             for spelling in [*option.opts, *option.secondary_opts, option.name or ""]:
                 key = spelling.lstrip("-").replace("-", "_")
                 options[key] = option
@@ -108,12 +128,20 @@ def _assignments(value: Any, keys: tuple[str, ...] = ()) -> list[str]:
     return lines
 
 
-config_option = click.option(
-    "--config",
-    type=FILE,
-    is_eager=True,
-    expose_value=False,
-    callback=_use_as_defaults,
-    help="Read flags from this TOML file, which has a line NAME = VALUE for each. Flags on the "
-    "command line win. The files that it names are looked for beside it.",
+def _config_option(*, shared: bool, more_help: str = "") -> Decorator:
+    """Return the flag `--config`. See `_use_as_defaults` for `shared`."""
+    return click.option(
+        "--config",
+        type=FILE,
+        is_eager=True,
+        expose_value=False,
+        callback=partial(_use_as_defaults, shared=shared),
+        help="Read flags from this TOML file, which has a line NAME = VALUE for each. Flags on the "
+        f"command line win. The files that it names are looked for beside it.{more_help}",
+    )
+
+
+config_option = _config_option(shared=False)
+shared_config_option = _config_option(
+    shared=True, more_help=" Keys that only other commands take are skipped."
 )

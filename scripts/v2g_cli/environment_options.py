@@ -124,7 +124,7 @@ def _check_data_flags(given: dict[str, Any]) -> None:
     if "market" in given:
         if "prices" in given:
             raise click.UsageError("Give --prices or --market, not both.")
-        for name in ("exchange_rate", "label"):
+        for name in ("exchange_rate", "label", "fill_long_gaps"):
             if name in given:
                 raise click.UsageError(f"{flag(name)} is for --prices, not for --market.")
     missing = []

@@ -21,6 +21,7 @@ _OPTION_TYPES: dict[str, Any] = {
     "where": dict,
     "day_first": click.BOOL,
     "exchange_rate": click.FLOAT,
+    "fill_long_gaps": click.BOOL,
 }
 
 # `--for` also takes these two options under the names of their flags.
@@ -78,6 +79,13 @@ reading_options = together(
         "--exchange-rate",
         type=float,
         help="Convert prices that are not in euros. Give the euros for one unit of their currency.",
+    ),
+    click.option(
+        "--fill-long-gaps",
+        is_flag=True,
+        default=None,
+        help="Fill a gap of over six hours in the prices by repeating the day before it. Without "
+        "this flag, such a gap is an error.",
     ),
     click.option(
         "--label",

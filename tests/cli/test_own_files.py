@@ -87,3 +87,47 @@ def test_the_rate_and_the_label_are_flags(command):
 )
 def test_a_wrong_option_for_one_file_is_an_error(command, words, message):
     assert message in command("data check desl_prices.csv --for", words, fails=True).err
+
+
+def test_the_check_ends_with_figures_to_look_at(command):
+    files = "evcc_sessions.csv title_zone_prices.csv --timezone Europe/Berlin"
+    closing = " ".join(command("data check", files).out.split("Check that these")[1].split())
+    assert "arrive from 17:00 to 18:00 (Europe/Berlin)" in closing
+    assert "median stay is 14.0 h, and the median energy 21.0 kWh" in closing
+    assert "dearest from 07:00 to 08:00 (Europe/Berlin)" in closing
+
+
+def test_the_check_takes_the_settings_file_of_a_benchmark(command):
+    settings = (
+        'sessions = "desl_sessions.xlsx"\nprices = ["desl_prices.csv"]\n'
+        'timezone = "Europe/Zurich"\ntest_from = "2024-05-13"\nforecaster = "day-ahead"\n'
+        'agents = ["asap"]\nagainst = "asap"\ngrid_limit_kw = 600\n'
+    )
+    Path("site.toml").write_text(settings)
+    command("benchmark --config site.toml")
+    files = command("data check desl_prices.csv --config site.toml --json").json["files"]
+    assert [file["kind"] for file in files] == ["prices", "sessions"]
+
+    Path("site.toml").write_text(settings.replace("grid_limit_kw", "grid_limt_kw"))
+    assert "grid_limit_kw" in command("data check --config site.toml", fails=True).err
+    assert "Name the files" in command("data check", fails=True).err
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        "data check gap.csv",
+        "contracts design --fit-kappa gap.csv",
+        f"benchmark --sessions own.csv --prices gap.csv --test-from 2024-05-13 {QUICK}",
+    ],
+)
+def test_a_long_gap_is_filled_by_a_flag_or_a_setting(command, run):
+    own_sessions("12:00,5")
+    hours = pd.date_range("2024-05-11", periods=96, freq="h")
+    prices = pd.DataFrame({"time": hours, "day_ahead_eur_mwh": 50 + hours.hour})
+    prices.drop(range(30, 48)).to_csv("gap.csv", index=False)
+    Path("gap.toml").write_text("fill_long_gaps = true")
+    assert "--fill-long-gaps" in command(run, "--timezone UTC", fails=True).err
+    for option in ("--fill-long-gaps", "--config gap.toml", "--for gap.csv fill-long-gaps=true"):
+        printed = command(run, "--timezone UTC", option)
+        assert "filled" in printed.out + printed.err

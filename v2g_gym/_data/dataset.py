@@ -83,6 +83,7 @@ class Dataset:
         exchange_rate: float | None = None,
         label: str | None = None,
         shift_weeks: int | Literal["auto"] = 0,
+        fill_long_gaps: bool = False,
     ) -> "Dataset":
         """Read a site's sessions and prices, from files or DataFrames.
 
@@ -103,7 +104,16 @@ class Dataset:
         `DataError`, which names the cause.
         """
         options = ReadOptions(
-            timezone, columns, units, day_first, decimal, encoding, where, exchange_rate, label
+            timezone,
+            columns,
+            units,
+            day_first,
+            decimal,
+            encoding,
+            where,
+            exchange_rate,
+            label,
+            fill_long_gaps,
         )
         site = load_site(sessions, prices, options, shift_weeks)
         notes = list(site.notes)
