@@ -136,7 +136,8 @@ class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
     how much prices vary. `docs/reference.md` says what each feature holds.
 
     The action has the shape (chargers,). For each car, -1 means the observation's `lower` kWh, 0
-    means as near to idle as the car may be, and 1 means its `upper` kWh.
+    means as near to idle as the car may be, and 1 means its `upper` kWh. A column of the shape
+    (chargers, 1) is taken too, since that is what a network gives when it is run on each row.
 
     The reward is unchanged. `info` gains two arrays of the shape (chargers,), both about the cars
     that the action was for:
@@ -324,6 +325,9 @@ def _per_car_step(env: _Env | _Envs, unwrapped: _Plant, positions: Array) -> _St
     wrapper in between that changes the observation changes only the features.
     """
     before = unwrapped._observe()
+    is_column = getattr(positions, "shape", None) == (*before["connected"].shape, 1)
+    if is_column:
+        positions = positions[..., 0]
     action = per_car.action_for_positions(_checked(positions, env), before)
     observation, reward, terminated, truncated, info = env.step(action)
     after = unwrapped._observe()
