@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import gymnasium as gym
+
 from v2g_agents._settings import Reward, TrainSettings
 from v2g_gym._errors import require_extra, with_defaults
 from v2g_gym._storage import PathLike
@@ -16,7 +18,7 @@ def make_vec_env(
     num_envs: int,
     view: str = "dict",
     *,
-    env: str = "V2GVPP-v0",
+    env: str | gym.Env[Any, Any] = "V2GVPP-v0",
     reward: Reward | None = None,
     **env_settings: Any,
 ) -> "VecEnv":
@@ -33,7 +35,9 @@ def make_vec_env(
             "per-car" shows the rows of `PerCar`, and makes each charger an environment of its
             own, so that there are `num_envs` times the chargers. An episode is one car's stay,
             and the reward is that car's.
-        env: The id of the environment.
+        env: The id of the environment. An agent's function passes the environment that it was
+            given instead. The lanes then come from `v2g_gym.training_env`, so they run weeks of
+            that plant's training split, and `env` is left untouched.
         reward: A function `reward(usual, info, before, after)` that replaces the view's reward.
             It gets all lanes at once: the usual reward, the step's `info`, and the environment's
             own observations before and after the step. It returns an array in the shape of
@@ -49,7 +53,7 @@ def make_vec_env(
     require_extra("stable_baselines3", "rl", "make_vec_env")
     from v2g_agents._vec_env import build_vec_env
 
-    return build_vec_env(num_envs, view, reward, with_defaults(env, env_settings))
+    return build_vec_env(num_envs, view, reward, env, env_settings)
 
 
 def train(

@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from v2g_agents._policy import POSITIONS
 from v2g_agents._settings import Reward
-from v2g_gym import Observation, model_of
-from v2g_gym._errors import unknown_name
+from v2g_gym import Observation, model_of, training_env
+from v2g_gym._errors import unknown_name, with_defaults
 from v2g_gym._views import (
     VIEWS,
     Shape,
@@ -50,12 +50,22 @@ def make_vector_env(lanes: int, env_settings: dict[str, Any]) -> VectorEnv:
 
 
 def build_vec_env(
-    lanes: int, view: str, reward: Reward | None, env_settings: dict[str, Any]
+    lanes: int,
+    view: str,
+    reward: Reward | None,
+    env: str | gym.Env[Any, Any],
+    env_settings: dict[str, Any],
 ) -> "PlantVecEnv":
-    """Return a `VecEnv` with this view, for a user's own training and evaluation code."""
+    """Return a `VecEnv` with this view, for a user's own training and evaluation code.
+
+    `env` is an id, or an environment on whose training split the lanes are to run.
+    """
     if view not in VIEWS:
         raise ValueError(unknown_name("view", view, VIEWS))
-    envs = make_vector_env(lanes, env_settings)
+    if isinstance(env, str):
+        envs = make_vector_env(lanes, with_defaults(env, env_settings))
+    else:
+        envs = training_env(env, lanes, autoreset_mode="Disabled", **env_settings)
     if view == "per-car":
         return RotatingCarVecEnv(envs, reward)
     return PlantVecEnv(envs, view, reward)
