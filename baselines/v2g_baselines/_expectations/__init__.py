@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_baselines._expectations import fitting
-from v2g_baselines._expectations.departures import DepartureTracker
+from v2g_baselines._expectations.cars import CarTracker
 from v2g_baselines._expectations.peak import worthwhile_peak_kw
 from v2g_gym import Model, Observation
 from v2g_gym._bill import has_peak_charge
@@ -59,9 +59,10 @@ class Expectations:
         if stays is not None and has_peak_charge(model):
             self._worthwhile_peak_kw = worthwhile_peak_kw(stays, model)
 
-        self._departures = None
+        self._cars = CarTracker(model)
+        self._hazard = None
         if model.early_departures:
-            self._departures = DepartureTracker(fitting.fit_hazard(stays, model), model)
+            self._hazard = fitting.fit_hazard(stays, model)
 
     def outlook(self, observation: Observation) -> Outlook:
         """Return `prices`, `surprises`, `load_to_come`, `room_kw` and `crowding` as a named tuple.
@@ -134,9 +135,10 @@ class Expectations:
             rows are in the order of the chargers, lane after lane. Without early departures, every
             chance is 1.
         """
-        if self._departures is None:
+        if self._hazard is None:
             return np.ones((np.count_nonzero(observation["connected"]), steps), np.float32)
-        return self._departures.staying(observation, steps)
+        chargers = self._cars.follow(observation)
+        return self._hazard.staying(chargers.times(chargers.is_connected), steps)
 
 
 def _crowding_price(

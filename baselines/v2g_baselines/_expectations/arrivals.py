@@ -29,17 +29,28 @@ class ArrivalModel:
     """Entry [t, k] is the mean load in step t + k of the cars that arrive after step t."""
     usual_cars: np.ndarray
     """The mean number of connected cars in each step of the week."""
+    usual_request_kwh: np.ndarray
+    """The mean total request of the cars that arrive in each step of the week."""
 
     @classmethod
     def fit(cls, stays: Stays, step_hours: float) -> "ArrivalModel":
         """Average the load and the number of cars over the weeks that `stays` covers."""
-        return cls(step_hours, _mean_load_of_later_arrivals(stays), _mean_connected_cars(stays))
+        return cls(
+            step_hours=step_hours,
+            usual_load_kwh=_mean_load_of_later_arrivals(stays),
+            usual_cars=_mean_connected_cars(stays),
+            usual_request_kwh=_mean_request(stays),
+        )
 
-    def load_to_come(self, observation: Observation) -> np.ndarray:
-        """Return the usual kWh of later arrivals by step, scaled by how busy the site is."""
+    def load_to_come(self, observation: Observation, growth: np.ndarray | float = 1) -> np.ndarray:
+        """Return the usual kWh of later arrivals by step, scaled by how busy the site is.
+
+        `growth` is how busy each lane's site has lately been, as a multiple of the usual. It counts
+        most while few cars are connected, since those say little about the day.
+        """
         now = step_of_week(observation, self.step_hours)
         connected_cars = observation["connected"].sum(axis=-1)
-        busyness = (connected_cars + _PRIOR_CARS) / (self.usual_cars[now] + _PRIOR_CARS)
+        busyness = (connected_cars + growth * _PRIOR_CARS) / (self.usual_cars[now] + _PRIOR_CARS)
         return np.asarray(self.usual_load_kwh[now] * busyness[..., None])
 
 
@@ -80,3 +91,9 @@ def _mean_connected_cars(stays: Stays) -> np.ndarray:
     step = (stays.arrival_step_of_week[stay] + steps_before) % stays.steps_per_week
     total_cars = np.bincount(step, minlength=stays.steps_per_week)
     return np.asarray(total_cars / stays.weeks_observed.clip(1))
+
+
+def _mean_request(stays: Stays) -> np.ndarray:
+    """Return the mean kWh that the cars which arrive in each step of the week ask for together."""
+    total_kwh = np.bincount(stays.arrival_step_of_week, stays.request_kwh, stays.steps_per_week)
+    return np.asarray(total_kwh / stays.weeks_observed.clip(1))

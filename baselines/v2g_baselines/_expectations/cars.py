@@ -1,78 +1,90 @@
-"""Following the connected cars from step to step, to give each its chance of leaving early."""
+"""Following the connected cars from step to step, since an observation does not identify them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines._expectations.hazard import CarTimes, Hazard, steps_to_charge
+from v2g_baselines._expectations.hazard import CarTimes, steps_to_charge
 from v2g_baselines._expectations.stays import step_of_week
 from v2g_gym import Model, Observation
 
 
-class _Chargers(NamedTuple):
-    """What one observation showed of each charger, kept to recognise its car in the next."""
+class Chargers(NamedTuple):
+    """What is known in one step of the car at each charger."""
 
+    is_connected: np.ndarray
+    is_same_car: np.ndarray
+    """Whether the observation before showed this car too."""
+    step_of_week: np.ndarray
+    """The present step, counted from Monday 00:00. All chargers of a lane share one entry."""
     steps_left: np.ndarray
+    stated_steps: np.ndarray
+    """The steps that the car had left when it arrived."""
+    steps_since_full: np.ndarray
+    """Steps since the request could have been met at full power. It is negative before then."""
     need_kwh: np.ndarray
     """The energy that the car still has to take from the grid."""
     max_change_kwh: np.ndarray
     """A generous bound on how far `need_kwh` can change in one step."""
     last_price: np.ndarray
     """The imbalance price of the step before. It tells one step of the data from another."""
-    steps_since_full: np.ndarray
-    """Steps since the request could have been met at full power. It is negative before then."""
+
+    def times(self, is_chosen: np.ndarray) -> CarTimes:
+        """Return the times that a hazard depends on, for the cars at the chosen chargers."""
+        return CarTimes(
+            step_of_week=np.where(is_chosen, self.step_of_week, 0)[is_chosen],
+            steps_left=self.steps_left[is_chosen].astype(int),
+            steps_since_full=self.steps_since_full[is_chosen],
+        )
 
 
-class DepartureTracker:
-    """Applies a `Hazard` to the connected cars.
+class CarTracker:
+    """Remembers each connected car from one observation to the next.
 
-    The hazard depends on when a car's request could have been met. Only the observation at its
-    arrival shows the whole request, so this class remembers each car from one call to the next.
+    Only the observation at a car's arrival shows its whole request and its whole stated stay.
     """
 
-    def __init__(self, hazard: Hazard, model: Model) -> None:
-        self.hazard = hazard
+    def __init__(self, model: Model) -> None:
         self._model = model
-        self._previous: _Chargers | None = None
+        self._previous: Chargers | None = None
 
-    def staying(self, observation: Observation, steps: int) -> np.ndarray:
-        """Return the chance that each connected car is still there in each step from this one on.
-
-        The result has the shape (connected cars, steps).
-        """
+    def follow(self, observation: Observation) -> Chargers:
+        """Return what this observation and the earlier ones say about each charger's car."""
         chargers = self._as_new_arrivals(observation)
         previous = self._previous
         if previous is not None and previous.steps_left.shape == chargers.steps_left.shape:
             chargers = _carry_over(previous, chargers, observation)
         self._previous = chargers
+        return chargers
 
-        connected = observation["connected"] > 0
-        now = step_of_week(observation, self._model.step_hours)
-        cars = CarTimes(
-            step_of_week=np.broadcast_to(now[..., None], connected.shape)[connected],
-            steps_left=chargers.steps_left[connected].astype(int),
-            steps_since_full=chargers.steps_since_full[connected],
-        )
-        return self.hazard.staying(cars, steps)
+    def forget(self, lanes: np.ndarray) -> None:
+        """Take all cars that the next observation shows in the masked `lanes` for new arrivals."""
+        if self._previous is not None:
+            self._previous.last_price[lanes] = np.nan  # No price equals this.
 
-    def _as_new_arrivals(self, observation: Observation) -> _Chargers:
+    def _as_new_arrivals(self, observation: Observation) -> Chargers:
         """Describe each charger as if its car had just arrived and asked for what it now needs."""
         step_hours = self._model.step_hours
+        steps_left = np.rint(observation["hours_left"] / step_hours)
         need_kwh = observation["energy_needed"] / self._model.charge_efficiency
         charge_kwh = observation["max_charge"] * step_hours
         discharge_kwh = observation["max_discharge"] * step_hours
-        return _Chargers(
-            steps_left=np.rint(observation["hours_left"] / step_hours),
+        return Chargers(
+            is_connected=observation["connected"] > 0,
+            is_same_car=np.zeros(steps_left.shape, bool),
+            step_of_week=step_of_week(observation, step_hours)[..., None],
+            steps_left=steps_left,
+            stated_steps=steps_left,
+            # A free charger has no power, and the floor keeps it from dividing by zero.
+            steps_since_full=-steps_to_charge(need_kwh, np.maximum(charge_kwh, 1e-9)),
             need_kwh=need_kwh,
             max_change_kwh=2 * np.maximum(charge_kwh, discharge_kwh),
             last_price=observation["imbalance_history"][..., -1:].copy(),
-            # A free charger has no power, and the floor keeps it from dividing by zero.
-            steps_since_full=-steps_to_charge(need_kwh, charge_kwh.clip(1e-9)),
         )
 
 
-def _carry_over(previous: _Chargers, current: _Chargers, observation: Observation) -> _Chargers:
-    """Return `current`, with `steps_since_full` counted on for the cars that `previous` had too.
+def _carry_over(previous: Chargers, current: Chargers, observation: Observation) -> Chargers:
+    """Return `current`, with what was seen on arrival kept for the cars that `previous` had too.
 
     An observation does not say which car is which, or whether the episode has been reset. A car
     counts as the same if its need has changed by a plausible amount, and both its steps left and
@@ -90,5 +102,8 @@ def _carry_over(previous: _Chargers, current: _Chargers, observation: Observatio
 
     is_same_car = (is_next_step | is_same_step) & is_need_plausible
     counted_on = previous.steps_since_full + is_next_step
-    steps_since_full = np.where(is_same_car, counted_on, current.steps_since_full)
-    return current._replace(steps_since_full=steps_since_full)
+    return current._replace(
+        is_same_car=is_same_car,
+        stated_steps=np.where(is_same_car, previous.stated_steps, current.stated_steps),
+        steps_since_full=np.where(is_same_car, counted_on, current.steps_since_full),
+    )

@@ -70,10 +70,21 @@ class Hazard:
             factor_by_steps_since_full=np.ones(2 * steps_per_day + 1),
         )
 
-    def staying(self, cars: CarTimes, steps: int) -> np.ndarray:
+    def rate(self, cars: CarTimes) -> np.ndarray:
+        """Return the rate at which each car leaves early, just before the step that it is in."""
+        steps_per_day = len(self.factor_by_steps_left) - 1
+        rate = self.rate_by_step_of_week.take(cars.step_of_week, mode="wrap")
+        rate *= self.factor_by_steps_left.take(cars.steps_left, mode="clip")
+        since_full = steps_per_day + cars.steps_since_full
+        return np.asarray(rate * self.factor_by_steps_since_full.take(since_full, mode="clip"))
+
+    def staying(
+        self, cars: CarTimes, steps: int, rate_factor: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the chance that each car is still there in each step from this one on.
 
-        The result has the shape (cars, steps).
+        The result has the shape (cars, steps). `rate_factor` is a column that scales each car's
+        rate of leaving.
         """
         steps_per_day = len(self.factor_by_steps_left) - 1
         rate = _consecutive_entries(self.rate_by_step_of_week, cars.step_of_week, steps, "wrap")
@@ -83,6 +94,8 @@ class Hazard:
         # This table starts a day before the request could have been met.
         since_full = steps_per_day + cars.steps_since_full
         rate *= _consecutive_entries(self.factor_by_steps_since_full, since_full, steps, "clip")
+        if rate_factor is not None:
+            rate *= rate_factor
         rate[:, :1] = 0  # Every car is there in this step.
         return np.asarray(np.exp(-rate.cumsum(axis=1)))
 

@@ -32,7 +32,10 @@ class PriceModel:
     usual_gap: float
     """The upper quartile of the distance between imbalance and day-ahead price, in EUR/kWh."""
     weights: np.ndarray
-    """The regression's weights, with a row for each regressor and a column for each step ahead."""
+    """The regression's weights, with a row for each regressor and a column for each step ahead.
+
+    Where each lane has its own weights, the lanes are a further axis in front.
+    """
     usual_volatility: float
     """The mean change of the imbalance price from one step to the next, in EUR/kWh."""
     usual_surprises: np.ndarray
@@ -60,7 +63,7 @@ class PriceModel:
             usual_surprises=np.zeros(0),
         )
         surprises = _typical_surprises(
-            correction.corrected_forecast(observed), correction._surprise_scale(observed)
+            correction.corrected_forecast(observed), correction.surprise_scale(observed)
         )
         return replace(correction, usual_surprises=surprises)
 
@@ -75,9 +78,9 @@ class PriceModel:
 
     def surprises(self, observation: Observation) -> np.ndarray:
         """Return a typical surprise for each step ahead, in EUR/kWh, at today's volatility."""
-        return np.asarray(self._surprise_scale(observation) * self.usual_surprises)
+        return np.asarray(self.surprise_scale(observation) * self.usual_surprises)
 
-    def _surprise_scale(self, observation: Observation) -> np.ndarray:
+    def surprise_scale(self, observation: Observation) -> np.ndarray:
         """Return the size of today's surprises, as a multiple of the usual size.
 
         It lies halfway between 1 and the last day's volatility over the usual volatility.

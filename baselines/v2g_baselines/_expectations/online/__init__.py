@@ -1,6 +1,15 @@
-"""Expectations that start from the training split, and go on learning during an episode."""
+"""Expectations that start from the training split, and go on learning during an episode.
+
+Prices, early departures and the cars to come each have a learner of their own. The peak that is
+worth paying for stays as it was fitted. A learner keeps its state by lane, and never mixes lanes.
+"""
+
+import numpy as np
 
 from v2g_baselines._expectations import Expectations
+from v2g_baselines._expectations.cars import CarTracker
+from v2g_baselines._expectations.online.arrivals import ArrivalLearner
+from v2g_baselines._expectations.online.departures import DepartureLearner
 from v2g_baselines._expectations.online.episodes import EpisodeTracker
 from v2g_baselines._expectations.online.prices import PriceLearner
 from v2g_gym import Model, Observation
@@ -9,8 +18,9 @@ from v2g_gym import Model, Observation
 class OnlineExpectations(Expectations):
     """`Expectations` that each lane refits on what its own episode has shown so far.
 
-    Call `learn` with every observation, before any other method. All methods take observations
-    with a row for each lane.
+    Pass each observation to `learn` before any other method. All methods take observations with a
+    row for each lane. A model that the training split was too thin to fit is not learned either,
+    except that the assumed rate of early departures is corrected.
     """
 
     def __init__(self, model: Model) -> None:
@@ -18,20 +28,51 @@ class OnlineExpectations(Expectations):
         self._price_learner = None
         if self._price_model is not None:
             self._price_learner = PriceLearner(self._price_model, model)
-        self.forget()
+        self._arrival_learner: ArrivalLearner | None = None
+        self._departure_learner: DepartureLearner | None = None
+        self._lanes_and_chargers: tuple[int, ...] | None = None
 
     def forget(self) -> None:
         """Drop all that was learned, so that the next observation starts every lane's episode."""
-        self._lanes = 0
+        self._lanes_and_chargers = None
 
     def learn(self, observation: Observation) -> None:
         """Take in an observation. A lane whose episode has started again forgets the last one."""
-        lanes = len(observation["clock"])
-        if lanes != self._lanes:
-            self._lanes = lanes
-            self._episodes = EpisodeTracker(lanes, self._model.step_hours)
-            if self._price_learner is not None:
-                self._price_model = self._price_learner.make_room(lanes)
+        if observation["connected"].shape != self._lanes_and_chargers:
+            self._start_all_lanes(observation)
         progress = self._episodes.follow(observation)
         if self._price_learner is not None:
             self._price_learner.learn(observation, progress)
+
+        self._cars.forget(progress.has_started)
+        self._chargers = self._cars.follow(observation)
+        if self._arrival_learner is not None:
+            self._arrival_learner.learn(self._chargers, progress)
+        if self._departure_learner is not None:
+            self._departure_learner.learn(self._chargers, progress)
+
+    def load_to_come(self, observation: Observation) -> np.ndarray:
+        """Return, by step, the kWh that cars yet to arrive would take if they charged at once."""
+        if self._arrival_learner is None:
+            return super().load_to_come(observation)
+        return self._arrival_learner.load_to_come(observation)
+
+    def staying(self, observation: Observation, steps: int) -> np.ndarray:
+        """Return a cautious chance that each connected car has not left early, by step."""
+        if self._departure_learner is None:
+            return super().staying(observation, steps)
+        return self._departure_learner.staying(self._chargers, steps)
+
+    def _start_all_lanes(self, observation: Observation) -> None:
+        """Set up trackers and learners that have seen nothing, for the lanes of `observation`."""
+        self._lanes_and_chargers = observation["connected"].shape
+        lanes = len(observation["connected"])
+        step_hours = self._model.step_hours
+        self._episodes = EpisodeTracker(lanes, step_hours)
+        self._cars = CarTracker(self._model)
+        if self._price_learner is not None:
+            self._price_model = self._price_learner.allocate(observation)
+        if self._arrival_model is not None:
+            self._arrival_learner = ArrivalLearner(self._arrival_model, lanes)
+        if self._hazard is not None:
+            self._departure_learner = DepartureLearner(self._hazard, lanes, step_hours)

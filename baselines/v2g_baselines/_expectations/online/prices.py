@@ -1,9 +1,11 @@
 """Refitting the correction of the price forecast on the prices that an episode has shown.
 
 A ridge regression needs only two sums over its samples: X'X of the regressors, and X'y with the
-errors that they predict. Each lane starts with the sums of the training split. It adds a step to
-them as soon as the history of prices shows all of that step's errors. Once a day it fades the sums,
-so that recent weeks count most, and solves for new weights.
+forecast's errors. Each lane starts with the sums of the training split, and keeps its latest
+observations. Once a day it adds the steps whose errors the history of prices has shown by then, and
+solves for new weights. A step counts for less the older it is, so the fit follows a market that
+drifts. It also counts for less if prices were volatile then, so that a few wild days do not decide
+the fit.
 """
 
 from dataclasses import replace
@@ -14,56 +16,81 @@ from v2g_baselines._expectations.online.episodes import Progress
 from v2g_baselines._expectations.prices import PriceModel, regressors_of, ridge_weights
 from v2g_gym import Model, Observation
 
+# Both were chosen on the dev suite, by the error of the corrected forecast. Half-lives of 30 and
+# 120 days did about as well, and so did correcting 12 or 24 hours.
 _HALF_LIFE_DAYS = 60
+_CORRECTED_HOURS = 6
+
 _DAILY_FADE = 0.5 ** (1 / _HALF_LIFE_DAYS)
+_MARKET_KEYS = ("imbalance_forecast", "imbalance_history", "day_ahead_price", "clock")
 
 
 class PriceLearner:
-    """Keeps a `PriceModel` whose weights are refitted for each lane on that lane's own past."""
+    """Refits the weights of a `PriceModel` for each lane, on that lane's own past."""
 
     def __init__(self, trained: PriceModel, model: Model) -> None:
         self._trained = trained
         self._steps_per_day = round(24 / model.step_hours)
-        self._corrected_steps = trained.weights.shape[1]
-
-        observed, real_prices = model.training.forecasts()
-        regressors = regressors_of(observed, trained.usual_gap)
-        errors = (real_prices - observed["imbalance_forecast"])[:, : self._corrected_steps]
-        age_days = np.arange(len(errors))[::-1] / self._steps_per_day
-        faded_regressors = regressors.T * _DAILY_FADE**age_days
-        self._training_gram = faded_regressors @ regressors
-        self._training_moments = faded_regressors @ errors
+        self._corrected_steps = round(_CORRECTED_HOURS / model.step_hours)
+        self._kept_steps = self._steps_per_day + self._corrected_steps
+        self._training_gram, self._training_moments = self._sums(*model.training.forecasts())
         self._training_weights = ridge_weights(self._training_gram, self._training_moments)
 
-    def make_room(self, lanes: int) -> PriceModel:
-        """Allocate the state of `lanes` lanes, and return the model that `learn` keeps fitted."""
+    def allocate(self, observation: Observation) -> PriceModel:
+        """Make room for the lanes of `observation`, and return the model that `learn` refits."""
+        lanes = len(observation["clock"])
         self._gram = np.zeros((lanes, *self._training_gram.shape))
         self._moments = np.zeros((lanes, *self._training_moments.shape))
         self._weights = np.zeros(self._moments.shape)
-        # These hold the last few steps, whose errors are not all known yet, as a ring buffer.
-        steps = self._corrected_steps
-        self._waiting_regressors = np.zeros((lanes, steps, len(self._training_gram)))
-        self._waiting_forecasts = np.zeros((lanes, steps, steps))
+        # These are ring buffers, in which a step takes the row `step % self._kept_steps`.
+        self._latest = {
+            key: np.zeros((lanes, self._kept_steps, observation[key].shape[-1]), np.float32)
+            for key in _MARKET_KEYS
+        }
         return replace(self._trained, weights=self._weights)
 
     def learn(self, observation: Observation, progress: Progress) -> None:
-        """Take in one observation with a row for each lane, and refit the lanes that are due."""
-        self._gram[progress.has_started] = self._training_gram
-        self._moments[progress.has_started] = self._training_moments
-        self._weights[progress.has_started] = self._training_weights
+        """Keep the observation's prices, and refit each lane that has completed another day."""
+        if progress.has_started.any():
+            self._gram[progress.has_started] = self._training_gram
+            self._moments[progress.has_started] = self._training_moments
+            self._weights[progress.has_started] = self._training_weights
 
-        steps = self._corrected_steps
-        slot = np.arange(len(progress.step)), progress.step % steps
-        is_known = progress.has_advanced & (progress.step >= steps)
-        regressors = self._waiting_regressors[slot] * is_known[:, None]
-        errors = observation["imbalance_history"][:, -steps:] - self._waiting_forecasts[slot]
-        self._gram += regressors[:, :, None] * regressors[:, None, :]
-        self._moments += regressors[:, :, None] * errors[:, None, :]
-        self._waiting_regressors[slot] = regressors_of(observation, self._trained.usual_gap)
-        self._waiting_forecasts[slot] = observation["imbalance_forecast"][:, :steps]
+        lanes = np.arange(len(progress.step))
+        rows = progress.step % self._kept_steps
+        for key, ring_buffer in self._latest.items():
+            ring_buffer[lanes, rows] = observation[key]
 
         is_due = progress.has_advanced & (progress.step % self._steps_per_day == 0)
-        if is_due.any():
-            self._gram[is_due] *= _DAILY_FADE
-            self._moments[is_due] *= _DAILY_FADE
-            self._weights[is_due] = ridge_weights(self._gram[is_due], self._moments[is_due])
+        for lane in lanes[is_due]:
+            self._refit(lane, progress.step[lane])
+
+    def _refit(self, lane: int, step: int) -> None:
+        """Add the steps whose errors became known in the day up to `step`, and solve again."""
+        first_step = max(0, step + 1 - self._kept_steps)
+        rows = np.arange(first_step, step + 1) % self._kept_steps
+        # The prices that a step's forecast was for end the history of a step that much later.
+        delay = self._corrected_steps
+        observed = {key: values[lane, rows[:-delay]] for key, values in self._latest.items()}
+        real_prices = self._latest["imbalance_history"][lane, rows[delay:], -delay:]
+
+        gram, moments = self._sums(observed, real_prices)
+        self._gram[lane] = _DAILY_FADE * self._gram[lane] + gram
+        self._moments[lane] = _DAILY_FADE * self._moments[lane] + moments
+        self._weights[lane] = ridge_weights(self._gram[lane], self._moments[lane])
+
+    def _sums(
+        self, observed: Observation, real_prices: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weighted X'X and X'y of consecutive steps, of which the last is the newest.
+
+        `observed` has the market's keys with a row for each step. `real_prices` has the prices
+        that each row's forecast was for, at least as far ahead as it is corrected.
+        """
+        steps = self._corrected_steps
+        errors = real_prices[:, :steps] - observed["imbalance_forecast"][:, :steps]
+        regressors = regressors_of(observed, self._trained.usual_gap)
+        age_days = np.arange(len(errors))[::-1] / self._steps_per_day
+        error_variance = self._trained.surprise_scale(observed)[:, 0] ** 2
+        weighted = regressors.T * (_DAILY_FADE**age_days / error_variance)
+        return weighted @ regressors, weighted @ errors
