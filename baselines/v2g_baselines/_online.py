@@ -23,6 +23,8 @@ class OnlinePlanner:
 
     def __call__(self, observation: Observation) -> np.ndarray:
         """Return the action for the observation of a single or a vector environment."""
-        by_lane = {key: np.atleast_2d(values) for key, values in observation.items()}
-        self._expected.learn(by_lane)
-        return self._plan(by_lane).reshape(observation["connected"].shape)
+        if observation["connected"].ndim == 1:
+            one_lane = {key: values[None] for key, values in observation.items()}
+            return np.asarray(self(one_lane)[0])
+        self._expected.learn(observation)
+        return self._plan(observation)

@@ -13,6 +13,7 @@ from v2g_baselines._expectations.online.departures import DepartureLearner
 from v2g_baselines._expectations.online.episodes import EpisodeTracker
 from v2g_baselines._expectations.online.prices import PriceLearner
 from v2g_gym import Model, Observation
+from v2g_gym._bill import has_peak_charge
 
 
 class OnlineExpectations(Expectations):
@@ -44,6 +45,8 @@ class OnlineExpectations(Expectations):
         if self._price_learner is not None:
             self._price_learner.learn(observation, progress)
 
+        if self._arrival_learner is None and self._departure_learner is None:
+            return
         self._cars.forget(progress.has_started)
         self._chargers = self._cars.follow(observation)
         if self._arrival_learner is not None:
@@ -72,7 +75,9 @@ class OnlineExpectations(Expectations):
         self._cars = CarTracker(self._model)
         if self._price_learner is not None:
             self._price_model = self._price_learner.allocate(observation)
-        if self._arrival_model is not None:
+        # Where the cars do not compete for power, learning the arrivals is not worth its time.
+        is_power_scarce = self._model.grid_limit_kw or has_peak_charge(self._model)
+        if self._arrival_model is not None and is_power_scarce:
             self._arrival_learner = ArrivalLearner(self._arrival_model, lanes)
         if self._hazard is not None:
             self._departure_learner = DepartureLearner(self._hazard, lanes, step_hours)
