@@ -71,6 +71,16 @@ def test_the_newsvendor_buys_the_quantile_that_the_two_prices_call_for(shortage,
     assert bids(site(loads, 0.05, shortage, 0.04, past=12))[9] == pytest.approx(-bought)
 
 
+def test_the_newsvendor_at_once_buys_the_load_of_charging_on_arrival():
+    """A car comes at 08:00 for 15 kWh. A planner would wait for the cheap afternoon."""
+    daily = [car(day + 8, day + 16, 15) for day in range(-288, 48, 24)]
+    day_ahead = np.where(np.arange(24) < 12, 0.2, 0.05)
+    dataset = site(daily, day_ahead, day_ahead + 0.01, day_ahead - 0.01, past=12)
+    at_once = bids(dataset, bidder="newsvendor-at-once", contract_hours=0)
+    assert at_once[7:16] == pytest.approx([0, -11, -4, 0, 0, 0, 0, 0, 0])
+    assert not bids(dataset, bidder="newsvendor", contract_hours=0)[8:12].any()
+
+
 def test_the_regression_forecasts_better_than_the_simple_forecasters():
     def error(forecaster):
         env, forecasts = gym.make("V2GVPP-v0", split="val", days=120, forecaster=forecaster), []

@@ -153,11 +153,15 @@ def _newsvendor(past: BidView) -> Floats:
     return np.asarray(bids, np.float64)
 
 
+AT_ONCE_BIDDER = "newsvendor-at-once"
+"""The newsvendor for a plant that charges every car on arrival. It is shown that plant's load."""
+
 # These know only the past. Each returns a bid for each step of a day of 24 hours.
 _CAUSAL_BIDDERS = {
     "wait-and-see": _wait_and_see,
     "wait-and-see-cvxpy": _wait_and_see_in_cvxpy,
     "newsvendor": _newsvendor,
+    AT_ONCE_BIDDER: _newsvendor,
 }
 _LOOK_AHEAD_BIDDERS = ("look-ahead", "look-ahead-exact-cars")
 BIDDERS = ("none", "hedge", *_CAUSAL_BIDDERS, *_LOOK_AHEAD_BIDDERS)

@@ -8,7 +8,7 @@ from v2g_gym._fleet.jobs import slots
 from v2g_gym._fleet.planner import plan_cars
 from v2g_gym._fleet.records import StayTables
 from v2g_gym._limits import MAX_POWER_KW
-from v2g_gym._market.bids import Bidder, Fleet, place_bids
+from v2g_gym._market.bids import AT_ONCE_BIDDER, Bidder, Fleet, place_bids
 from v2g_gym._market.prices import Prices
 from v2g_gym._settings import Settings
 from v2g_gym._timeline.rehearsal import Rehearsal, rehearsal_of
@@ -35,7 +35,12 @@ def commitments(
         return np.zeros(calendar.steps)
 
     cars = rehearsal_of(tables, chargers, steps.start, steps.stop, key=0)
-    load_kwh = _planned_load(cars, settings, tables.rules, forecasts, steps.start, calendar.steps)
+    if bidder == AT_ONCE_BIDDER:
+        load_kwh = _load_at_once(cars, settings, calendar.steps)
+    else:
+        load_kwh = _planned_load(
+            cars, settings, tables.rules, forecasts, steps.start, calendar.steps
+        )
     fleet = Fleet(cars.jobs, cars.leaves, load_kwh)
     most_kwh = chargers * MAX_POWER_KW / calendar.per_hour
     bids = place_bids(bidder, prices, fleet, prices.dataset._days[settings.split], most_kwh)
@@ -46,6 +51,17 @@ def commitments(
     if settings.grid_limit_kw:  # The built-in bidders know nothing of a grid limit.
         most_kwh = min(most_kwh, settings.grid_limit_kw / calendar.per_hour)
     return bids.clip(-most_kwh, most_kwh)
+
+
+def _load_at_once(cars: Rehearsal, rates: _bill.Rates, steps: int) -> Floats:
+    """Return the load in each of `steps` steps if each car charged at full power on arrival."""
+    job_of_slot, lead = slots(cars.jobs["steps"])
+    jobs = cars.jobs[job_of_slot]
+    left_kwh = jobs["need_kwh"] / rates.charge_efficiency - lead * jobs["max_charge_kwh"]
+    flow_kwh = left_kwh.clip(0, jobs["max_charge_kwh"])
+    step = jobs["first_step"] + lead
+    is_present = step < cars.leaves[job_of_slot]
+    return np.bincount(step, flow_kwh * is_present, steps).astype(np.float64)
 
 
 def _planned_load(
