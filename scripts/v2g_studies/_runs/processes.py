@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, redirect_stdout, suppress
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 import cloudpickle
@@ -26,30 +26,31 @@ _MOST_DEATHS_IN_A_ROW = 3
 _WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
-def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, ResultOrUnfit]]:
-    """Run the jobs in a pool of `workers` processes, and yield each one as it ends.
+class WorkerPool:
+    """Worker processes that start with the first job, and stay until the pool is closed.
 
-    A worker that dies breaks the whole pool, so a new pool then takes the unfinished jobs.
-
-    Raises:
-        ChildProcessError: Several pools in a row broke before any job ended.
+    A worker takes seconds to start, so a study with several stages keeps one pool for them all.
     """
-    import loky
 
-    unfinished = list(jobs)
-    deaths_in_a_row = 0
-    # Only this process holds the writing end, so the workers see the pipe close when it ends.
-    reading_end, writing_end = multiprocessing.Pipe(duplex=False)
-    with closing(reading_end), closing(writing_end):
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._executor: Any = None
+        # Only this process holds the writing end, so the workers see the pipe close when it ends.
+        self._reading_end, self._writing_end = multiprocessing.Pipe(duplex=False)
+
+    def run(self, jobs: list[Job]) -> Iterator[tuple[Job, ResultOrUnfit]]:
+        """Run the jobs, and yield each one as it ends.
+
+        A worker that dies takes all the others with it, so new ones then get the unfinished jobs.
+
+        Raises:
+            ChildProcessError: Workers died several times in a row before any job ended.
+        """
+        unfinished = list(jobs)
+        deaths_in_a_row = 0
         while unfinished:
-            pool = loky.ProcessPoolExecutor(
-                min(workers, len(unfinished)),
-                initializer=_prepare_worker,
-                initargs=(reading_end,),
-                env=_WORKER_ENVIRONMENT,
-            )
             try:
-                for job, result_or_unfit in _run_in_pool(pool, unfinished):
+                for job, result_or_unfit in _run_in_pool(self._started_executor(), unfinished):
                     yield job, result_or_unfit
                     unfinished.remove(job)
                     deaths_in_a_row = 0
@@ -62,8 +63,48 @@ def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Resul
                     ) from None
                 note("a worker died. Its runs are started again.")
             finally:
-                # After an error, do not wait for runs whose results nobody will read.
-                pool.shutdown(kill_workers=bool(unfinished))
+                if unfinished:  # After an error, do not wait for results that nobody will read.
+                    self._stop_workers(kill=True)
+
+    def __enter__(self) -> "WorkerPool":
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        self._stop_workers(kill=error_type is not None)
+        self._reading_end.close()
+        self._writing_end.close()
+
+    def _started_executor(self) -> Any:
+        """Return loky's pool of processes, which is made anew if there is none."""
+        import loky
+
+        if self._executor is None:
+            self._executor = loky.ProcessPoolExecutor(
+                self.size,
+                initializer=_prepare_worker,
+                initargs=(self._reading_end,),
+                env=_WORKER_ENVIRONMENT,
+            )
+        return self._executor
+
+    def _stop_workers(self, *, kill: bool) -> None:
+        """Shut loky's pool down, if there is one."""
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=kill)
+            self._executor = None
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may use, within any container's limit."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def run_in_processes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, ResultOrUnfit]]:
+    """Run the jobs in a new pool of at most `workers` processes, and yield each one as it ends."""
+    with WorkerPool(min(workers, len(jobs))) as pool:
+        yield from pool.run(jobs)
 
 
 def _run_in_pool(pool: Any, jobs: list[Job]) -> Iterator[tuple[Job, ResultOrUnfit]]:
