@@ -14,6 +14,7 @@ from v2g_gym._fleet.records import NO_CHARGER
 from v2g_gym._recording import numeric_start
 from v2g_gym._spaces import CHARGER_KEYS, Shape, action_space, observation_space
 from v2g_gym._timeline.stays import signed_terms
+from v2g_gym._views.rewards import realised_price
 
 require_extra("pettingzoo", "multiagent", "v2g_gym.multiagent")
 
@@ -32,7 +33,8 @@ def parallel_env(
     An agent observes its own charger and the markets, and its action is one number from -1 to 1.
     It earns its own car's retail less the payoff, and pays that car's fees, its shortfall, and its
     energy at the mid imbalance price. What the bids, the spread and the peak win or lose is shared
-    equally among all agents. So the rewards add up to the plant's profit.
+    equally among all agents. So the rewards add up to the plant's profit. Behind a meter, a car
+    pays for its energy what the cars added to the step's bill for each kWh.
 
     Args:
         env: The id whose defaults to use.
@@ -99,7 +101,7 @@ class _Chargers(ParallelEnv):  # type: ignore[misc]
 
         by_car = self._earned_on_arrival()
         observation, profit, terminated, _, info = self._plant.step(action)
-        by_car -= info["charge_kwh"] * info["imbalance_price"]
+        by_car -= info["charge_kwh"] * realised_price(info)
         by_car -= _bill.car_charges(self._plant._timeline.settings, info)
         equal_share = (profit - by_car.sum()) / len(agents)
         rewards = by_car + equal_share

@@ -15,11 +15,13 @@ from v2g_agents._policy import Layer, NumpyPolicy
 from v2g_agents._settings import CAR_VIEWS, Reward, TrainSettings
 from v2g_agents._vec_env import CarVecEnv, PlantVecEnv, VectorEnv
 from v2g_gym import Model, model_of
+from v2g_gym._bill import BILL, peak_cost
 from v2g_gym._views import SITE_FEATURES
 
 Sb3Model = PPO | SAC
 
 _LEAST_TYPICAL_STEP_EUR = 1e-3  # It keeps the reward's scale finite where prices never move.
+_HOURS_NEAR_PEAK_A_MONTH = 100  # A kW of the peak is taken to be paid for by this many kWh.
 
 
 def build_model(settings: TrainSettings, envs: VectorEnv, reward: Reward | None = None) -> Sb3Model:
@@ -97,13 +99,18 @@ def _car_reward_scale(plant: Model) -> float:
     """Return the factor that brings a car's rewards from euros to numbers of about 1.
 
     After scaling, a step at full power is worth 1 at a price of half a standard deviation of the
-    training split's shortage prices.
+    training split's shortage prices. A tariff's prices may never move, so behind a meter the rest
+    of what timing can save counts too: half of the spread, and the peak's price for one kWh.
     """
     # The data may lack the column of the cars' own power, or some of its values.
     power_kw = plant.training.sessions.reindex(columns=["max_charge_kw"])["max_charge_kw"]
     power_kw = power_kw.fillna(plant.settings["max_charge_kw"])
-    price_deviation = plant.training.prices["shortage"].std(ddof=0)
-    typical_step_eur: float = price_deviation * power_kw.mean() * plant.step_hours
+    prices = plant.training.prices
+    price_at_stake = prices["shortage"].std(ddof=0)
+    if BILL.is_on(plant.settings):
+        price_at_stake += (prices["shortage"] - prices["surplus"]).abs().mean() / 2
+        price_at_stake += peak_cost(plant, 1 / _HOURS_NEAR_PEAK_A_MONTH, months=1)
+    typical_step_eur: float = price_at_stake * power_kw.mean() * plant.step_hours
     return 2 / max(typical_step_eur, _LEAST_TYPICAL_STEP_EUR)
 
 

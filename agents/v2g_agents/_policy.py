@@ -112,6 +112,7 @@ class NumpyPolicy:
     def _check_fits(self, shape: Shape) -> None:
         """Raise a `ValueError` if the policy was not trained on observations of this shape."""
         trained = _trained_shape(self.about)
+        _check_meter_fits(trained, shape)
         if shape.per_hour != trained.per_hour:
             raise ValueError(
                 f"This policy was trained on steps of {60 // trained.per_hour} minutes, and the "
@@ -160,6 +161,20 @@ class FleetPolicy:
         positions = _majority_positions(self._network._forward(cars.rows))
         action, _ = self._view.act(batch, cars, positions)
         return action.reshape(observation["lower"].shape)
+
+
+def _check_meter_fits(trained: Shape, shape: Shape) -> None:
+    """Raise a `ValueError` unless a policy and an environment both have a meter, or neither has."""
+    if shape.meter and not trained.meter:
+        raise ValueError(
+            "This policy was trained in the markets, so it cannot see the meter: the tariff, the "
+            "building and the solar. Train one behind a meter, with v2g-gym train."
+        )
+    if trained.meter and not shape.meter:
+        raise ValueError(
+            "This policy was trained behind a meter, and this environment trades in the markets. "
+            "Give it a tariff, or train a policy without one."
+        )
 
 
 def _majority_positions(logits: np.ndarray) -> np.ndarray:

@@ -88,9 +88,12 @@ def _view_of(model: Any, shape: Shape, path: Path) -> str:
             f"{_describe(shape)}. If wrappers made them, write a function that returns "
             "(model, env under those wrappers), and pass module:function."
         )
+    is_blind_to_meter = shape.meter and not trained_shape.meter
+    blindness = ", so it cannot see the meter" if is_blind_to_meter else ""
     raise DataError(
-        f"{path} was trained on other spaces: for {_describe(trained_shape)}. This environment "
-        f"has {_describe(shape)}. A model that is trained in v2g_gym.training_env(env) fits."
+        f"{path} was trained on other spaces: for {_describe(trained_shape)}{blindness}. "
+        f"This environment has {_describe(shape)}. A model that is trained in "
+        "v2g_gym.training_env(env) fits."
     )
 
 
@@ -119,8 +122,8 @@ def _trained_shape(model: Any, env_shape: Shape) -> Shape | None:
     """
     actions = int(np.prod(model.action_space.shape or 1))
     chargers = actions if actions > 1 else env_shape.chargers
-    for per_hour, peak in itertools.product(_STEPS_PER_HOUR, (False, True)):
-        candidate = Shape(chargers, per_hour, peak)
+    for meter, per_hour, peak in itertools.product((False, True), _STEPS_PER_HOUR, (False, True)):
+        candidate = Shape(chargers, per_hour, peak, meter)
         if _matching_view(model, candidate):
             return candidate
     return None
@@ -129,7 +132,8 @@ def _trained_shape(model: Any, env_shape: Shape) -> Shape | None:
 def _describe(shape: Shape) -> str:
     """Write a shape in words, such as "47 chargers, steps of 15 minutes and no peak price"."""
     peak = "a peak price" if shape.peak else "no peak price"
-    return f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and {peak}"
+    words = f"{shape.chargers} chargers, steps of {60 // shape.per_hour} minutes and {peak}"
+    return f"{words}, behind a meter" if shape.meter else words
 
 
 def _load_statistics(path: Path, model: Any) -> VecNormalize | None:

@@ -5,6 +5,7 @@ names from those same dicts, and their order is the order of the columns.
 
 Prices are relative, so that a policy carries over to other markets: a price less this step's
 forecast, divided by the price scale. That scale is how much the prices vary around this time.
+Behind a meter, the prices are those that a car's kWh meets there, and `meter.py` adds features.
 """
 
 from functools import cache
@@ -16,6 +17,7 @@ from gymnasium import spaces
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._fleet.records import Clock
 from v2g_gym._spaces import Shape, action_for, observation_space
+from v2g_gym._views.meter import meter_features, meter_prices
 
 BOUND = 6.0
 """Every feature is clipped to plus or minus this. A step that a car lacks reads as the bound."""
@@ -107,11 +109,22 @@ def _named_features(lanes: Observation, places: Array) -> tuple[_Features, _Feat
     forecast = lanes["imbalance_forecast"]
     variation = (_mean_deviation(forecast) + _mean_deviation(lanes["imbalance_history"])) / 2
     price_scale = _SMALLEST_PRICE_SCALE + variation
-    later_prices_by_lane = (forecast[:, 1:] - forecast[:, :1]) / price_scale[:, None]
-    later_prices = later_prices_by_lane[places // shape.chargers]
+    lane_of_car = places // shape.chargers
 
     by_car = _car_features(cars, shape.per_hour)
-    by_car |= _later_price_features(cars, later_prices, shape.per_hour)
+    if shape.meter:
+        # A flat tariff never varies, but the sun moves a kWh's price by up to the spread.
+        price_scale = price_scale + lanes["spread_forecast"].mean(axis=1) / 2
+        prices = meter_prices(lanes)
+        buy = ((prices.buy - prices.buy[:, :1]) / price_scale[:, None])[lane_of_car]
+        sell = ((prices.sell - prices.buy[:, :1]) / price_scale[:, None])[lane_of_car]
+        by_car |= _later_price_features(cars, buy[:, 1:], sell[:, 1:], shape.per_hour)
+        by_car["buy_now"] = (prices.buy[:, 0] / price_scale / 4)[lane_of_car]
+        by_car["sell_now"] = sell[:, 0]
+        by_car |= meter_features(lanes, places)
+    else:
+        later_prices = ((forecast[:, 1:] - forecast[:, :1]) / price_scale[:, None])[lane_of_car]
+        by_car |= _later_price_features(cars, later_prices, later_prices, shape.per_hour)
     by_lane = _market_features(lanes, price_scale)
     by_lane |= _optional_features(lanes, shape)
     by_lane |= _site_features(lanes, price_scale, step_hours=1 / shape.per_hour)
@@ -144,25 +157,27 @@ def _car_features(cars: _Cars, steps_per_hour: int) -> _Features:
     }
 
 
-def _later_price_features(cars: _Cars, later_prices: Array, steps_per_hour: int) -> _Features:
+def _later_price_features(
+    cars: _Cars, later_buy: Array, later_sell: Array, steps_per_hour: int
+) -> _Features:
     """Return the prices at which each car could buy during its stay, and sell during its contract.
 
-    `later_prices` has a row for each car, with the relative price of each step after this one. The
+    Both arrays have a row for each car, with the relative price of each step after this one. The
     marginal step is the dearest one that the car would use if all of its need came later.
     """
-    car_count, later_steps = later_prices.shape
+    car_count, later_steps = later_buy.shape
     hours_ahead = np.arange(1, later_steps + 1) / steps_per_hour
     is_within_stay = cars.hours_left[:, None] > hours_ahead
     is_within_contract = cars.contract_hours[:, None] > hours_ahead
-    cheapest_first = np.sort(np.where(is_within_stay, later_prices, BOUND), axis=1)
-    dearest_last = np.sort(np.where(is_within_contract, later_prices, -BOUND), axis=1)
+    cheapest_first = np.sort(np.where(is_within_stay, later_buy, BOUND), axis=1)
+    dearest_last = np.sort(np.where(is_within_contract, later_sell, -BOUND), axis=1)
 
     steps_needed = np.ceil(steps_per_hour * cars.energy_needed / cars.max_charge).astype(np.intp)
     marginal_rank = steps_needed - 1
     ranks = (marginal_rank[:, None] + [-1, 0, 1]).clip(0, later_steps - 1)
     below_marginal, marginal, above_marginal = cheapest_first[np.arange(car_count), ranks.T]
 
-    prices_in_stay = later_prices * is_within_stay  # A step after the departure reads as zero.
+    prices_in_stay = later_buy * is_within_stay  # A step after the departure reads as zero.
     return {
         "buy_cheapest_1": cheapest_first[:, 0],
         "buy_cheapest_2": cheapest_first[:, 1],
@@ -244,8 +259,10 @@ def _site_features(lanes: Observation, price_scale: Array, step_hours: float) ->
     limit_kw = np.where(grid_limit_kw > 0, grid_limit_kw, np.inf)
 
     spread = lanes["spread_forecast"][:, 0] / price_scale
-    # The surplus is the energy bought day-ahead that is left once the cars take what they must.
-    surplus_kwh = -lanes["commitment"][:, 0] - forced_kwh
+    # The surplus is the energy bought day-ahead, or behind a meter the solar energy, that is left
+    # once the cars take what they must.
+    other_load = lanes["base_load"] if "base_load" in lanes else lanes["commitment"]
+    surplus_kwh = -other_load[:, 0] - forced_kwh
     flexible_kwh = np.maximum(max_kwh - forced_kwh, 1)
     return {
         "spread": spread,

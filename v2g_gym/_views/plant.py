@@ -89,19 +89,18 @@ def action_for_fleet(position: Array, observation: Observation, share: str) -> A
     else:
         laxity = observation["laxity"]
         turn = laxity if share == "least-laxity" else -laxity
-        flow_kwh = lower_kwh + _serve_in_turn(extra_kwh, range_kwh, turn)
+        left_at_turn_kwh = extra_kwh - kwh_ahead_in_queue(range_kwh, turn)
+        flow_kwh = lower_kwh + np.clip(left_at_turn_kwh, 0, range_kwh)
     return action_for(flow_kwh, observation)
 
 
-def _serve_in_turn(available_kwh: Array, wished_kwh: Array, turn: Array) -> Array:
-    """Return what each car gets if wishes are met in full, lowest `turn` first, while energy lasts.
+def kwh_ahead_in_queue(wished_kwh: Array, turn: Array) -> Array:
+    """Return, for each car, the sum of the wishes that come before its own, lowest `turn` first.
 
-    The cars lie along the last axis. `available_kwh` has a last axis of length 1.
+    The cars lie along the last axis. Of two with the same turn, the one with the lower index leads.
     """
     queue = np.argsort(turn, axis=-1, kind="stable")
     queued_kwh = np.take_along_axis(wished_kwh, queue, axis=-1)
-    ahead_kwh = queued_kwh.cumsum(axis=-1) - queued_kwh
-    granted_in_queue_kwh = np.clip(available_kwh - ahead_kwh, 0, queued_kwh)
-    granted_kwh = np.empty_like(wished_kwh)
-    np.put_along_axis(granted_kwh, queue, granted_in_queue_kwh, axis=-1)
-    return granted_kwh
+    ahead_kwh = np.empty_like(wished_kwh)
+    np.put_along_axis(ahead_kwh, queue, queued_kwh.cumsum(axis=-1) - queued_kwh, axis=-1)
+    return ahead_kwh

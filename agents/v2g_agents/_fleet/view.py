@@ -40,7 +40,7 @@ from v2g_agents._fleet.site import (
 )
 from v2g_baselines import Expectations
 from v2g_gym import Model, Observation
-from v2g_gym._bill import buying_price
+from v2g_gym._bill import BILL, buying_price
 
 _NAMES_BY_CAR = (
     *CarFeatures._fields,
@@ -94,9 +94,15 @@ class FleetView:
 
     It follows each car from its arrival, so it must see every step of an episode, in order.
     Observations must have a leading axis for the lanes, even if there is only one.
+    It has no features of a meter, so it refuses a plant behind one with a `ValueError`.
     """
 
     def __init__(self, model: Model) -> None:
+        if BILL.is_on(model.settings):
+            raise ValueError(
+                "The fleet view cannot see the meter: the tariff, the building and the solar. "
+                "Train a policy with the per-car view, which is the default of v2g-gym train."
+            )
         self.model = model
         self._expected = Expectations(model)
 
