@@ -6,13 +6,14 @@ from operator import itemgetter
 from typing import Any, ClassVar
 
 import gymnasium as gym
-import pandas as pd
 
 from v2g_gym._arrays import Array, Observation
 from v2g_gym._errors import unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._fleet.records import STEP_LEDGER, StepOutput
 from v2g_gym._peeking import Uses
+from v2g_gym._render.meter import meter_history
+from v2g_gym._render.text import describe
 from v2g_gym._settings import Settings
 from v2g_gym._spaces import ObservationKeys, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import Timeline, build_timeline
@@ -69,6 +70,7 @@ class V2GEnv(gym.Env[Observation, Array]):
             raise ValueError(unknown_name("render_mode", render_mode, render_modes))
         self.render_mode = render_mode
         self._window: Any = None
+        self._load_history_kwh: list[float] = []  # Each step's load, kept only for rendering.
 
         timeline = build_timeline(Settings.from_dict(settings))
         self._run_on(timeline)
@@ -113,6 +115,7 @@ class V2GEnv(gym.Env[Observation, Array]):
 
         buffers = self._batch.reset(episode)
         self._future = None
+        self._load_history_kwh = []
         lane = self._batch.state.lanes[0]
         self._steps_to_end = int(lane["end"] - lane["start"])
         if self.render_mode == "human":
@@ -141,26 +144,30 @@ class V2GEnv(gym.Env[Observation, Array]):
         info["charge_kwh"] = output.charge_kwh[0]
         if output.short_kwh.size:
             info |= early_leavers(output.short_kwh[0])
-        if self.render_mode == "human":
-            self.render()
+        if self.render_mode is not None:
+            self._load_history_kwh.append(info["load_kwh"])
+            if self.render_mode == "human":
+                self.render()
         terminated = not self._steps_to_end
         return self._as_observation(buffers), info["profit"], terminated, False, info
 
     def render(self) -> Any:
-        """Show the cars and the prices as text, as an RGB array or in a window."""
+        """Show the cars, the prices and any meter as text, as an RGB array or in a window."""
         if self.render_mode is None:
             gym.logger.warn(
                 "render() needs a render_mode, as in gym.make(..., render_mode='ansi')."
             )
             return None
+        observation = self._observe()
+        step = int(self._batch.state.lanes["step"][0])
+        now = self._timeline.calendar.local[step]
+        meter = meter_history(self._timeline, step, self._load_history_kwh)
         if self.render_mode == "ansi":
-            from v2g_gym._render.text import describe
-
-            return describe(self._observe(), self._now())
+            return describe(observation, now, meter)
         from v2g_gym._render.picture import Window  # Loads matplotlib.
 
         self._window = self._window or Window(on_screen=self.render_mode == "human")
-        return self._window.draw(self._observe(), self._now(), self.metadata["render_fps"])
+        return self._window.draw(observation, now, meter, self.metadata["render_fps"])
 
     def close(self) -> None:
         """Close the window, if `render` has opened one."""
@@ -212,10 +219,6 @@ class V2GEnv(gym.Env[Observation, Array]):
         finally:
             self._has_unspent_look = False
             self._run_on(usual)
-
-    def _now(self) -> pd.Timestamp:
-        """Return the local time at which the current step begins."""
-        return self._timeline.calendar.local[int(self._batch.state.lanes["step"][0])]
 
 
 def core(env: gym.Env[Any, Any]) -> V2GEnv:

@@ -21,6 +21,21 @@ class MeterFlows(NamedTuple):
     step_hours: float
 
     @property
+    def building_kw(self) -> Floats:
+        """The building's mean power in each step."""
+        return self.building_kwh / self.step_hours
+
+    @property
+    def solar_kw(self) -> Floats:
+        """The solar panels' mean power in each step. It is positive when they generate."""
+        return self.solar_kwh / self.step_hours
+
+    @property
+    def cars_kw(self) -> Floats:
+        """The chargers' mean power in each step."""
+        return self.cars_kwh / self.step_hours
+
+    @property
     def net_import_kw(self) -> Floats:
         """The mean power at the meter in each step. It is negative where the site exports."""
         net_kwh = net_import(self.cars_kwh, 0.0, self.building_kwh - self.solar_kwh)

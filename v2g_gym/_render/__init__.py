@@ -1,1 +1,1 @@
-"""The current step, for people to look at. It shows only what the observation holds."""
+"""The current step, for people to look at. It shows nothing that an agent could not know."""

@@ -7,7 +7,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from v2g_gym._arrays import Array, Observation
+from v2g_gym._render.meter import MeterHistory
 from v2g_gym._render.text import KWH_PER_MWH, heading
+from v2g_gym._spaces import step_hours
 
 _INCHES = (9.6, 6.4)
 _DPI = 100
@@ -33,10 +35,12 @@ class Window:
         self._figure.subplots_adjust(
             left=0.09, bottom=0.08, right=0.98, top=0.89, wspace=0.25, hspace=0.35
         )
-        self._axes = self._figure.subplot_mosaic([["cars", "cars"], ["prices", "bids"]])
+        self._axes = self._figure.subplot_mosaic([["cars", "cars"], ["prices", "energy"]])
 
-    def draw(self, observation: Observation, now: pd.Timestamp, fps: float) -> Array | None:
-        """Draw the observation of the local time `now`.
+    def draw(
+        self, observation: Observation, now: pd.Timestamp, meter: MeterHistory | None, fps: float
+    ) -> Array | None:
+        """Draw the observation of the local time `now`, with the site's `meter` if it has one.
 
         On screen, this shows the picture for `1 / fps` seconds and returns None. Otherwise it
         returns the picture as RGB bytes, with the shape (height, width, 3).
@@ -44,10 +48,14 @@ class Window:
         for panel in self._axes.values():
             panel.clear()
             panel.spines[["top", "right"]].set_visible(False)
-        self._figure.suptitle(heading(observation, now))
+        self._figure.suptitle(heading(observation, now, meter))
         _draw_cars(self._axes["cars"], observation)
-        _draw_prices(self._axes["prices"], observation)
-        _draw_bids(self._axes["bids"], observation)
+        if meter:
+            _draw_tariff(self._axes["prices"], observation)
+            _draw_meter(self._axes["energy"], observation, meter)
+        else:
+            _draw_prices(self._axes["prices"], observation)
+            _draw_bids(self._axes["energy"], observation)
         if self._on_screen:
             self._figure.canvas.draw_idle()
             self._figure.canvas.start_event_loop(1 / fps)
@@ -113,6 +121,47 @@ def _draw_bids(panel: Axes, observation: Observation) -> None:
     panel.stairs(observation["commitment"], _step_edges(observation), fill=True, color="tab:orange")
     panel.axhline(0, color="black", lw=0.6)
     panel.set(xlabel="Hours from now", ylabel="Bids, kWh a step (+ sold, − bought)")
+
+
+def _draw_tariff(panel: Axes, observation: Observation) -> None:
+    """Draw the import and export prices of the next 24 hours."""
+    next_day = _step_edges(observation)
+    for key, colour, label in (
+        ("import_price", "tab:red", "import"),
+        ("export_price", "tab:blue", "export"),
+    ):
+        panel.stairs(observation[key], next_day, baseline=None, color=colour, label=label)
+    panel.axhline(0, color="black", lw=0.6)
+    panel.margins(y=0.25)
+    panel.set(xlabel="Hours from now", ylabel="Price, €/kWh")
+    panel.legend(frameon=False, fontsize=8, ncols=2, loc="upper center")
+
+
+def _draw_meter(panel: Axes, observation: Observation, meter: MeterHistory) -> None:
+    """Draw the past day's flows, the next day's forecast without cars, and the month's peak.
+
+    The cars are stacked on the building, and the solar energy hangs below zero.
+    """
+    flows = meter.past_day
+    past_day = flows.step_hours * np.arange(-len(flows.cars_kwh), 1)
+    for from_kw, to_kw, colour, label in (
+        (0, flows.building_kw, "lightgrey", "building"),
+        (flows.building_kw, flows.building_kw + flows.cars_kw, "tab:blue", "cars"),
+        (0, -flows.solar_kw, "gold", "solar"),
+    ):
+        if len(to_kw):
+            panel.stairs(to_kw, past_day, baseline=from_kw, fill=True, color=colour)
+        panel.fill([], [], color=colour, label=label)
+    panel.stairs(flows.net_import_kw, past_day, baseline=None, color="black", label="meter")
+
+    forecast_kw = observation["base_load"] / step_hours(observation)
+    next_day = _step_edges(observation)
+    panel.stairs(forecast_kw, next_day, baseline=None, color="grey", label="forecast, no cars")
+    panel.axhline(meter.this_month.peak_kw, color="tab:red", ls="--", lw=1, label="month's peak")
+    panel.axhline(0, color="black", lw=0.6)
+    panel.use_sticky_edges = False
+    panel.set(xlim=(-24, 24), xlabel="Hours from now", ylabel="Power, kW (+ import, − export)")
+    panel.legend(frameon=False, fontsize=8, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.97))
 
 
 def _step_edges(observation: Observation) -> Array:

@@ -4,23 +4,32 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym._arrays import Observation
+from v2g_gym._render.meter import MeterHistory
 
 KWH_PER_MWH = 1000
 _BAR_WIDTH = 20
 
 
-def heading(observation: Observation, now: pd.Timestamp) -> str:
-    """Return a line with the time, the chargers in use and, if it is paid for, the peak."""
+def heading(observation: Observation, now: pd.Timestamp, meter: MeterHistory | None) -> str:
+    """Return a line with the time, the chargers in use, and the month's figures that matter here.
+
+    Those are the peak, if it is paid for or metered, and the share of solar energy used on site.
+    """
     connected = observation["connected"]
     line = f"{now:%a %Y-%m-%d %H:%M}, {connected.sum():.0f} of {len(connected)} chargers in use"
     if "peak" in observation:
         line += f", this month's peak {observation['peak'][0]:.0f} kW"
+    elif meter:
+        line += f", this month's peak {meter.this_month.peak_kw:.0f} kW"
+    if meter and meter.this_month.solar_used_share is not None:
+        line += f", {meter.this_month.solar_used_share:.0%} of solar used on site"
     return line
 
 
-def describe(observation: Observation, now: pd.Timestamp) -> str:
-    """Return a heading, a line on the markets, and a line for each connected car."""
-    lines = [heading(observation, now), _market_line(observation)]
+def describe(observation: Observation, now: pd.Timestamp, meter: MeterHistory | None) -> str:
+    """Return a heading, a line on the markets or the meter, and a line for each connected car."""
+    supply_line = _meter_line(observation, meter) if meter else _market_line(observation)
+    lines = [heading(observation, now, meter), supply_line]
     for charger in np.flatnonzero(observation["connected"]):
         lines.append(_car_line(observation, int(charger)))
     return "\n".join(lines) + "\n"
@@ -34,6 +43,21 @@ def _market_line(observation: Observation) -> str:
         f"day-ahead {day_ahead_eur_mwh:.1f} EUR/MWh, imbalance forecast {forecast_eur_mwh:.1f} "
         f"EUR/MWh, sold ahead {observation['commitment'][0]:+.1f} kWh"
     )
+
+
+def _meter_line(observation: Observation, meter: MeterHistory) -> str:
+    """Return a line with this step's tariff and, after the first step, the last step's flows."""
+    line = (
+        f"import {observation['import_price'][0]:.3f} EUR/kWh, "
+        f"export {observation['export_price'][0]:.3f} EUR/kWh"
+    )
+    flows = meter.past_day
+    if len(flows.cars_kwh):
+        line += (
+            f"; last step: building {flows.building_kw[-1]:.1f} kW, solar {flows.solar_kw[-1]:.1f} "
+            f"kW, cars {flows.cars_kw[-1]:.1f} kW, meter {flows.net_import_kw[-1]:+.1f} kW"
+        )
+    return line
 
 
 def _car_line(observation: Observation, charger: int) -> str:
