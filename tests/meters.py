@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from support import ZONE, site
+from support import ZONE, car, site
 from v2g_gym._data.dataset import assemble, blank_prices
 
 
@@ -23,3 +23,15 @@ def metered_site(cars, building_kw=0.0, solar_kw=0.0, *, priced=True, **calendar
         has_prices=priced,
         meters=meters,
     )
+
+
+def busy_site(seed=0, **calendar):
+    """Cars that leave early, a noisy building, and solar panels that at times run it backwards."""
+    rng = np.random.default_rng(seed)
+    cars = []
+    for arrival in rng.uniform(-96, 96, 120):
+        departure = arrival + rng.uniform(1, 12)
+        stated = departure + rng.choice([0, 2])
+        cars.append(car(arrival, departure, rng.uniform(2, 30), stated_departure=stated))
+    sunshine = np.maximum(0, -np.cos(np.arange(96) / 96 * 2 * np.pi))
+    return metered_site(cars, rng.uniform(5, 40, 997), 70 * sunshine, **({"days": 4} | calendar))

@@ -9,7 +9,7 @@ import pytest
 
 import v2g_baselines
 import v2g_gym
-from meters import metered_site
+from meters import busy_site, metered_site
 from support import ZONE, car, constant, open_env, play, same, site, uniform
 from v2g_gym import DataError, DataWarning, Tariff
 from v2g_gym.multiagent import parallel_env
@@ -18,18 +18,6 @@ from v2g_gym.wrappers import Recordable, ScaledObservation
 EVENING = {"days": ["sat", "sun", "mon"], "from": "17:00", "to": "20:30", "import_price": 0.45}
 NIGHT = {"from": "23:00", "to": "06:00", "import_price": 0.06}
 TARIFF = Tariff(0.25, 0.08, periods=[EVENING, NIGHT])  # At night, exporting pays more.
-
-
-def busy_site(seed=0, **calendar):
-    """Cars that leave early, a noisy building, and solar panels that at times run it backwards."""
-    rng = np.random.default_rng(seed)
-    cars = []
-    for arrival in rng.uniform(-96, 96, 120):
-        departure = arrival + rng.uniform(1, 12)
-        stated = departure + rng.choice([0, 2])
-        cars.append(car(arrival, departure, rng.uniform(2, 30), stated_departure=stated))
-    sunshine = np.maximum(0, -np.cos(np.arange(96) / 96 * 2 * np.pi))
-    return metered_site(cars, rng.uniform(5, 40, 997), 70 * sunshine, **({"days": 4} | calendar))
 
 
 @pytest.mark.parametrize("step_minutes", [15, 60])
