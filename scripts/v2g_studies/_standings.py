@@ -11,8 +11,9 @@ import pandas as pd
 
 import v2g_agents
 from v2g_gym import Result, paired_gain, score
-from v2g_gym._bill import SHORTFALL, TERMS
+from v2g_gym._bill import DAY_AHEAD, IMBALANCE, SHORTFALL, TERMS
 from v2g_studies._cuts import cut_by_defaults
+from v2g_studies._meter import few_months_cautions, is_behind_meter, meter_figures, meter_table
 from v2g_studies._runs.making import peeking_note_of
 from v2g_studies._text import Table, number, span
 
@@ -100,8 +101,13 @@ class Standings:
 
     @property
     def parts(self) -> dict[str, str]:
-        """The label of each term of the reward that is on in this environment, by its name."""
-        return {term.name: term.label for term in TERMS if term.name in self.reference.ledger}
+        """The label of each term of the reward that is on in this environment, by its name.
+
+        Behind a meter the markets' terms are always zero, and are left out.
+        """
+        unused = (DAY_AHEAD, IMBALANCE) if is_behind_meter(self.reference) else ()
+        terms = [term for term in TERMS if term.name in self.reference.ledger]
+        return {term.name: term.label for term in terms if term not in unused}
 
     @property
     def label(self) -> str:
@@ -117,7 +123,7 @@ class Standings:
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of a benchmark: how the runs were made, and each agent's figures."""
         provenance = {key: value for key, value in self.reference.run.items() if key != "seed"}
-        return provenance | {
+        content = provenance | {
             "seeds": [result.run["seed"] for result in self.results["asap"]],
             "start": self.reference.ledger.index[0].isoformat(),
             "hours": self.reference.hours,
@@ -125,6 +131,9 @@ class Standings:
             "against": self.against,
             "agents": self.figures,
         }
+        if is_behind_meter(self.reference):
+            content["without_cars"] = meter_figures([self.reference], with_cars=False)
+        return content
 
     def facts(self) -> dict[str, str]:
         """Return the version, seeds, time zone and settings of the runs, as text for a report."""
@@ -161,10 +170,11 @@ class Standings:
         settings = self.reference.run["settings"]
         times = self.local_times
         bidder = "no" if settings["bidder"] == "none" else settings["bidder"]
+        supply = "behind a meter" if is_behind_meter(self.reference) else f"{bidder} bids"
         line = (
             f"{settings['dataset']}, {settings['split']} split, {times[0]:%Y-%m-%d} to "
             f"{times[-1]:%Y-%m-%d}: {len(self.reference.sessions):,} sessions on "
-            f"{settings['chargers']:,} chargers, {bidder} bids"
+            f"{settings['chargers']:,} chargers, {supply}"
         )
         if settings["step_minutes"] < 60:
             line += f", steps of {settings['step_minutes']} minutes"
@@ -173,8 +183,12 @@ class Standings:
         return line
 
     def tables(self) -> list[Table]:
-        """Return the three tables of a benchmark: the ranking, the money and the operation."""
-        return [self.ranking_table(), self._profit_table(), self._operation_table()]
+        """Return a benchmark's tables: the ranking, the money, any meter, and the operation."""
+        tables = [self.ranking_table(), self._profit_table()]
+        if is_behind_meter(self.reference):
+            rows = {flagged(agent, row): row for agent, row in self.ranked()}
+            tables.append(meter_table(rows, self.reference))
+        return [*tables, self._operation_table()]
 
     def of_main_agents(self) -> "Standings":
         """Return these standings with only the agents that a summary shows."""
@@ -199,7 +213,8 @@ class Standings:
     def _profit_table(self) -> Table:
         """Return the table that splits each agent's profit into the terms of the reward."""
         columns = {label: _whole_number_cell(name) for name, label in self.parts.items()}
-        columns["Energy cost"] = _whole_number_cell("energy_cost")
+        if not is_behind_meter(self.reference):  # There it would only repeat the energy bill.
+            columns["Energy cost"] = _whole_number_cell("energy_cost")
         return self._table("Profit by part (euros)", columns)
 
     def _operation_table(self) -> Table:
@@ -230,10 +245,10 @@ class Standings:
         """Return the lines that are printed below the tables, to help in reading them."""
         ledger = self.reference.ledger
         most_profit = _mean_over_seeds([result.bound for result in self.results["oracle"]])
+        given = "contracts" if is_behind_meter(self.reference) else "contracts and bids"
         return [
             *self.main_remarks(),
-            f"No policy can earn more than {number(most_profit)} euros with these contracts and "
-            "bids.",
+            f"No policy can earn more than {number(most_profit)} euros with these {given}.",
             f"{ledger['cut_requests'].sum():,} requests did not fit their stay or battery and were "
             f"cut by {ledger['cut_kwh'].sum():,.0f} kWh in all; {ledger['turned_away'].sum():,} "
             "cars found no free charger.",
@@ -246,6 +261,9 @@ class Standings:
         for agent, row in self.figures.items():
             if row["look_ahead"]:
                 lines.append(look_ahead_remark(agent, row))
+        lines += few_months_cautions(
+            self.results["oracle"], self.results["asap"], "the oracle's gain over asap"
+        )
         return lines + self.caveats()
 
     def caveats(self) -> list[str]:
@@ -282,6 +300,8 @@ def _agent_figures(
         row["gain_over_first"], row["gain_over_first_interval"] = paired_gain(runs, first_runs)
     if runs[0].bound is not None:
         row["bound"] = _mean_over_seeds([run.bound for run in runs])
+    if is_behind_meter(runs[0]):
+        row |= meter_figures(runs)
     row["profit_by_seed"] = [run.profit for run in runs]
     row |= look_ahead_figures(agent, runs)
     row["seconds_per_step"] = _mean_over_seeds([run.seconds_per_step for run in runs])

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_gym import _bill
 from v2g_studies._report.charts import Axis, Extent, Tick
 from v2g_studies._report.gains import cumulative_gain_chart
 from v2g_studies._report.pages import write_page
@@ -80,11 +79,11 @@ def _agent_to_follow(standings: Standings) -> str:
 
 def _profit_chart(standings: Standings) -> ProfitChart:
     """Stack each agent's income to the right of zero and its costs to the left, term by term."""
-    terms = _bill.terms_that_are_on(standings.reference.run["settings"])
+    terms = standings.parts
     figures = dict(standings.ranked())
 
     # These arrays have a row for each agent and a column for each term.
-    euros = np.array([[row[term.name] for term in terms] for row in figures.values()])
+    euros = np.array([[row[name] for name in terms] for row in figures.values()])
     income_so_far = euros.clip(min=0).cumsum(axis=1)
     costs_so_far = euros.clip(max=0).cumsum(axis=1)
     bar_ends = np.where(euros > 0, income_so_far, costs_so_far)
@@ -101,4 +100,4 @@ def _profit_chart(standings: Standings) -> ProfitChart:
                 profit_percent=float(axis.percent(row["profit"])),
             )
         )
-    return ProfitChart([term.label for term in terms], axis.ticks, rows)
+    return ProfitChart(list(terms.values()), axis.ticks, rows)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from v2g_gym import Result
+from v2g_studies._meter import flows_by_month, flows_of, is_behind_meter
 from v2g_studies._report.charts import (
     Axis,
     Extent,
@@ -41,6 +43,19 @@ class StayChart(NamedTuple):
     chargers_used: int
 
 
+class MeterWeek(NamedTuple):
+    """The week at the meter of a site that is behind one."""
+
+    parts: LineChart
+    """The power of the building, the solar panels and the cars."""
+    net_import: LineChart
+    """The power at the meter with and without the cars, and the month's peak."""
+    peak_kw_by_month: dict[str, float]
+    """The peak of each month that the week touches, over all of that month's days that were run."""
+    solar_used_share: float | None
+    solar_used_share_without_cars: float | None
+
+
 @dataclass(frozen=True)
 class Week:
     """What the template needs to show the week."""
@@ -51,7 +66,9 @@ class Week:
     seed: int
     day_ticks: list[Tick]
     prices: LineChart
-    load: LineChart
+    load: LineChart | None
+    """The fleet's load against its bids, for a site that trades in the markets."""
+    meter: MeterWeek | None
     stays: StayChart
 
 
@@ -71,18 +88,53 @@ def week_in_detail(standings: Standings, agent: str, first_day: str | None) -> W
     ledger = result.ledger.iloc[steps]
     times = standings.local_times[steps]
     day_ticks = date_ticks(times)
-    load_kw = {
-        "Fleet load": ledger["load_kwh"].to_numpy() * steps_per_hour,
-        "Bought day-ahead": -ledger["commitment_kwh"].to_numpy() * steps_per_hour,
-    }
+    load = None
+    meter = None
+    if is_behind_meter(result):
+        prices = {
+            "Import": ledger["import_price"].to_numpy(),
+            "Export": ledger["export_price"].to_numpy(),
+        }
+        meter = _meter_week(result, steps, times)
+    else:
+        prices = _prices_eur_mwh(ledger)
+        load_kw = {
+            "Fleet load": ledger["load_kwh"].to_numpy() * steps_per_hour,
+            "Bought day-ahead": -ledger["commitment_kwh"].to_numpy() * steps_per_hour,
+        }
+        load = line_chart(load_kw, day_ticks, stairs=True)
     return Week(
         title=f"{agent}, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}",
         is_median=not first_day,
         seed=result.run["seed"],
         day_ticks=day_ticks,
-        prices=line_chart(_prices_eur_mwh(ledger), day_ticks, stairs=True),
-        load=line_chart(load_kw, day_ticks, stairs=True),
+        prices=line_chart(prices, day_ticks, stairs=True),
+        load=load,
+        meter=meter,
         stays=_stay_chart(result.sessions, ledger.index[0], len(ledger) // steps_per_hour),
+    )
+
+
+def _meter_week(result: Result, steps: slice, times: pd.DatetimeIndex) -> MeterWeek:
+    """Return what passed the meter in the run's `steps`, which start at the local `times`."""
+    flows = flows_of(result).in_steps(steps)
+    without_cars = flows.without_cars()
+    month_of_step = times.strftime("%Y-%m")
+    months = flows_by_month(result)
+    peak_kw_by_month = {month: months[month].peak_kw for month in month_of_step.unique()}
+    parts_kw = {"Building": flows.building_kw, "Solar": flows.solar_kw, "Cars": flows.cars_kw}
+    net_import_kw = {
+        "With the cars": flows.net_import_kw,
+        "Without them": without_cars.net_import_kw,
+        "The month's peak": month_of_step.map(peak_kw_by_month).to_numpy(),
+    }
+    day_ticks = date_ticks(times)
+    return MeterWeek(
+        parts=line_chart(parts_kw, day_ticks, stairs=True),
+        net_import=line_chart(net_import_kw, day_ticks, stairs=True),
+        peak_kw_by_month=peak_kw_by_month,
+        solar_used_share=flows.solar_used_share,
+        solar_used_share_without_cars=without_cars.solar_used_share,
     )
 
 
