@@ -115,14 +115,14 @@ class Limits:
         down_to_floor_kwh = model.soc_min * capacity_kwh - by_entry("soc") * capacity_kwh  # (11a)
         # In float32 a need can exceed what fits in the stay by a hair.
         fitting_kwh = model.charge_efficiency * max_charge_kwh * stay_steps[car]
+        fee_per_kwh: float = _bill.fee_cost(model, 1.0)
+        shortfall_per_kwh: float = _bill.shortfall_cost(model, 1.0)
         return cls(
             car=car,
             step=step,
             last_step=last_step,
             present=present,
-            surcharge=np.where(
-                present, _bill.fee_cost(model, 1.0), _bill.shortfall_cost(model, 1.0)
-            ),
+            surcharge=np.where(present, fee_per_kwh, shortfall_per_kwh),
             max_charge_kwh=max_charge_kwh,
             max_discharge_kwh=max_discharge_kwh,
             min_gain_kwh=np.minimum(0, down_to_floor_kwh),
