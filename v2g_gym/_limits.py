@@ -9,3 +9,4 @@ MAX_LANES = 2**20  # A lane is one of the episodes that a vector environment run
 MAX_LANE_CHARGERS = 2**25  # So many chargers, over all lanes together, take about 10 GB.
 MAX_YEARS = 50
 MAX_HOURS = MAX_YEARS * 366 * 24
+LONGEST_GAP_DAYS = 28  # A longer time without cars is taken to be missing data.

@@ -11,6 +11,7 @@ import numpy as np
 
 from v2g_gym._arrays import Array, Floats
 from v2g_gym._evaluation.result import Result
+from v2g_gym._limits import LONGEST_GAP_DAYS
 
 Interval = tuple[float, float]
 Runs = Result | Sequence[Result]
@@ -25,6 +26,8 @@ class _HourlyProfit(NamedTuple):
 
     hours: Array
     profit: Floats
+    has_cars: Array
+    """Whether a car is connected at any time in each hour."""
 
 
 def paired_gain(result: Runs, baseline: Runs) -> tuple[float, Interval | None]:
@@ -36,8 +39,8 @@ def paired_gain(result: Runs, baseline: Runs) -> tuple[float, Interval | None]:
 
     Returns:
         The gain over the whole episode, and the interval's `(low, high)` in euros. The interval
-        is None where there are fewer than two weeks. Hours that are missing from the ledgers do
-        not count towards any week.
+        is None where there are fewer than two weeks. Hours that are missing from the ledgers make
+        no week, and nor does a stretch of more than 28 days without a car.
 
     Raises:
         ValueError: The results do not all cover the same hours.
@@ -82,12 +85,26 @@ def _by_week(*policies: Runs) -> tuple[Floats, list[Floats]]:
         if not all(np.array_equal(run.hours, hours) for run in runs):
             raise ValueError("Results can be paired only if they cover the same hours.")
 
-    week_of_hour = _week_numbers(hours)
+    has_cars = np.any([run.has_cars for runs in runs_by_policy for run in runs], axis=0)
+    has_data = ~_in_long_gap(has_cars)
+    week_of_data = _week_numbers(hours[has_data])
+    # Bids can earn or lose money in a gap too. That goes to the week before it, so totals stay.
+    week_of_hour = week_of_data[np.maximum(0, has_data.cumsum() - 1)]
     weekly_profits = []
     for runs in runs_by_policy:
         mean_profit = np.mean([run.profit for run in runs], axis=0)
         weekly_profits.append(np.bincount(week_of_hour, mean_profit).astype(float))
-    return np.bincount(week_of_hour).astype(float), weekly_profits
+    return np.bincount(week_of_data).astype(float), weekly_profits
+
+
+def _in_long_gap(has_cars: Array) -> Array:
+    """Return, for each hour, whether it lies in so long a time without cars that data is missing.
+
+    A run with no cars at all has no gap.
+    """
+    stretch_of_hour = has_cars.cumsum()  # All hours of one stretch without cars share a number.
+    idle_hours = np.bincount(stretch_of_hour, ~has_cars)[stretch_of_hour]
+    return np.asarray(~has_cars & (idle_hours > 24 * LONGEST_GAP_DAYS) & has_cars.any())
 
 
 def _week_numbers(times: Array) -> Array:
@@ -112,8 +129,20 @@ def _hourly_runs(runs: Runs) -> list[_HourlyProfit]:
         starts_an_hour = np.r_[True, hour_of_step[1:] != hour_of_step[:-1]]
         first_steps = np.flatnonzero(starts_an_hour)
         profit = np.add.reduceat(result.ledger["profit"].to_numpy(), first_steps)
-        hourly_runs.append(_HourlyProfit(hour_of_step[first_steps], profit))
+        hours = hour_of_step[first_steps]
+        hourly_runs.append(_HourlyProfit(hours, profit, _has_cars(result, hours)))
     return hourly_runs
+
+
+def _has_cars(result: Result, hours: Array) -> Array:
+    """Return, for each of the `hours`, whether one of the result's cars is connected in it."""
+    if result.sessions.empty:
+        return np.zeros(len(hours), bool)
+    arrivals = np.sort(result.sessions["arrival"].to_numpy("datetime64[s]"))
+    departures = np.sort(result.sessions["departure"].to_numpy("datetime64[s]"))
+    arrived_by_end = np.searchsorted(arrivals, hours + np.timedelta64(1, "h"))
+    departed_by_start = np.searchsorted(departures, hours, side="right")
+    return np.asarray(arrived_by_end > departed_by_start)
 
 
 def _ratio_with_interval(numerator: Floats, denominator: Floats) -> tuple[float, Interval | None]:
