@@ -7,11 +7,15 @@ deterministic plan a step, and turns each uncertainty into a change to that plan
 - Steps that the cars yet to arrive usually crowd cost more.
 - Steps by which a car may have left early are priced partly as a shortfall.
 - The peak is free up to the level that the days to come will repay.
+
+Behind a meter it plans on the tariff's two prices and the forecast of the base load. A stay that
+outlasts those 24 hours meets the same day again.
 """
 
 import numpy as np
 
 from v2g_baselines._expectations import Expectations
+from v2g_baselines._metered import is_behind_meter, meter_price
 from v2g_gym import Model, Observation
 from v2g_gym._bill import buying_price, round_trip, shortfall_cost
 
@@ -19,6 +23,10 @@ from v2g_gym._bill import buying_price, round_trip, shortfall_cost
 # is lower for long steps, of which a stay has fewer. These were chosen on training and validation
 # days.
 _SURPRISE_WEIGHT_BY_STEP_MINUTES = {15: 0.65, 30: 0.45, 60: 0.3}
+
+# A tariff has many steps of one price. This cost, in EUR/kWh for each hour of waiting, makes a plan
+# take the first of them, while the base load is known and the room is not yet taken by other cars.
+_WAITING_PRICE = 1e-4
 
 
 class StochasticPlanner:
@@ -38,6 +46,8 @@ class StochasticPlanner:
 
         # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
         price = outlook.prices + self._surprise_weight * outlook.surprises + outlook.crowding
+        if is_behind_meter(observation):
+            return self._action_behind_meter(observation, price)
         buy_price = buying_price(model, price)
         sell_price = price
         if model.early_departures:
@@ -52,6 +62,23 @@ class StochasticPlanner:
         has_two_prices = observation["spread_forecast"].any(axis=-1, keepdims=True)
         other_cars_kwh = outlook.load_to_come * has_two_prices
         plan = model.plan_together(observation, buy_price, sell_price, other_cars_kwh)
+        return model.action_for(plan.first_kwh, observation)
+
+    def _action_behind_meter(self, observation: Observation, mid_price: np.ndarray) -> np.ndarray:
+        """Plan the cars on a tariff, given each step's mid price with what is uncertain added."""
+        model = self._model
+        price = mid_price + (meter_price(observation) - observation["imbalance_forecast"])
+        steps_ahead = np.arange(max(1, round(observation["hours_left"].max() / model.step_hours)))
+        price = price.take(steps_ahead, axis=-1, mode="wrap")
+        waiting_cost = _WAITING_PRICE * steps_ahead * model.step_hours
+        buy_price = buying_price(model, price) + waiting_cost
+        sell_price = price
+        if model.early_departures:
+            buy_price, sell_price = self._prices_by_car(observation, buy_price, sell_price)
+
+        if "peak" in observation:
+            observation = observation | {"peak": self._expected.peak_kw(observation)}
+        plan = model.plan_together(observation, buy_price, sell_price)
         return model.action_for(plan.first_kwh, observation)
 
     def _prices_by_car(

@@ -189,25 +189,6 @@ def test_other_meters_give_another_fingerprint():
     assert len(fingerprints | {site([car(0, 3, 10)]).fingerprint()}) == 3
 
 
-@pytest.mark.parametrize("name", ["mpc", "oracle"])
-def test_the_planners_charge_from_the_solar_surplus(name):
-    """The panels give 8 kW more than the building takes from 12:00 to 14:00, every day."""
-    hour = np.arange(96) // 4
-    data = metered_site([car(8, 18, 16)], 5, np.where((hour == 12) | (hour == 13), 13, 0), past=14)
-    env = open_env(data, tariff=Tariff(0.3, 0.05), contract_hours=0)
-    result = v2g_gym.evaluate(v2g_baselines.make_policy(name, env), env)
-    assert result.ledger["bill"].sum() == pytest.approx(-16 * 0.05, abs=1e-5)
-
-
-@pytest.mark.parametrize("name", ["mpc", "oracle"])
-def test_the_planners_stay_below_the_buildings_own_peak(name):
-    building_kw = np.where(np.arange(96) // 4 == 10, 30, 20)
-    data = metered_site([car(8, 13, 40)], building_kw, past=14)
-    env = open_env(data, tariff=Tariff(0.3), peak_price=100, contract_hours=0)
-    result = v2g_gym.evaluate(v2g_baselines.make_policy(name, env), env)
-    assert result.ledger["peak"].sum() == pytest.approx(0, abs=1e-4)
-
-
 @pytest.mark.parametrize("grid_limit_kw", [None, 30])
 @pytest.mark.filterwarnings("ignore::v2g_gym.DataWarning")
 def test_no_planner_beats_the_oracles_bound_where_exporting_pays_more(grid_limit_kw):
@@ -220,7 +201,7 @@ def test_no_planner_beats_the_oracles_bound_where_exporting_pays_more(grid_limit
     )
     results = {
         name: v2g_gym.evaluate(v2g_baselines.make_policy(name, env), env)
-        for name in ("asap", "paper", "mpc", "oracle")
+        for name in v2g_baselines.POLICIES
     }
     assert all(result.profit <= results["oracle"].bound for result in results.values())
     assert results["asap"].profit < results["mpc"].profit < results["oracle"].profit

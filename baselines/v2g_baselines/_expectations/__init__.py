@@ -6,9 +6,11 @@ import numpy as np
 
 from v2g_baselines._expectations import fitting
 from v2g_baselines._expectations.cars import CarTracker
+from v2g_baselines._expectations.meter_peak import MeterSteps, worthwhile_meter_peak_kw
 from v2g_baselines._expectations.peak import worthwhile_peak_kw
+from v2g_baselines._metered import is_behind_meter
 from v2g_gym import Model, Observation
-from v2g_gym._bill import has_peak_charge
+from v2g_gym._bill import BILL, has_peak_charge
 
 _LEAST_PEAK_KW = 1.0  # The room is never zero, since loads are measured as shares of it.
 
@@ -55,9 +57,14 @@ class Expectations:
         stays = fitting.training_stays(model)
         self._arrival_model = fitting.fit_arrivals(stays, model)
 
-        self._worthwhile_peak_kw = 0.0
+        self._meter_steps = None
+        self._worthwhile_peak_kw: float | np.ndarray = 0.0
         if stays is not None and has_peak_charge(model):
-            self._worthwhile_peak_kw = worthwhile_peak_kw(stays, model)
+            if BILL.is_on(model.settings):
+                self._meter_steps = MeterSteps.of_training(stays, model)
+                self._worthwhile_peak_kw = worthwhile_meter_peak_kw(self._meter_steps, model)
+            else:
+                self._worthwhile_peak_kw = worthwhile_peak_kw(stays, model)
 
         self._cars = CarTracker(model)
         self._hazard = None
@@ -71,14 +78,16 @@ class Expectations:
         """
         surprises = self.surprises(observation)
         load_to_come = self.load_to_come(observation)
-        room_kw = self.room_kw(observation)
-        crowding = _crowding_price(self._model, surprises, load_to_come, room_kw)
+        room_by_step_kw = self._room_by_step_kw(observation)
+        room_kw = room_by_step_kw[..., :1]
+        crowding = _crowding_price(self._model, surprises, load_to_come, room_by_step_kw)
         return Outlook(self.prices(observation), surprises, load_to_come, room_kw, crowding)
 
     def prices(self, observation: Observation) -> np.ndarray:
         """Return the expected mid imbalance price by step, in EUR/kWh.
 
-        It is the observation's forecast, corrected for the errors that can be foreseen.
+        It is the observation's forecast, corrected for the errors that can be foreseen. Behind a
+        meter, it lies midway between the tariff's import and export price.
         """
         if self._price_model is None:
             return observation["imbalance_forecast"].astype(np.float64)
@@ -101,17 +110,23 @@ class Expectations:
         return self._arrival_model.load_to_come(observation)
 
     def room_kw(self, observation: Observation) -> np.ndarray:
-        """Return the import to keep within, in the shape of the observation's `grid_limit`.
+        """Return the chargers' load to keep within, in the shape of the observation's `grid_limit`.
 
         It is the grid limit, or infinity without one. Where the site pays for its peak, it is at
-        most the higher of the month's peak so far and the peak that was worth paying in training.
+        most `peak_kw`. Behind a meter, this step's base load takes its part of that peak first.
         """
-        limit_kw = np.where(observation["grid_limit"] > 0, observation["grid_limit"], np.inf)
+        return self._room_by_step_kw(observation)[..., :1]
+
+    def peak_kw(self, observation: Observation) -> np.ndarray:
+        """Return the site's import that is as good as paid for, in the shape of `room_kw`.
+
+        It is the higher of the month's peak so far and the peak that was worth paying in training.
+        It is infinite where the site does not pay for its peak.
+        """
         if "peak" not in observation:
-            return limit_kw
-        worthwhile_kw = max(_LEAST_PEAK_KW, self._worthwhile_peak_kw)
-        accepted_peak_kw = np.maximum(observation["peak"], worthwhile_kw)
-        return np.asarray(np.minimum(limit_kw, accepted_peak_kw))
+            return np.full_like(observation["grid_limit"], np.inf)
+        worthwhile_kw = np.maximum(_LEAST_PEAK_KW, self._worthwhile_peak_kw)
+        return np.asarray(np.maximum(observation["peak"], worthwhile_kw.astype(np.float32)))
 
     def crowding(self, observation: Observation) -> np.ndarray:
         """Return, by step, the EUR that taking one kWh of `room_kw` costs the cars yet to arrive.
@@ -122,7 +137,7 @@ class Expectations:
             self._model,
             self.surprises(observation),
             self.load_to_come(observation),
-            self.room_kw(observation),
+            self._room_by_step_kw(observation),
         )
 
     def staying(self, observation: Observation, steps: int) -> np.ndarray:
@@ -140,6 +155,15 @@ class Expectations:
         chargers = self._cars.follow(observation)
         return self._hazard.staying(chargers.times(chargers.is_connected), steps)
 
+    def _room_by_step_kw(self, observation: Observation) -> np.ndarray:
+        """Return `room_kw` by step behind a meter. Elsewhere one column holds for all steps."""
+        limit_kw = np.where(observation["grid_limit"] > 0, observation["grid_limit"], np.inf)
+        below_peak_kw = self.peak_kw(observation)
+        if is_behind_meter(observation):
+            base_load_kw = observation["base_load"] / self._model.step_hours
+            below_peak_kw = np.maximum(_LEAST_PEAK_KW, below_peak_kw - base_load_kw)
+        return np.asarray(np.minimum(limit_kw, below_peak_kw))
+
 
 def _crowding_price(
     model: Model, surprises: np.ndarray, load_to_come_kwh: np.ndarray, room_kw: np.ndarray
@@ -155,4 +179,7 @@ def _crowding_price(
     mean_surprise = abs(surprises).mean(axis=-1, keepdims=True)
     cost_when_full = mean_surprise + _RETAIL_SHARE_AT_RISK * model.retail_price
     share_of_room = load_to_come_kwh / model.step_hours / room_kw
+    if BILL.is_on(model.settings):
+        # The base load can leave next to no room, and a step can be no more than full.
+        share_of_room = share_of_room.clip(max=1)
     return np.asarray(cost_when_full * share_of_room**_CROWDING_EXPONENT)

@@ -7,7 +7,7 @@ from v2g_baselines._expectations.hazard import Hazard
 from v2g_baselines._expectations.prices import PriceModel
 from v2g_baselines._expectations.stays import Stays
 from v2g_gym import DataWarning, Model
-from v2g_gym._bill import has_peak_charge
+from v2g_gym._bill import BILL, has_peak_charge
 
 _LEAST_PRICE_DAYS = 21
 _LEAST_SESSIONS = 100
@@ -15,7 +15,12 @@ _CAUTIOUS_DEPARTURES_PER_HOUR = 0.1  # This is twice the rate of a real workplac
 
 
 def fit_prices(model: Model) -> PriceModel | None:
-    """Fit the price model on the training split. Warn and return None if that cannot be done."""
+    """Fit the price model on the training split. Warn and return None if that cannot be done.
+
+    A tariff that does not follow the imbalance price is known in advance, and needs no model.
+    """
+    if BILL.is_on(model.settings) and model.settings["tariff"].get("market") != "imbalance":
+        return None
     training_hours = len(model.training.prices) * model.step_hours
     if training_hours < 24 * _LEAST_PRICE_DAYS:
         cause = f"It has fewer than {_LEAST_PRICE_DAYS} days of prices."

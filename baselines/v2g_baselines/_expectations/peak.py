@@ -26,7 +26,7 @@ _TRIAL_LEVELS = 101
 _DAYS_PER_BILL = 30
 
 
-class _FleetDays(NamedTuple):
+class FleetDays(NamedTuple):
     """The training days, one to a row. The steps of each day are sorted from cheap to dear."""
 
     price: np.ndarray
@@ -35,6 +35,8 @@ class _FleetDays(NamedTuple):
     """What the connected cars could take in each step, at full power."""
     need_kwh: np.ndarray
     """What the cars must take during the whole day. It has one column."""
+    base_load_kwh: np.ndarray
+    """What the site imports in each step apart from the cars. It counts towards the peak."""
 
 
 def worthwhile_peak_kw(stays: Stays, model: Model) -> float:
@@ -46,13 +48,13 @@ def worthwhile_peak_kw(stays: Stays, model: Model) -> float:
     if days is None:
         return 0.0
     levels_kwh = np.linspace(0, days.max_load_kwh.max(), _TRIAL_LEVELS)
-    costs = [_total_cost(days, level_kwh, model) for level_kwh in levels_kwh]
+    costs = [total_cost(days, level_kwh, model) for level_kwh in levels_kwh]
     return float(levels_kwh[np.argmin(costs)] / model.step_hours)
 
 
-def _total_cost(days: _FleetDays, level_kwh: float, model: Model) -> float:
+def total_cost(days: FleetDays, level_kwh: float, model: Model) -> float:
     """Return what the days' energy and peak cost in EUR, if no step takes over `level_kwh`."""
-    allowed_kwh = np.minimum(days.max_load_kwh, level_kwh)
+    allowed_kwh = np.minimum(days.max_load_kwh, (level_kwh - days.base_load_kwh).clip(0))
     # The cheapest steps come first, and each is filled until the day's need is met.
     cumulative_kwh = np.minimum(allowed_kwh.cumsum(axis=1), days.need_kwh)
     load_kwh = np.diff(cumulative_kwh, prepend=0)
@@ -62,11 +64,11 @@ def _total_cost(days: _FleetDays, level_kwh: float, model: Model) -> float:
     return float(energy_cost + monthly_peak_cost * len(days.price) / _DAYS_PER_BILL)
 
 
-def _fleet_days(stays: Stays, model: Model) -> _FleetDays | None:
+def _fleet_days(stays: Stays, model: Model) -> FleetDays | None:
     """Sum the training split's cars by step and cut it into days. Return None if it has no day."""
     prices = model.training.prices
     steps_per_day = stays.steps_per_day
-    arrival_step = _arrival_steps(model)
+    arrival_step = arrival_steps(model)
     stay, steps_before = every_step_of(stays.real_steps)
     step = arrival_step[stay] + steps_before
     full_step_kwh = stays.full_step_kwh[stay]
@@ -89,14 +91,15 @@ def _fleet_days(stays: Stays, model: Model) -> _FleetDays | None:
     mid_price = (prices["shortage"] + prices["surplus"]).to_numpy() / 2
     price = by_day(_USABLE_PRICE_SHARE * mid_price)
     cheapest_first = price.argsort(axis=1, kind="stable")
-    return _FleetDays(
+    return FleetDays(
         price=np.take_along_axis(price, cheapest_first, axis=1),
         max_load_kwh=np.take_along_axis(max_load_kwh, cheapest_first, axis=1),
         need_kwh=need_kwh.sum(axis=1, keepdims=True),
+        base_load_kwh=np.zeros(price.shape),
     )
 
 
-def _arrival_steps(model: Model) -> np.ndarray:
+def arrival_steps(model: Model) -> np.ndarray:
     """Return each training session's first whole step, counted from the first training price."""
     since_start = model.training.sessions["arrival"] - model.training.prices.index[0]
     steps = since_start.to_numpy() / pd.Timedelta(hours=model.step_hours)

@@ -1,7 +1,8 @@
 """Expectations that start from the training split, and go on learning during an episode.
 
-Prices, early departures and the cars to come each have a learner of their own. The peak that is
-worth paying for stays as it was fitted. A learner keeps its state by lane, and never mixes lanes.
+Prices, early departures and the cars to come each have a learner of their own. So has the peak that
+is worth paying for behind a meter. In the markets that peak stays as it was fitted. A learner keeps
+its state by lane, and never mixes lanes.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from v2g_baselines._expectations.cars import CarTracker
 from v2g_baselines._expectations.online.arrivals import ArrivalLearner
 from v2g_baselines._expectations.online.departures import DepartureLearner
 from v2g_baselines._expectations.online.episodes import EpisodeTracker
+from v2g_baselines._expectations.online.meter_peak import MeterPeakLearner
 from v2g_baselines._expectations.online.prices import PriceLearner
 from v2g_gym import Model, Observation
 from v2g_gym._bill import has_peak_charge
@@ -31,6 +33,7 @@ class OnlineExpectations(Expectations):
             self._price_learner = PriceLearner(self._price_model, model)
         self._arrival_learner: ArrivalLearner | None = None
         self._departure_learner: DepartureLearner | None = None
+        self._peak_learner: MeterPeakLearner | None = None
         self._lanes_and_chargers: tuple[int, ...] | None = None
 
     def forget(self) -> None:
@@ -53,6 +56,9 @@ class OnlineExpectations(Expectations):
             self._arrival_learner.learn(self._chargers, progress)
         if self._departure_learner is not None:
             self._departure_learner.learn(self._chargers, progress)
+        if self._peak_learner is not None:
+            self._peak_learner.learn(observation, self._chargers, progress)
+            self._worthwhile_peak_kw = self._peak_learner.peak_kw
 
     def load_to_come(self, observation: Observation) -> np.ndarray:
         """Return, by step, the kWh that cars yet to arrive would take if they charged at once."""
@@ -81,3 +87,5 @@ class OnlineExpectations(Expectations):
             self._arrival_learner = ArrivalLearner(self._arrival_model, lanes)
         if self._hazard is not None:
             self._departure_learner = DepartureLearner(self._hazard, lanes, step_hours)
+        if self._meter_steps is not None:
+            self._peak_learner = MeterPeakLearner(self._meter_steps, self._model, lanes)
