@@ -20,7 +20,7 @@ class ArrivalLearner:
 
     def __init__(self, trained: ArrivalModel, lanes: int) -> None:
         self._trained = trained
-        self._growth = RunningRatio((lanes, 1), _PRIOR_KWH, trained.step_hours)
+        self._growth = RunningRatio((lanes, 1), trained.step_hours)
 
     def learn(self, chargers: Chargers, progress: Progress) -> None:
         """Add up the requests of the cars that have just arrived, and what is usual by now."""
@@ -31,4 +31,5 @@ class ArrivalLearner:
 
     def load_to_come(self, observation: Observation) -> np.ndarray:
         """Return, by lane and step, the kWh that later arrivals would take, charging at once."""
-        return self._trained.load_to_come(observation, growth=self._growth.value[:, 0])
+        growth = self._growth.overall(_PRIOR_KWH)[:, 0]
+        return self._trained.load_to_come(observation, growth)

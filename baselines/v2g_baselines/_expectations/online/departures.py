@@ -15,7 +15,8 @@ from v2g_baselines._expectations.online.ratios import RunningRatio
 
 _STATED_HOURS_BIN_EDGES = np.array([2, 4, 6, 8, 10, 12])
 _GROUPS = len(_STATED_HOURS_BIN_EDGES) + 1
-_PRIOR_DEPARTURES = 20
+_OVERALL_PRIOR_DEPARTURES = 5
+_GROUP_PRIOR_DEPARTURES = 20
 _CAUTION = 1.5
 
 
@@ -25,7 +26,7 @@ class DepartureLearner:
     def __init__(self, hazard: Hazard, lanes: int, step_hours: float) -> None:
         self._hazard = hazard
         self._step_hours = step_hours
-        self._ratio = RunningRatio((lanes, _GROUPS), _PRIOR_DEPARTURES, step_hours)
+        self._ratio = RunningRatio((lanes, _GROUPS), step_hours)
         self._previous: Chargers | None = None
 
     def learn(self, chargers: Chargers, progress: Progress) -> None:
@@ -51,7 +52,9 @@ class DepartureLearner:
         It errs on the side of leaving. The result has the shape (connected cars, steps).
         """
         cell = self._cell_of_cars(chargers, chargers.is_connected)
-        rate_factor = _CAUTION * self._ratio.value.take(cell)[:, None]
+        overall = self._ratio.overall(_OVERALL_PRIOR_DEPARTURES)
+        ratios = self._ratio.by_group(overall, _GROUP_PRIOR_DEPARTURES)
+        rate_factor = _CAUTION * ratios.take(cell)[:, None]
         return self._hazard.staying(chargers.times(chargers.is_connected), steps, rate_factor)
 
     def _cell_of_cars(self, chargers: Chargers, is_chosen: np.ndarray) -> np.ndarray:

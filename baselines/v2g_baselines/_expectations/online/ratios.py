@@ -12,22 +12,27 @@ class RunningRatio:
     """The ratio of what has happened to what was predicted, with recent steps counting most.
 
     Args:
-        shape: The number of lanes, and the number of separate ratios in each lane.
-        prior: An amount that is added to both sums, so that a ratio stays near 1 until about
-            that much has been predicted.
+        shape: The number of lanes, and the number of separate groups in each lane.
         step_hours: The length of a step.
     """
 
-    def __init__(self, shape: tuple[int, int], prior: float, step_hours: float) -> None:
+    def __init__(self, shape: tuple[int, int], step_hours: float) -> None:
         self._observed = np.zeros(shape)
         self._predicted = np.zeros(shape)
-        self._prior = prior
         self._fade_per_step = 0.5 ** (step_hours / 24 / _HALF_LIFE_DAYS)
 
-    @property
-    def value(self) -> np.ndarray:
-        """The present ratios, with a row for each lane."""
-        return np.asarray((self._observed + self._prior) / (self._predicted + self._prior))
+    def overall(self, prior: float) -> np.ndarray:
+        """Return a column with each lane's ratio over all its groups.
+
+        `prior` is added to both sums, so the ratio stays near 1 until they reach about that much.
+        """
+        observed = self._observed.sum(axis=1, keepdims=True)
+        predicted = self._predicted.sum(axis=1, keepdims=True)
+        return np.asarray((observed + prior) / (predicted + prior))
+
+    def by_group(self, overall: np.ndarray, prior: float) -> np.ndarray:
+        """Return each group's ratio, which stays near `overall` until its sums reach `prior`."""
+        return np.asarray(overall * (self._observed + prior) / (overall * self._predicted + prior))
 
     def add(self, observed: np.ndarray, predicted: np.ndarray, progress: Progress) -> None:
         """Add one step's amounts in the lanes that have advanced, and clear those that started."""
