@@ -23,7 +23,7 @@ from v2g_gym._evaluation.statistics import paired_gain, score
 from v2g_gym._market.bids import BidView
 from v2g_gym._market.forecast import ForecastView
 from v2g_gym._meter.tariff import Tariff
-from v2g_gym._reading import read_prices, read_sessions
+from v2g_gym._reading import read_meter, read_prices, read_sessions
 from v2g_gym._reading.api import check_file
 from v2g_gym._reading.bids import read_bids
 from v2g_gym._settings import Settings
@@ -56,6 +56,7 @@ __all__ = [
     "model_of",
     "paired_gain",
     "read_bids",
+    "read_meter",
     "read_prices",
     "read_sessions",
     "score",

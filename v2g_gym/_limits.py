@@ -1,5 +1,6 @@
 """The largest values that the model accepts. They also bound the observation space."""
 
+DEFAULT_POWER_KW = 11.0  # The power of a car whose session gives none, unless a setting changes it.
 MAX_CAPACITY_KWH = 2_000.0
 MAX_POWER_KW = 2_000.0
 MAX_METER_KW = 1_000_000.0  # The power of a building, or of its solar panels.

@@ -23,6 +23,7 @@ from v2g_gym._errors import (
     unknown_name,
 )
 from v2g_gym._limits import (
+    DEFAULT_POWER_KW,
     MAX_CAPACITY_KWH,
     MAX_CHARGERS,
     MAX_HOURS,
@@ -83,7 +84,9 @@ class Settings:
         None, "The most kW that the chargers may import or export. inf means no limit.", float
     )
     capacity_kwh: float = _setting(80.0, "The battery size of a car whose session gives none.")
-    max_charge_kw: float = _setting(11.0, "The charging power of a car whose session gives none.")
+    max_charge_kw: float = _setting(
+        DEFAULT_POWER_KW, "The charging power of a car whose session gives none."
+    )
     max_discharge_kw: float = _setting(
         11.0, "The discharging power of a car whose session gives none."
     )

@@ -8,8 +8,16 @@ import warnings
 from typing import Any
 
 import click
+import gymnasium
 
 import v2g_gym
+from v2g_cli.meter_options import (
+    METER_FILE_FLAGS,
+    METER_FLAGS,
+    meter_options,
+    pop_tariff,
+    tariff_options,
+)
 from v2g_cli.options import FILE, Decorator, flag, option_for, pop_given, together
 from v2g_cli.reading_options import READING_FLAGS, file_sources, reading_options
 from v2g_cli.terminal import print_notes
@@ -23,7 +31,15 @@ PLANT_SETTINGS = [name for name in SETTING_FIELDS if name not in ("dataset", "sp
 MENU_SETTINGS = ("contract_hours", "kappa", "menu")
 """The settings that a command leaves out if it searches for the best menu itself."""
 
-_OWN_DATA_FLAGS = ("sessions", "prices", "market", "test_from", "shift_weeks", *READING_FLAGS)
+_OWN_DATA_FLAGS = (
+    "sessions",
+    "prices",
+    "market",
+    "test_from",
+    "shift_weeks",
+    *METER_FLAGS,
+    *READING_FLAGS,
+)
 
 
 def _weeks_or_auto(text: str) -> int | str:
@@ -47,7 +63,7 @@ _data_options = together(
         "--sessions",
         type=FILE,
         help="Run on this file of your own charging sessions, in place of --dataset. It needs "
-        "--prices or --market.",
+        "--prices, --market, or a tariff that follows no market.",
     ),
     click.option(
         "--prices",
@@ -74,6 +90,7 @@ _data_options = together(
         help="Move your sessions by N weeks, so that they fall in the period of the prices. With "
         "'auto' the number is chosen for you.",
     ),
+    meter_options,
     reading_options,
 )
 
@@ -91,7 +108,7 @@ def environment_options(*, without: tuple[str, ...] = (), **default_help: str) -
         return option_for(SETTING_FIELDS[name], default_help.get(name, ""))
 
     plant_options = [option(name) for name in PLANT_SETTINGS if name not in without]
-    return together(option("dataset"), _data_options, *plant_options)
+    return together(option("dataset"), _data_options, *plant_options, tariff_options)
 
 
 def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
@@ -101,13 +118,14 @@ def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
     prices, these are read, and "dataset" holds the result. `--env` stays in `flags`.
     """
     settings = pop_given(flags, "dataset", *PLANT_SETTINGS)
+    settings |= pop_tariff(flags, has_file="tariff" in settings)
     data_flags = pop_given(flags, *_OWN_DATA_FLAGS)
     if not data_flags:
         return settings
     if "dataset" in settings:
         first_flag = flag(next(iter(data_flags)))
         raise click.UsageError(f"{first_flag} is for your own files, not for --dataset.")
-    _check_data_flags(data_flags)
+    _check_data_flags(data_flags, needs_prices=_needs_prices(flags.get("env"), settings))
 
     # Reading files can take long, so a wrong number is refused first. Text is left for later,
     # because it may name a user's function that has not been imported yet.
@@ -119,30 +137,41 @@ def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
     return settings | {"dataset": dataset}
 
 
-def _check_data_flags(given: dict[str, Any]) -> None:
-    """Raise a usage error unless the flags name sessions and exactly one source of prices."""
+def _needs_prices(env: str | None, settings: dict[str, Any]) -> bool:
+    """Return whether the site pays a market's prices, given the flags and the environment's id."""
+    tariff = settings.get("tariff") or gymnasium.spec(env or "V2GVPP-v0").kwargs.get("tariff")
+    loaded = v2g_gym.Settings(tariff=tariff).tariff
+    return not isinstance(loaded, v2g_gym.Tariff) or loaded.market is not None
+
+
+def _check_data_flags(given: dict[str, Any], *, needs_prices: bool) -> None:
+    """Raise a usage error unless the flags name sessions, and one source of any prices needed."""
     if "market" in given:
         if "prices" in given:
             raise click.UsageError("Give --prices or --market, not both.")
-        for name in ("exchange_rate", "label", "fill_long_gaps"):
+        has_meters = any(name in given for name in METER_FILE_FLAGS)
+        for name in ("exchange_rate", *(() if has_meters else ("label", "fill_long_gaps"))):
             if name in given:
                 raise click.UsageError(f"{flag(name)} is for --prices, not for --market.")
     missing = []
     if "sessions" not in given:
         missing.append("--sessions")
-    if "prices" not in given and "market" not in given:
-        missing.append("--prices (or --market)")
+    if needs_prices and "prices" not in given and "market" not in given:
+        missing.append("--prices (or --market, or a tariff that follows no market)")
     if missing:
         raise click.UsageError(f"Your own data also needs {' and '.join(missing)}.")
 
 
 def _read_dataset(data_flags: dict[str, Any]) -> v2g_gym.Dataset:
-    """Read the user's sessions, with the user's own prices or with those of `--market`."""
+    """Read the user's sessions, with any meters, and with any prices of files or of `--market`."""
     arguments = dict(data_flags)
     files = [arguments.pop("sessions"), *arguments.pop("prices", ())]
-    sessions, *prices = file_sources(files, arguments)
+    meter_files = {name: arguments[name] for name in METER_FILE_FLAGS if name in arguments}
+    sources = file_sources([*files, *meter_files.values()], arguments)
+    sessions, *prices = sources[: len(files)]
+    arguments |= zip(meter_files, sources[len(files) :], strict=True)
     # The data set's notes say all that these warnings say.
     with warnings.catch_warnings(action="ignore", category=v2g_gym.DataWarning):
-        if prices:
+        if "market" not in arguments:
             return v2g_gym.Dataset.from_files(sessions, prices, **arguments)
         return v2g_gym.borrow_prices(sessions, **arguments)

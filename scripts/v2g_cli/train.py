@@ -11,6 +11,7 @@ import v2g_agents
 import v2g_gym
 from v2g_cli.config import config_option
 from v2g_cli.environment_options import environment_options, environment_settings
+from v2g_cli.meter_options import tariff_flags
 from v2g_cli.options import FOLDER, flag, option_for, together
 from v2g_cli.terminal import Command, json_option, print_json, print_notes, say, working
 from v2g_gym._errors import with_defaults
@@ -91,6 +92,8 @@ def _benchmark_command(
     for name, value in settings.items():
         if isinstance(value, v2g_gym.Dataset):
             comment = "  # and the same flags for your files"
+        elif isinstance(value, v2g_gym.Tariff):
+            words += tariff_flags(value)
         elif isinstance(value, bool):
             words.append(flag(name if value else f"no_{name}"))
         elif name != "days":  # A benchmark runs the whole split, however long the episodes were.

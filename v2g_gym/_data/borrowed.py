@@ -8,7 +8,7 @@ import pandas as pd
 from v2g_gym._data.builtin import DATASETS, load_dataset
 from v2g_gym._data.dataset import Dataset, from_site
 from v2g_gym._errors import DataError
-from v2g_gym._reading import ReadOptions, Source, load_abroad
+from v2g_gym._reading import MeterSources, ReadOptions, Source, load_abroad
 
 
 def borrow_prices(
@@ -24,6 +24,12 @@ def borrow_prices(
     encoding: str | None = None,
     where: Mapping[str, object] | None = None,
     shift_weeks: int | Literal["auto"] = "auto",
+    label: str | None = None,
+    fill_long_gaps: bool = False,
+    building: Source | None = None,
+    solar: Source | None = None,
+    building_includes_chargers: bool | None = None,
+    building_includes_solar: bool | None = None,
 ) -> Dataset:
     """Build a data set from your own sessions and the prices of a built-in data set.
 
@@ -41,13 +47,17 @@ def borrow_prices(
             can a price. Among such moves it puts the most in the market's own test split, and
             among those it keeps closest to the season.
 
-    The other arguments say how to read the file, as in `read_sessions`. Whatever was set aside,
-    filled in or assumed is in the data set's `notes`, and in one `DataWarning`.
+    The other arguments are those of `Dataset.from_files`. A building and solar move with the
+    sessions. Whatever was set aside, filled in or assumed is in the data set's `notes`, and in one
+    `DataWarning`.
 
     Raises:
         DataError: The sessions cannot be read, or the market's files have not been downloaded.
     """
-    options = ReadOptions(timezone, columns, units, day_first, decimal, encoding, where)
+    options = ReadOptions(
+        timezone, columns, units, day_first, decimal, encoding, where, None, label, fill_long_gaps
+    )
+    meters = MeterSources(building, solar, building_includes_chargers, building_includes_solar)
     market_data = load_dataset(market)
     if not market_data.has_prices:
         raise DataError(f"{market} has no prices to borrow. Choose another market (--market).")
@@ -60,6 +70,7 @@ def borrow_prices(
         test_period,
         options,
         shift_weeks,
+        meters,
     )
     site.notes.extend(f"{market}: {note}" for note in market_data.notes if _is_about_prices(note))
     is_real = bool(DATASETS[market])

@@ -24,7 +24,7 @@ from v2g_gym._data.splits import (
 )
 from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._limits import MAX_METER_KW
-from v2g_gym._reading import ReadOptions, SiteData, Source, load_site
+from v2g_gym._reading import MeterSources, ReadOptions, SiteData, Source, load_site
 
 SPLITS = ("train", "val", "test")
 METER_COLUMNS = ["building_kw", "solar_kw"]
@@ -84,18 +84,32 @@ class Dataset:
         label: str | None = None,
         shift_weeks: int | Literal["auto"] = 0,
         fill_long_gaps: bool = False,
+        building: Source | None = None,
+        solar: Source | None = None,
+        building_includes_chargers: bool | None = None,
+        building_includes_solar: bool | None = None,
     ) -> "Dataset":
-        """Read a site's sessions and prices, from files or DataFrames.
+        """Read a site's sessions, prices and meters, from files or DataFrames.
 
         Args:
             sessions: The export of charging sessions.
             prices: One or more sources with day-ahead and, if there are any, imbalance prices.
+                With `[]` the sessions set the calendar, and an environment needs a tariff.
             timezone: The site's zone, such as "Europe/Amsterdam". It sets the market days, and
                 applies to times that name no zone. Without it, market days are UTC's.
             test_from: The first day of the test split, which runs to the last price. By default
                 the days that have both sessions and prices are halved. Validation is the last
                 fifth of the days before, at most eight weeks.
             shift_weeks: Move the sessions by whole weeks, or by "auto" onto the prices' period.
+                A building and solar of the same dates move with them. Without prices, the sessions
+                alone move, onto the meters' period.
+            building: The meter of a building on the same connection, as `read_meter` reads it.
+            solar: The production of its solar panels. A modelled year from PVGIS is moved to the
+                sessions' years. The data set covers the hours that all its files do.
+            building_includes_chargers: True takes the chargers' load out of the building's, as if
+                each car had charged at once. Left out, a load that follows them gets a note.
+            building_includes_solar: True adds the solar power back to the building's net load. It
+                must be given if the building exports and there is `solar`.
 
         The other arguments say how to read the files, as in `read_sessions` and `read_prices`. To
         give one file options of its own, pass a mapping such as
@@ -115,11 +129,14 @@ class Dataset:
             label,
             fill_long_gaps,
         )
-        site = load_site(sessions, prices, options, shift_weeks)
+        meters = MeterSources(building, solar, building_includes_chargers, building_includes_solar)
+        site = load_site(sessions, prices, options, shift_weeks, meters=meters)
         notes = list(site.notes)
         if not timezone:
             notes.append(_NO_ZONE)
-        price_minutes = price_period(site.prices) // pd.Timedelta(minutes=1)
+        price_minutes = 60
+        if site.prices is not None:
+            price_minutes = price_period(site.prices) // pd.Timedelta(minutes=1)
         if price_minutes < 60:
             notes.append(
                 f"Prices are by {price_minutes} minutes. They are averaged to hours only where "
@@ -354,15 +371,19 @@ def from_site(site: SiteData, timezone: str, test_from: str | None, suffix: str 
     sessions_reading = site.readings[0]
     came_from_file = bool(sessions_reading.sha256)
     name = Path(sessions_reading.name).name if came_from_file else "your data"
+    start, end = site.period
+    hours = (end - start) // pd.Timedelta(hours=1)
     dataset = assemble(
         name + suffix,
         site.sessions,
-        site.prices,
+        blank_prices(start, hours) if site.prices is None else site.prices,
         timezone,
         test_from=test_from,
         notes=site.notes,
         checksums={reading.name: reading.sha256 for reading in site.readings if reading.sha256},
         metered=True,
+        has_prices=site.prices is not None,
+        meters=site.meters,
     )
     if dataset.notes:
         warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=3)

@@ -2,14 +2,22 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from v2g_gym._errors import DataWarning
-from v2g_gym._reading.loading import load_any, load_prices, load_sessions, refuse_keys_of_other_kind
+from v2g_gym._reading.loading import (
+    load_any,
+    load_meter,
+    load_prices,
+    load_sessions,
+    refuse_keys_of_other_kind,
+)
 from v2g_gym._reading.options import ReadOptions, Source, Sources
 from v2g_gym._reading.report import Reading
+
+_Values = TypeVar("_Values", pd.DataFrame, "pd.Series[float]")
 
 
 def read_sessions(
@@ -123,6 +131,51 @@ def read_prices(
     return _attach_readings_and_warn(prices, readings)
 
 
+def read_meter(
+    path: Source,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    *,
+    units: Mapping[str, str] | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    where: Mapping[str, object] | None = None,
+    label: str | None = None,
+    fill_long_gaps: bool = False,
+) -> "pd.Series[float]":
+    """Read a building's load or the power of solar panels from an export as it comes.
+
+    The file may give power, the energy of each interval, or running totals. Import and export may
+    stand in columns or in rows, and registers such as day and night are added up. The formats, the
+    treatment of gaps, and the arguments not listed here, are those of `read_prices`.
+
+    Args:
+        columns: Our names mapped to the file's, as in `{"meter": "Main"}`. Ours are `time`, `date`,
+            `period`, and either `meter` or `import` and `export`. Say `building` or `solar` in
+            place of `meter` to pick that one from a file that has both.
+        units: The unit under that same name, as in `{"meter": "kW"}`: W, kW or MW, or Wh, kWh or
+            MWh. "kWh total" insists on running totals, and "kWh each" on the energy of intervals.
+
+    Returns:
+        The mean kW by the UTC start of each step, with no gaps. That is import less export, or the
+        production. A step is the finest of 15, 30 and 60 minutes that the file has.
+        `.attrs["readings"]` lists what was understood.
+
+    Raises:
+        DataError: The file cannot be used or is ambiguous, as when nothing tells kW from kWh.
+
+    Warns:
+        DataWarning: Once, if anything was set aside, ignored or filled, or is in doubt.
+    """
+    options = ReadOptions(
+        timezone, columns, units, day_first, decimal, encoding, where, None, label, fill_long_gaps
+    )
+    refuse_keys_of_other_kind(options, "meter")
+    kw, reading = load_meter(path, options)
+    return _attach_readings_and_warn(kw, [reading])
+
+
 def check_file(path: Source, **options: Any) -> Reading:
     """Read one file of sessions or of prices, and say what was understood from it.
 
@@ -143,11 +196,11 @@ def check_file(path: Source, **options: Any) -> Reading:
     return load_any(path, ReadOptions(**options))
 
 
-def _attach_readings_and_warn(frame: pd.DataFrame, readings: list[Reading]) -> pd.DataFrame:
+def _attach_readings_and_warn(frame: _Values, readings: list[Reading]) -> _Values:
     """Store the readings in `frame.attrs`, and warn once if any has more than routine notes."""
     frame.attrs["readings"] = [reading.to_dict() for reading in readings]
     if any(each.set_aside or each.ignored or each.filled or each.doubts for each in readings):
         notes = [note for reading in readings for note in reading.notes()]
-        # The warning points at the line that called `read_sessions` or `read_prices`.
+        # The warning points at the line that called the public function.
         warnings.warn("\n".join(notes), DataWarning, stacklevel=3)
     return frame

@@ -58,9 +58,24 @@ def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> Header | None:
     best = scores.index(max(scores))
     if _is_data(top, best):
         return _numbered_header(top)
+    if not count_known_names(top[best].cells, roles):
+        best = _header_of_later_table(top, best, roles)
     first, header_row = _join_two_rows(top, best, roles)
     titles = [" ".join(row.cells) for row in top[:first]]
     return Header(scores[best], header_row, titles)
+
+
+def _header_of_later_table(top: list[Row], position: int, roles: Sequence[Role]) -> int:
+    """Return the position of a later row that has known names and stands right above dated rows.
+
+    An export may begin with a wider table about the account. Without such a row, return `position`.
+    """
+    for later in range(position + 1, len(top) - 2):
+        cells = top[later].cells
+        has_numbers = any(_STARTS_WITH_NUMBER.match(cell) for cell in cells)
+        if not has_numbers and _is_data(top, later + 1) and count_known_names(cells, roles):
+            return later
+    return position
 
 
 def _is_data(top: list[Row], position: int) -> bool:

@@ -8,6 +8,9 @@ from v2g_gym._errors import DataError
 from v2g_gym._reading.columns import ColumnFinder, show_header
 from v2g_gym._reading.kinds import likely_kind
 from v2g_gym._reading.messages import column_hint, quote
+from v2g_gym._reading.meter_channels import Purpose
+from v2g_gym._reading.meter_series import Meter, MeterFile, even_steps
+from v2g_gym._reading.meters import parse_meter
 from v2g_gym._reading.options import ReadOptions, Source, Sources
 from v2g_gym._reading.price_series import JoinedPrices, join_prices
 from v2g_gym._reading.prices import parse_prices
@@ -28,6 +31,31 @@ def load_prices(sources: Sources, options: ReadOptions, step_minutes: int = 60) 
     return prices_of(open_files([], sources, options), step_minutes)
 
 
+def load_meter(source: Source, options: ReadOptions, purpose: Purpose | None = None) -> Meter:
+    """Return the power in one meter's file, and the account of that file.
+
+    Without a `purpose`, it is the one that the options `columns` and `units` have a key for.
+    """
+    file = open_file(source, "meter", options)
+    if purpose is None:
+        require_named_columns([file])
+    return even_steps(meter_of(file, purpose or _purpose_in_options(file)))
+
+
+def _purpose_in_options(file: ColumnFinder) -> Purpose:
+    """Return "building" or "solar" if a file's options speak of just that, and else "meter"."""
+    keys = {*file.mapped, *file.options.column_units()}
+    purposes: list[Purpose] = ["building", "solar"]
+    named = [purpose for purpose in purposes if purpose in keys]
+    return named[0] if len(named) == 1 else "meter"
+
+
+def meter_of(file: ColumnFinder, purpose: Purpose) -> MeterFile:
+    """Return the intervals in an opened file of a meter."""
+    with explain_memory_error(file.table.name):
+        return parse_meter(file, purpose)
+
+
 def load_any(source: Source, options: ReadOptions) -> Reading:
     """Read one file of either kind by itself, and return the account of it.
 
@@ -35,7 +63,7 @@ def load_any(source: Source, options: ReadOptions) -> Reading:
     meant for another file of the same run.
     """
     path_or_frame, options = options.for_source(source)
-    table = open_table(path_or_frame, options, list(ROLE_BY_KEY.values()))
+    table = open_table(path_or_frame, options, ROLES_BY_KIND["sessions"] + ROLES_BY_KIND["prices"])
     kind = likely_kind(table, options)
     if kind is None:
         raise table.error(
@@ -53,13 +81,16 @@ def load_any(source: Source, options: ReadOptions) -> Reading:
         return join_prices([parse_prices(file)]).readings[0]
 
 
-def open_files(sessions: Sources, prices: Sources, options: ReadOptions) -> list[ColumnFinder]:
-    """Open the files of a run, those of sessions first, and return a column finder for each.
+def open_files(
+    sessions: Sources, prices: Sources, options: ReadOptions, meters: Sequence[Source] = ()
+) -> list[ColumnFinder]:
+    """Open the files of a run, in the order of the arguments, and return a column finder for each.
 
     Raises `DataError` if an option names a column that none of the files has.
     """
     files = [open_file(source, "sessions", options) for source in _as_list(sessions)]
     files += [open_file(source, "prices", options) for source in _as_list(prices)]
+    files += [open_file(source, "meter", options) for source in meters]
     require_named_columns(files)
     return files
 

@@ -199,10 +199,10 @@ def _note_gaps(key: str, files: list[PriceFile], gaps: pd.DataFrame, filling: st
     for number, file in enumerate(files):
         gaps_in_file = gaps[gaps["file"] == number]
         if len(gaps_in_file):
-            file.table.findings.filled.append(_describe_gaps(key, gaps_in_file, filling))
+            file.table.findings.filled.append(describe_gaps(key, gaps_in_file, filling))
 
 
-def _describe_gaps(key: str, gaps: pd.DataFrame, filling: str) -> str:
+def describe_gaps(key: str, gaps: pd.DataFrame, filling: str) -> str:
     """Say how many gaps the series `key` has, how long they are, when, and what fills them."""
     shown = gaps.iloc[:_GAPS_SHOWN]
     periods = list(map(show_period, shown["end"], shown["gap_end"]))

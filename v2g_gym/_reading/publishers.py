@@ -29,6 +29,7 @@ class Publisher:
         columns: Its own names for columns, mapped to the reader's keys.
         wrong_columns: Columns that must not be used, mapped to what is wrong with them.
         unwanted_rows: Rows that belong to another series than the rest.
+        is_modelled_solar: Whether it is a model's solar power by the hour, for any year.
     """
 
     signature: tuple[str, ...] = ()
@@ -39,6 +40,7 @@ class Publisher:
     columns: Mapping[str, str] = field(default_factory=dict)
     wrong_columns: Mapping[str, str] = field(default_factory=dict)
     unwanted_rows: UnwantedRows | None = None
+    is_modelled_solar: bool = False
 
 
 PUBLISHERS = {
@@ -72,6 +74,13 @@ PUBLISHERS = {
         signature=("startdatetime", "totalenergy|kwh", "auth.+|cdr.+|lastupdated"),
         unit="kWh",
         timezone="UTC",
+    ),
+    "PVGIS": Publisher(
+        signature=("time", "hsun"),
+        unit="W",
+        timezone="UTC",
+        columns={"p": "solar"},
+        is_modelled_solar=True,
     ),
     "TenneT": Publisher(
         signature=("timeintervalstartloc", "isp"),

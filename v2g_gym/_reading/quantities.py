@@ -53,7 +53,7 @@ def read_quantity(
     table = finder.table
     quantity = ROLE_BY_KEY[column.key].quantity
     assert quantity is not None
-    numbers, unit_in_cells = _read_numbers(finder, column, quantity)
+    numbers, unit_in_cells = read_numbers(finder, column, quantity)
     numbers = numbers.where(np.isfinite(numbers)) * exchange_rate
     require_some_understood(table, column, numbers.notna(), "a number")
 
@@ -105,7 +105,7 @@ def _total_hours(parts: dict[str, "pd.Series[str]"]) -> "pd.Series[float]":
     return pd.concat(seconds, axis=1).sum(axis=1, min_count=1) / _SECONDS_IN["hours"]
 
 
-def _read_numbers(
+def read_numbers(
     finder: ColumnFinder, column: Column, quantity: Quantity
 ) -> tuple["pd.Series[float]", Unit | None]:
     """Return a column's numbers as they are written, and any unit that is typed beside them."""

@@ -73,23 +73,23 @@ class Findings:
 
 @dataclass(frozen=True)
 class Reading(Findings):
-    """What was understood from one file of sessions or of prices.
+    """What was understood from one file of sessions, of prices or of a meter.
 
     Row numbers are those that an editor or a spreadsheet shows. In JSON, Parquet and DataFrames
-    they count the records from 1. The figures that belong to the other kind of file are None or
+    they count the records from 1. The figures that belong to another kind of file are None or
     empty.
 
     Attributes:
         name: The file's path, or "DataFrame".
-        kind: "sessions" or "prices".
+        kind: "sessions", "prices" or "meter".
         sha256: The checksum of the file, or None for a DataFrame.
         zone: The time zones that the times were read in, and how each is known.
         period: The first and the last moment that the file covers, in UTC.
         rows: The number of rows under the header, with those that were set aside.
         sessions: The number of sessions that were kept.
-        energy_kwh: The energy of those sessions together.
+        energy_kwh: The energy of those sessions together, or a meter's net import or production.
         peak_occupancy: The most cars that were plugged in at once.
-        hours: The number of hours that have a price.
+        hours: The number of hours that have a price, or that a meter covers.
         mean_eur_mwh: The mean of each series of prices.
         local_zone: The zone of the hours of day below.
         usual_arrival_hour: The hour of the day, from 0 to 23, in which most cars arrive.
@@ -97,6 +97,9 @@ class Reading(Findings):
         median_energy_kwh: The median energy of a session.
         dearest_hour: The hour of the day in which the first series of prices is highest on average.
         cheapest_hour: The hour of the day in which it is lowest.
+        export_kwh: What a meter exports, over the steps in which it does. It is None for solar.
+        peak_kw: A meter's highest mean power in a step.
+        mean_kw_by_hour: A meter's mean power in each hour of the day.
     """
 
     name: str
@@ -116,6 +119,9 @@ class Reading(Findings):
     median_energy_kwh: float | None = None
     dearest_hour: int | None = None
     cheapest_hour: int | None = None
+    export_kwh: float | None = None
+    peak_kw: float | None = None
+    mean_kw_by_hour: Mapping[int, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every field, and the notes, in plain JSON types."""
@@ -145,6 +151,13 @@ class Reading(Findings):
                 f"The median stay is {self.median_stay_hours:.1f} h, and the median energy "
                 f"{self.median_energy_kwh:.1f} kWh."
             )
+        if self.kind == "meter":
+            means = self.mean_kw_by_hour
+            highest_hour = max(means, key=lambda hour: means[hour])
+            return (
+                f"{self.name}: {self._show_energy()} in {(self.hours or 0) / 24:,.1f} days, with a "
+                f"peak of {self.peak_kw:,.1f} kW. It is highest {self._show_hour(highest_hour)}."
+            )
         series = next(iter(self.mean_eur_mwh)).replace("_", "-")
         return (
             f"{self.name}: the {series} price is dearest {self._show_hour(self.dearest_hour)}, "
@@ -160,8 +173,26 @@ class Reading(Findings):
         assert hour is not None
         return f"from {hour:02}:00 to {hour + 1:02}:00 ({self.local_zone})"
 
+    def _show_energy(self) -> str:
+        """Write a meter's total, as in "1,200.0 kWh produced"."""
+        flow = "produced" if self.export_kwh is None else "of net import"
+        return f"{self.energy_kwh:,.1f} kWh {flow}"
+
+    def _daily_shape(self) -> list[str]:
+        """Return a table of a meter's mean power in each hour of the day, six hours to a line."""
+        cells = [f"{hour:02}:00 {kw:7,.1f}" for hour, kw in self.mean_kw_by_hour.items()]
+        lines = ["  " + "   ".join(cells[first : first + 6]) for first in range(0, len(cells), 6)]
+        return [f"daily shape, in mean kW ({self.local_zone}):", *lines]
+
     def _totals(self) -> list[str]:
-        """Return the lines that add up the file's sessions, or average its prices."""
+        """Return the lines that add up the file's sessions or energy, or average its prices."""
+        if self.kind == "meter":
+            exported = f", after {self.export_kwh:,.1f} kWh of export" if self.export_kwh else ""
+            return [
+                f"totals: {counted(self.hours or 0, 'hour')}, {self._show_energy()}{exported}",
+                f"peak: {self.peak_kw:,.1f} kW",
+                *self._daily_shape(),
+            ]
         if self.kind == "sessions":
             return [
                 f"totals: {counted(self.sessions or 0, 'session')}, {self.energy_kwh:,.1f} kWh",

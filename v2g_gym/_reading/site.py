@@ -1,4 +1,4 @@
-"""Putting a site's sessions and prices on one period."""
+"""Putting a site's sessions, prices and meters on one period."""
 
 import dataclasses
 from typing import Literal, NamedTuple
@@ -6,14 +6,20 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading.loading import open_files, prices_of, sessions_of
+from v2g_gym._reading.columns import ColumnFinder
+from v2g_gym._reading.loading import meter_of, open_files, prices_of, sessions_of
 from v2g_gym._reading.messages import column_hint, counted, show_period
+from v2g_gym._reading.meter_channels import Purpose
+from v2g_gym._reading.meter_series import MeterFile
 from v2g_gym._reading.options import ReadOptions, Source, Sources
 from v2g_gym._reading.price_series import SERIES, JoinedPrices
 from v2g_gym._reading.report import Period, Reading
 from v2g_gym._reading.shifting import best_shift, check_shift, shift_by_weeks, weeks_out_of_season
+from v2g_gym._reading.site_meters import MeterSources, Move, days_of, place_meters
 from v2g_gym._reading.steps import period_of
 from v2g_gym._reading.zone_choice import AS_GIVEN, place_in_zone_column
+
+_NO_METERS = MeterSources()
 
 
 class SiteData(NamedTuple):
@@ -21,15 +27,20 @@ class SiteData(NamedTuple):
 
     Attributes:
         sessions: The sessions, which all arrive within the period of the prices.
-        prices: "day_ahead", "shortage" and "surplus" in EUR/kWh, by UTC step.
+        prices: "day_ahead", "shortage" and "surplus" in EUR/kWh, by UTC step. It is None if no
+            price file was given.
         readings: The account of each file, with the file of sessions first.
         notes: A line for each thing that was set aside, filled, assumed or moved.
+        period: The whole hours that the prices and the meters cover.
+        meters: The mean "building_kw", "solar_kw" or both by UTC quarter-hour, or None.
     """
 
     sessions: pd.DataFrame
-    prices: pd.DataFrame
+    prices: pd.DataFrame | None
     readings: list[Reading]
     notes: list[str]
+    period: Period
+    meters: pd.DataFrame | None = None
 
 
 def load_site(
@@ -38,31 +49,43 @@ def load_site(
     options: ReadOptions,
     shift_weeks: int | Literal["auto"] = 0,
     step_minutes: int | None = None,
+    meters: MeterSources = _NO_METERS,
 ) -> SiteData:
     """Read a site's files, and move its sessions by `shift_weeks` onto the prices' period.
 
     Prices come in steps of `step_minutes`, by default the finest of 15, 30 and 60 that they have.
+    With no prices, the meters keep their dates, and the sessions move onto those.
     """
     check_shift(shift_weeks)
-    files = open_files([sessions], prices, options)
+    files = open_files([sessions], prices, options, list(meters.by_purpose().values()))
     # Popping the file of sessions frees its cells before the prices are parsed.
     stays, sessions_reading = sessions_of(files.pop(0))
-    joined = prices_of(files, step_minutes)
-    readings = [sessions_reading, *joined.readings]
+    meter_files = _pop_meters(files, meters)
+    joined = prices_of(files, step_minutes) if files else None
+    readings = [sessions_reading, *(joined.readings if joined else [])]
     notes = [note for reading in readings for note in reading.notes()]
-    all_series = _with_all_series(joined, notes)
+    all_series = _with_all_series(joined, notes) if joined else None
 
-    period = period_of(all_series)
-    weeks = best_shift(stays["arrival"], period) if shift_weeks == "auto" else shift_weeks
+    weeks = shift_weeks
+    if weeks == "auto":
+        measured = [
+            each for each in meter_files.values() if not each.table.publisher.is_modelled_solar
+        ]
+        periods = (
+            [file.period for file in measured] if all_series is None else [period_of(all_series)]
+        )
+        weeks = best_shift(stays["arrival"], *periods) if periods else 0
+    zone = options.timezone or "UTC"
+    moved = shift_by_weeks(stays, weeks, zone)
     if weeks:
-        zone = options.timezone or "UTC"
-        stays = shift_by_weeks(stays, weeks, zone)
         notes.append(
             f"{sessions_reading.name}: {_describe_shift(weeks)}, "
             f"keeping their times of day in {zone}"
         )
-    stays = _arriving_within(period, stays, sessions_reading.name, notes, were_moved=bool(weeks))
-    return SiteData(stays, all_series, readings, notes)
+    period = days_of(moved, zone) if all_series is None else period_of(all_series)
+    moved = _arriving_within(period, moved, sessions_reading.name, notes, were_moved=bool(weeks))
+    site = SiteData(moved, all_series, readings, notes, period)
+    return _with_meters(site, meter_files, meters, stays, Move(weeks, zone, zone))
 
 
 def load_abroad(
@@ -72,6 +95,7 @@ def load_abroad(
     preferred: Period,
     options: ReadOptions,
     shift_weeks: int | Literal["auto"],
+    meters: MeterSources = _NO_METERS,
 ) -> SiteData:
     """Read sessions from any place and year, and move them onto the `prices` of another market.
 
@@ -81,7 +105,7 @@ def load_abroad(
     """
     check_shift(shift_weeks)
     with_zone = dataclasses.replace(options, timezone=options.timezone or market_zone)
-    (file,) = open_files([sessions], [], with_zone)
+    file, *others = open_files([sessions], [], with_zone, list(meters.by_purpose().values()))
     stays, reading = sessions_of(file)
     notes = reading.notes()
 
@@ -103,13 +127,60 @@ def load_abroad(
     if weeks == "auto":
         on_markets_clock = shift_by_weeks(stays, 0, chargers_zone, market_zone)
         weeks = best_shift(on_markets_clock["arrival"], period, preferred)
-    stays = shift_by_weeks(stays, weeks, chargers_zone, market_zone)
+    moved = shift_by_weeks(stays, weeks, chargers_zone, market_zone)
     notes.append(
         f"{reading.name}: {_describe_new_dates(reading.period, weeks)}. They keep their weekdays "
         f"and their times of day {clock}, now on the clock of {market_zone}"
     )
-    stays = _arriving_within(period, stays, reading.name, notes, were_moved=bool(weeks))
-    return SiteData(stays, prices, [reading], notes)
+    moved = _arriving_within(period, moved, reading.name, notes, were_moved=bool(weeks))
+    for other in others:  # The meters are where the chargers are.
+        if not options.timezone and not (other.options.for_this_file or options).timezone:
+            other.options = dataclasses.replace(other.options, timezone=chargers_zone)
+    site = SiteData(moved, prices, [reading], notes, period)
+    move = Move(weeks, chargers_zone, market_zone)
+    return _with_meters(site, _pop_meters(others, meters), meters, stays, move)
+
+
+def _pop_meters(files: list[ColumnFinder], sources: MeterSources) -> dict[Purpose, MeterFile]:
+    """Read the meters' files, which are the last of the opened `files`, and remove them there."""
+    purposes = list(sources.by_purpose())
+    first = len(files) - len(purposes)
+    return {purpose: meter_of(files.pop(first), purpose) for purpose in purposes}
+
+
+def _with_meters(
+    site: SiteData,
+    files: dict[Purpose, MeterFile],
+    sources: MeterSources,
+    unmoved_sessions: pd.DataFrame,
+    move: Move,
+) -> SiteData:
+    """Return the site with its meters, cut to the period that they cover too."""
+    if not files:
+        return site
+    has_prices = site.prices is not None
+    placed = place_meters(
+        files, sources, unmoved_sessions, site.sessions, move, site.notes, move_along=has_prices
+    )
+    metered = period_of(placed.kw)
+    names = " and ".join(reading.name for reading in placed.readings)
+    sessions = _arriving_within(
+        metered,
+        site.sessions,
+        site.readings[0].name,
+        site.notes,
+        were_moved=bool(move.weeks),
+        meters=names,
+    )
+    start = max(site.period[0], metered[0])
+    end = min(site.period[1], metered[1])
+
+    def within_period(table: pd.DataFrame) -> pd.DataFrame:
+        return table[(table.index >= start) & (table.index < end)]
+
+    prices = None if site.prices is None else within_period(site.prices)
+    readings = site.readings + placed.readings
+    return SiteData(sessions, prices, readings, site.notes, (start, end), within_period(placed.kw))
 
 
 def _describe_shift(weeks: int) -> str:
@@ -129,23 +200,34 @@ def _describe_new_dates(period_in_file: Period, weeks: int) -> str:
 
 
 def _arriving_within(
-    priced: Period, sessions: pd.DataFrame, file_name: str, notes: list[str], *, were_moved: bool
+    covered: Period,
+    sessions: pd.DataFrame,
+    file_name: str,
+    notes: list[str],
+    *,
+    were_moved: bool,
+    meters: str = "",
 ) -> pd.DataFrame:
-    """Return the sessions that arrive in the period `priced`, and count the others in `notes`."""
-    inside = sessions["arrival"].between(*priced, inclusive="left")
+    """Return the sessions that arrive in the period `covered`, and count the others in `notes`.
+
+    It is the period of the prices, or of the files that `meters` names.
+    """
+    what = "meters" if meters else "prices"
+    inside = sessions["arrival"].between(*covered, inclusive="left")
     if not inside.any():
         period = show_period(sessions["arrival"].min(), sessions["departure"].max())
         if were_moved:
             period += ", once moved"
         raise DataError(
-            f"{file_name}: the sessions ({period}) and the prices ({show_period(*priced)}) do not "
-            "overlap. Move the sessions by whole weeks with shift_weeks='auto' or a number "
-            "(--shift-weeks auto), or give other prices."
+            f"{file_name}: the sessions ({period}) and {meters or 'the prices'} "
+            f"({show_period(*covered)}) do not overlap. "
+            "Move the sessions by whole weeks with shift_weeks='auto' or a number "
+            f"(--shift-weeks auto), or give other {what}."
         )
     if not inside.all():
         notes.append(
             f"{file_name}: set aside {counted(int((~inside).sum()), 'session')} arriving "
-            f"outside the prices' period, {show_period(*priced)}"
+            f"outside the {what}' period, {show_period(*covered)}"
         )
     return sessions[inside].reset_index(drop=True)
 

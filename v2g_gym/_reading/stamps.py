@@ -35,7 +35,7 @@ _TIME = (
 )
 _ZONE = r" *\(?(?P<zone>(?:utc|gmt)? ?[+-](?:0?\d|1[0-4])(?::?[0-5]\d)?|[a-z][a-z_/]*)?\)?"
 _STAMP = rf"^(?:{_WEEKDAY})??{_DATE}(?:{_BETWEEN_DATE_AND_TIME}{_TIME}{_ZONE})?$"
-_COMPACT_TIME = r"^((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(?:(\d\d)|\b)"
+_COMPACT_TIME = r"^((?:19|20)\d{6})[t :]?(\d\d)(\d\d)(?:(\d\d)|\b)"
 _COMPACT_DATE = r"^((?:19|20)\d\d)(\d\d)(\d\d)($|[t ])"
 _TIME_BEFORE_DATE = r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[,| ]+(\d+[-/.]\d+[-/.]\d+)$"
 _EAST_ASIAN_DATE = r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
@@ -17,9 +18,11 @@ from v2g_gym._reading.cells import (
     to_float,
 )
 from v2g_gym._reading.columns import Column, ColumnFinder
+from v2g_gym._reading.contents import holds_dates_with_times
+from v2g_gym._reading.interval_labels import says_end
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import names_money
-from v2g_gym._reading.stamps import TIME_OF_DAY, read_stamps
+from v2g_gym._reading.stamps import DATE, TIME_OF_DAY, read_stamps
 from v2g_gym._reading.times import is_time_of_day, join_date
 
 # This matches the number of a period in its day, as in "7", "Hour 7", "3b" and "07 - 08".
@@ -29,6 +32,7 @@ _INTERVAL_END = r"(:\d\d(?: ?\(?[a-z]+\)?|[+-]\d\d:?\d\d)?)(?: +(?:-|–|to) +| 
 _INTERVAL_WITHOUT_SPACES = (
     r"(?:^|[ t])(?P<hour>\d\d?):(?P<minute>\d\d)-(?P<end_hour>\d\d?):(?P<end_minute>\d\d)$"
 )
+_SAYS_EDITED = "(?i)creat|updat|modif|revis|download"
 # With more rows than this for each date, a file must have hours somewhere.
 _MOST_ROWS_PER_BARE_DATE = 20
 
@@ -53,6 +57,34 @@ def find_time_columns(finder: ColumnFinder) -> TimeColumns:
     times, periods = _times_and_periods(finder)
     starts = _starts_of_intervals(times)
     return TimeColumns(starts or times, periods, were_intervals=starts is not None)
+
+
+def recognise_times_by_cells(finder: ColumnFinder) -> None:
+    """Where no names show a series' times, make `finder` use the columns whose cells are times.
+
+    Of several such columns, one that does not say "end" is taken, and of those the first.
+    """
+    try:
+        find_time_columns(finder.trial())
+    except DataError:
+        pass
+    else:
+        return
+
+    def first_that_holds(key: str, test: Callable[[pd.Series], bool]) -> Column | None:
+        columns = [column for column in finder.unmapped_columns(key) if test(column.cells)]
+        columns = [column for column in columns if column.cells.nunique() > 1] or columns
+        columns = [
+            column for column in columns if not re.search(_SAYS_EDITED, column.name)
+        ] or columns
+        return min(columns, key=lambda column: says_end(column.name), default=None)
+
+    time_of_day = first_that_holds("time", lambda cells: mostly_match(cells, r"\d\d?:\d\d.*"))
+    date = first_that_holds("date", lambda cells: mostly_match(cells, f"(?:{DATE}).*"))
+    whole_time = first_that_holds("time", holds_dates_with_times)
+    for column in (time_of_day, date) if time_of_day and date else (whole_time or date,):
+        if column:
+            finder.prefer(column)
 
 
 def period_numbers(cells: pd.Series) -> "pd.Series[float]":

@@ -100,6 +100,20 @@ POWER = Quantity(
     ),
     believable_median=Range(0.5, 2_000),
 )
+# A meter gives power or energy. With "total" and "each", the option `units` can also say whether an
+# energy is a running total or that of each interval. Any size is believable for some site.
+METERED = Quantity(
+    units=(
+        *ENERGY.units,
+        *POWER.units,
+        *(
+            Unit(f"{unit.name} {form}", unit.per_base_unit, f"{unit.name.lower()} {form}")
+            for unit in ENERGY.units
+            for form in ("total", "each")
+        ),
+    ),
+    believable_median=Range(0, float("inf")),
+)
 SHARE = Quantity(
     units=(
         Unit("fraction", 1, "fraction", implied_by=Range(0, 1)),

@@ -13,6 +13,7 @@ from v2g_gym._reading.names import PRICE_WORD, fold_case, letters_and_digits, sp
 from v2g_gym._reading.units import (
     DURATION,
     ENERGY,
+    METERED,
     MONEY,
     POWER,
     PRICE,
@@ -22,7 +23,7 @@ from v2g_gym._reading.units import (
 )
 from v2g_gym._reading.zone_names import ZONE_ABBREVIATION
 
-Kind = Literal["sessions", "prices"]
+Kind = Literal["sessions", "prices", "meter"]
 
 # These are the remarks that a column's name may carry without changing what the column is.
 _ZONE_REMARK = "|".join(
@@ -172,7 +173,7 @@ SESSION_ROLES = (
 # The names that say when each row of a time series is.
 _INTERVAL = "periode?|(time)?interval|delivery|mtu|(date)?time"
 _TIME = _any_of(
-    "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc",
+    "(date)?time|timestamp|mtu|(uhr)?zeit|zeitstempel|tijd(stip)?|hourutc|horodate",
     "deliveryperiod|timeinterval|imbalancesettlementperiod",
     "(start|(valid)?from|(datum)?von)(time|datetime|timestamp)?",
     _pair("period|(time)?interval|delivery|mtu", "start|from"),
@@ -234,8 +235,23 @@ PRICE_ROLES = (
     Role("currency", "currency(unitname)?|wahrung|valuta|devise|moneda|валюта"),
 )
 
-ROLES_BY_KIND: dict[Kind, tuple[Role, ...]] = {"sessions": SESSION_ROLES, "prices": PRICE_ROLES}
-ROLE_BY_KEY = {role.key: role for role in SESSION_ROLES + PRICE_ROLES}
+# These names only help to find a meter's header. `meter_names` tells what its columns hold.
+_METERED = "value|valeur|wert|usage|consumption|(real|active)?power|state"
+METER_ROLES = (
+    *TIME_SERIES_ROLES,
+    Role("meter", _METERED, quantity=METERED),
+    Role("building", _MATCHES_NOTHING, quantity=METERED),
+    Role("solar", _MATCHES_NOTHING, quantity=METERED),
+    Role("import", _MATCHES_NOTHING),
+    Role("export", _MATCHES_NOTHING),
+)
+
+ROLES_BY_KIND: dict[Kind, tuple[Role, ...]] = {
+    "sessions": SESSION_ROLES,
+    "prices": PRICE_ROLES,
+    "meter": METER_ROLES,
+}
+ROLE_BY_KEY = {role.key: role for role in SESSION_ROLES + PRICE_ROLES + METER_ROLES}
 IMBALANCE_KEYS = ("imbalance", "shortage", "surplus")
 PRICE_KEYS = ("day_ahead", *IMBALANCE_KEYS)
 ID_KEYS = ("driver_id", "charger_id", "site_id")

@@ -1,0 +1,303 @@
+"""Reading the rows of one meter's file as intervals with a mean power."""
+
+import copy
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from v2g_gym._limits import MAX_METER_KW
+from v2g_gym._reading.cells import TEXT, clean_text, is_blank
+from v2g_gym._reading.columns import ColumnFinder
+from v2g_gym._reading.intervals import read_starts, settle_repeated_hour, time_faults
+from v2g_gym._reading.messages import option_hint, quote
+from v2g_gym._reading.meter_channels import Channel, Purpose, find_channels
+from v2g_gym._reading.meter_names import base_unit_in, is_power, says_running_total
+from v2g_gym._reading.meter_series import MeterFile
+from v2g_gym._reading.meter_units import implied_unit, stated_unit
+from v2g_gym._reading.picking import require_one_series
+from v2g_gym._reading.quantities import read_numbers, require_some_understood
+from v2g_gym._reading.running_totals import increases, look_like_totals
+from v2g_gym._reading.steps import usual_steps
+from v2g_gym._reading.table import Table
+from v2g_gym._reading.time_columns import find_time_columns, recognise_times_by_cells
+from v2g_gym._reading.times import HOUR, check_span
+from v2g_gym._reading.units import METERED, Unit
+
+_SAYS_ZERO = "no consumption|geen verbruik|pas de consommation|kein verbrauch"
+_MINUTE = pd.Timedelta(minutes=1)
+_Faults = dict[str, "pd.Index[int]"]  # The numbers of the rows that cannot be used, by reason.
+
+
+class _Register(NamedTuple):
+    """A channel's `numbers` as they are written, by row number, and their `unit` if it is named."""
+
+    channel: Channel
+    numbers: "pd.Series[float]"
+    unit: Unit | None
+
+
+class _Timed(NamedTuple):
+    """A register's usable `rows`, with "time" and "value" in order of time, and its `faults`."""
+
+    rows: pd.DataFrame
+    faults: _Faults
+    local_zone: str
+
+
+def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
+    """Read a meter's file, and record in its findings what was set aside or assumed."""
+    table = finder.table
+    _take_out_footnotes(table)
+    recognise_times_by_cells(finder)
+    find_time_columns(finder)  # This puts the times first among the columns that are reported.
+    channels = find_channels(finder, purpose)
+    flows = [_read_registers(finder, each, purpose) for each in channels if each]
+    are_totals = _are_running_totals(finder, [each for flow in flows for each in flow])
+
+    faults: _Faults = {}
+    flows_kw = []
+    for flow in flows:
+        parts = []
+        for register in flow:
+            timed = _with_times(finder, register, are_moments=are_totals)
+            for reason, rows in timed.faults.items():
+                faults[reason] = rows.union(faults.get(reason, rows))
+            if len(timed.rows):
+                parts.append(_mean_kw(finder, register, timed.rows, purpose, are_totals=are_totals))
+        flows_kw.append(parts)
+    for reason, rows in faults.items():
+        table.findings.put_aside(reason, rows)
+    if not flows_kw[0]:
+        raise table.no_rows_error()
+
+    series = _net_power(*flows_kw, all_needed=are_totals)
+    if series.empty:
+        raise table.error("its columns have no interval in common.")
+    if series["value"].abs().max() > MAX_METER_KW:
+        raise table.error(
+            f"it reaches {series['value'].abs().max():,.0f} kW. If its unit is another, say which "
+            f"with {option_hint('units', {purpose: 'UNIT'})}."
+        )
+    is_solar = purpose == "solar" or channels.added[0].flow == "production"
+    if is_solar and series["value"].sum() < 0:
+        series["value"] = 0.0 - series["value"]
+        table.findings.assumed.append("that production is written as negative numbers")
+    return MeterFile(table, finder.options, series, timed.local_zone, is_solar)
+
+
+def _take_out_footnotes(table: Table) -> None:
+    """Move the lines of text below the table to its titles."""
+    first_cells = table.cells[0]
+    if first_cells.dtype != TEXT or len(table.header) < 2:
+        return
+    rest_is_blank = table.cells.iloc[:, 2:].tail(50).apply(is_blank).all(axis=1)
+    is_text = first_cells.tail(50).str.contains(r"^\D.*[a-z]{3}.* ", na=False) & rest_is_blank
+    is_text &= ~clean_text(table.cells[1].tail(50)).str.fullmatch(r"-?[\d.,]+")
+    count = int(is_text[::-1].cumprod().sum())
+    if 0 < count < len(table.cells):
+        table.titles += first_cells.tail(count).tolist()
+        table.cells = table.cells.iloc[:-count]
+
+
+def _read_registers(
+    finder: ColumnFinder, channels: list[Channel], purpose: Purpose
+) -> list[_Register]:
+    """Read the numbers of one flow. Labels that take turns, such as day and night, become one."""
+    table = finder.table
+    registers = []
+    for channel in channels:
+        numbers, unit_in_cells = read_numbers(finder, channel.column, METERED)
+        numbers = numbers.where(np.isfinite(numbers))
+        require_some_understood(table, channel.column, numbers.notna(), "a number")
+        is_zero = _says_zero(table, numbers.index[numbers.isna()])
+        table.findings.assume("a blank with no consumption is zero", is_zero)
+        numbers[is_zero.index[is_zero]] = 0.0
+        unit = stated_unit(finder, channel, unit_in_cells, purpose)
+        registers.append(_Register(channel, numbers, unit))
+
+    joined = pd.concat([register.numbers for register in registers]).sort_index()
+    if len(registers) == 1 or joined.index.has_duplicates:
+        return registers
+    found = find_time_columns(finder.trial())
+    times = pd.DataFrame({each.key: each.cells for each in (found.times, found.periods) if each})
+    take_turns = times.loc[joined.index].duplicated().mean() < 0.25
+    are_alike = len({register.unit for register in registers}) == 1
+    if not take_turns or not are_alike or look_like_totals([each.numbers for each in registers]):
+        return registers
+    first = registers[0]
+    cells = pd.concat([channel.column.cells for channel in channels]).sort_index()
+    column = dataclasses.replace(first.channel.column, cells=cells)
+    return [_Register(first.channel._replace(column=column), joined, first.unit)]
+
+
+def _says_zero(table: Table, rows: "pd.Index[int]") -> "pd.Series[bool]":
+    """Mark those of `rows` that have a remark which says that nothing was consumed."""
+    says_zero = pd.Series(False, rows)
+    if len(rows):
+        for _, cells in table.cells.loc[rows].items():
+            says_zero |= clean_text(cells).str.contains(_SAYS_ZERO)
+    return says_zero
+
+
+def _are_running_totals(finder: ColumnFinder, registers: list[_Register]) -> bool:
+    """Return whether the file has a meter's running totals, and not a value for each interval."""
+    first = registers[0]
+    unit = first.unit or base_unit_in(first.channel.name)
+    if unit and unit.name.endswith((" total", " each")):
+        return unit.name.endswith(" total")
+    if first.unit and is_power(first.unit):
+        return False
+    in_order = [_with_times(finder.trial(), each, are_moments=True).rows for each in registers]
+    values = [rows["value"] for rows in in_order]
+    # A name alone is not enough, because some portals call every value a "meter reading".
+    is_smooth = values[0].diff().abs().median() < values[0].abs().median() / 200
+    return look_like_totals(values) or (says_running_total(first.channel.name) and bool(is_smooth))
+
+
+def _with_times(finder: ColumnFinder, register: _Register, *, are_moments: bool) -> _Timed:
+    """Give a register's numbers their UTC times: those of `are_moments`, or intervals' starts."""
+    cells = register.channel.column.cells
+    own_rows = copy.copy(finder)
+    own_rows.table = dataclasses.replace(finder.table, cells=finder.table.cells.loc[cells.index])
+    if are_moments or finder.table.publisher.is_modelled_solar:
+        own_rows.options = dataclasses.replace(finder.options, label="start")
+    row_times = read_starts(own_rows, cells)
+    times = row_times.starts
+
+    has_time = pd.Series(True, cells.index)
+    faults: _Faults = {}
+    for reason, faulty in time_faults(row_times).items():
+        faults[reason] = cells.index[has_time & faulty]
+        has_time &= ~faulty
+    is_unreadable = register.numbers.isna() & ~is_blank(cells)
+    faults["unreadable value"] = cells.index[has_time & is_unreadable]
+
+    written = pd.DataFrame({"time": times["earlier"], "value": register.numbers})
+    outside_repeated_hour = has_time & (times["earlier"] == times["later"])
+    others = {
+        name: each
+        for name, each in own_rows.unused().items()
+        if name != register.channel.column.name
+    }
+    require_one_series(finder.table, written[outside_repeated_hour].dropna(), others, "values")
+
+    starts = settle_repeated_hour(own_rows, times[has_time])
+    if finder.table.publisher.is_modelled_solar:
+        starts = starts.dt.floor("h")  # The minutes are those of the satellite's picture.
+    elif starts.sort_values().diff().median() >= 2 * _MINUTE and _is_regular(
+        starts.dt.round("min")
+    ):
+        starts = starts.dt.round("min")
+    rows = written[has_time].assign(time=starts).dropna().sort_values("time", kind="stable")
+    faults["duplicate"] = rows.index[rows.duplicated()]
+    rows = rows.drop_duplicates()
+    _refuse_clash(finder.table, rows)
+    if len(rows):
+        check_span(finder.table, rows["time"])
+    return _Timed(rows, faults, row_times.local_zone)
+
+
+def _refuse_clash(table: Table, rows: pd.DataFrame) -> None:
+    """Raise an error if one time has two different values among the sorted `rows`."""
+    clashing = rows[rows["time"].duplicated(keep=False)]
+    if len(clashing):
+        one, other = clashing["value"].iloc[:2]
+        raise table.error(
+            f"the value for {clashing['time'].iloc[0]:%Y-%m-%d %H:%M} UTC is {one:g}, but "
+            f"{other:g} in row {clashing.index[1]}. Likely causes: the file holds several meters, "
+            "of which where (--where) picks one; "
+            "its times are in another zone than the one used "
+            "(timezone, --timezone); or they have lost their minutes, or their AM and PM.",
+            clashing.index[0],
+        )
+
+
+def _is_regular(times: pd.Series) -> bool:
+    """Return whether rows come at a fixed step, and not whenever the value changes."""
+    steps = times.drop_duplicates().sort_values().diff().dropna()
+    return len(steps) < 2 or bool((steps == steps.shift()).iloc[1:].mean() >= 0.5)
+
+
+def _mean_kw(
+    finder: ColumnFinder,
+    register: _Register,
+    rows: pd.DataFrame,
+    purpose: Purpose,
+    *,
+    are_totals: bool,
+) -> pd.DataFrame:
+    """Return a register's intervals, with "time", "end", and the mean kW as "value"."""
+    table = finder.table
+    name = quote(register.channel.name)
+    if len(rows) < 2:
+        raise table.error(f"{name} has only one value, so the length of its interval is unknown.")
+    step = rows["time"].diff().quantile(0.25, interpolation="lower")
+    if step > HOUR:
+        raise table.error(
+            f"its values are {step / HOUR:g} hours apart. Export them by the hour or finer."
+        )
+    is_regular = _is_regular(rows["time"])
+    if are_totals:
+        falls_often = (rows["value"].diff() < 0).sum() > (rows["value"].diff() > 0).sum() / 4
+        counts_both_ways = falls_often and register.channel.flow in ("net", "unnamed")
+        intervals = increases(table, rows, counts_both_ways=counts_both_ways)
+    else:
+        intervals = rows.assign(end=rows["time"] + usual_steps(rows["time"]))
+    unit = register.unit or implied_unit(
+        table, register.channel, intervals["value"], step, purpose, is_running_total=are_totals
+    )
+    next_time = rows["time"].shift(-1)
+    if is_power(unit) and not is_regular:
+        intervals["end"] = next_time.fillna(intervals["end"])
+        table.findings.assumed.append("that each power holds until the next row")
+    elif not are_totals:
+        intervals["end"] = intervals["end"].mask(next_time < intervals["end"], next_time)
+
+    base_name = unit.name.split()[0]
+    table.findings.units[purpose] = base_name
+    if are_totals:
+        table.findings.units[purpose] = f"{base_name}, as a running total"
+        hint = option_hint("units", {purpose: f"{base_name} each"})
+        if unit.name == base_name:
+            table.findings.assumed.append(
+                f"that the values are running totals; if not, pass {hint}"
+            )
+    kw = intervals["value"] / unit.per_base_unit
+    if not is_power(unit):
+        kw = kw / ((intervals["end"] - intervals["time"]) / HOUR)
+    return intervals.assign(value=kw, is_regular=is_regular)
+
+
+def _net_power(
+    added: list[pd.DataFrame], subtracted: list[pd.DataFrame] | None = None, *, all_needed: bool
+) -> pd.DataFrame:
+    """Return the sum of the intervals `added` less those `subtracted`, with "row" numbers.
+
+    Files leave a register blank while another one counts, so a missing value is zero there. With
+    `all_needed`, as for running totals, it makes a gap.
+    """
+    parts = added + (subtracted or [])
+    edges = pd.concat([part[name] for part in parts for name in ("time", "end")])
+    edges = edges.drop_duplicates().sort_values(ignore_index=True)
+    pieces = pd.DataFrame({"time": edges, "end": edges.shift(-1)}).iloc[:-1]
+
+    def during_pieces(part: pd.DataFrame) -> pd.DataFrame:
+        """Return the row of `part` that covers each piece, or NaN."""
+        found = pd.merge_asof(pieces[["time"]], part.assign(row=part.index), on="time")
+        is_covered = found["end"] > found["time"]
+        # A log of changes has no rows before a total first moves, or after it last does.
+        is_idle = not part["is_regular"].all() and len(parts) > 1 and all_needed
+        return found[["value", "row"]].where(is_covered).fillna({"value": 0.0} if is_idle else {})
+
+    found = [during_pieces(part) for part in parts]
+    values = pd.concat([each["value"] for each in found], axis=1)
+    drawn = values.iloc[:, : len(added)].sum(axis=1, min_count=1)
+    # Some files write exports as negative numbers, and some as positive ones.
+    exported = values.iloc[:, len(added) :].abs().sum(axis=1)
+    net = drawn.mask(drawn.isna() & (exported > 0), 0.0) - exported
+    if all_needed:
+        net = net.where(values.notna().all(axis=1))
+    row = pd.concat([each["row"] for each in found], axis=1).min(axis=1)
+    return pieces.assign(value=net, row=row).dropna().astype({"row": int}).reset_index(drop=True)
