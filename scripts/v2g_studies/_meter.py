@@ -102,7 +102,7 @@ def few_months_cautions(
     months = len(flows_by_month(runs[0]))
     few_months = "a single month" if months == 1 else f"only {months} months"
     return [
-        f"Peaks make up {number(peak_gain_eur)} of the {number(whole_gain_eur)} euros of "
-        f"{gain_name}. A peak is paid by the month, so that part rests on {few_months}, and "
-        "intervals that compare weeks do not show how uncertain it is."
+        f"Peaks contribute {number(peak_gain_eur)} euros to {gain_name}, which is "
+        f"{number(whole_gain_eur)} euros in all. A peak is paid by the month, so that part rests "
+        f"on {few_months}, and intervals that compare weeks do not show how uncertain it is."
     ]
