@@ -131,9 +131,10 @@ class PerCar(gym.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
 
     The observation is a float32 array of the shape (chargers, features), clipped to ±6. The row of
     a free charger is zero. There are 39 features with hourly steps, 41 with half-hours and 43 with
-    quarter-hours, and one more if the site pays for its peak. They have no units: energies count
-    as time at the car's own power, and prices are measured from this step's forecast in units of
-    how much prices vary. `docs/reference.md` says what each feature holds.
+    quarter-hours, and one more if the site pays for its peak. A meter adds 6, or 12 with such a
+    peak. They have no units: energies count as time at the car's own power, and prices are measured
+    from this step's forecast in units of how much prices vary. `docs/reference.md` says what each
+    feature holds.
 
     The action has the shape (chargers,). For each car, -1 means the observation's `lower` kWh, 0
     means as near to idle as the car may be, and 1 means its `upper` kWh. A column of the shape

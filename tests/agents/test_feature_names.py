@@ -9,6 +9,7 @@ import pytest
 
 import v2g_agents
 import v2g_gym
+from meters import metered_site
 from support import car, open_env, site
 from v2g_agents._fleet.view import FleetView
 from v2g_gym._views import SITE_FEATURES
@@ -231,3 +232,10 @@ def test_the_reference_lists_each_views_features_in_order():
     widest = open_env(site([], per_hour=4), step_minutes=15, peak_price=5, **PLAIN)
     assert listed("The per-car view's features") == PerCar(widest).feature_names
     assert listed("The fleet view's features") == v2g_agents.load_policy("ppo-fleet").feature_names
+
+    data = metered_site([], per_hour=4)
+    metered = open_env(data, step_minutes=15, peak_price=5, tariff=v2g_gym.Tariff(0.3, 0.1))
+    names = list(PerCar(widest).feature_names)
+    after = names.index("buy_in_3_steps") + 1
+    names[after:after] = listed("The per-car view's features behind a meter")
+    assert tuple(names) == PerCar(metered).feature_names
