@@ -11,6 +11,7 @@ from v2g_gym._reading.table import Table
 
 _ROWS_SAMPLED = 500
 _NUMBER_WITH_SOME_TEXT = r"\D{0,4}\d[\d.,\s]*\D{0,8}"
+_LABEL_WITH_NUMBER = r"[a-z]+[-_ #]?\d+"  # An example is "CP-1".
 _UNIX_TIME = r"\d{10}(\d{3})?(\.\d+)?"
 _DATE_AND_TIME = rf".*\d[-/. ].*\d.*\d:\d\d.*|{_UNIX_TIME}|\d{{5}}\.\d{{3,}}"
 _COUNTER_NAME = (
@@ -25,12 +26,23 @@ def holds_dates_with_times(cells: pd.Series) -> bool:
     return cells.dtype.kind == "M" or mostly_match(cells.iloc[:_ROWS_SAMPLED], _DATE_AND_TIME)
 
 
+def are_back_to_back(start_cells: pd.Series, end_cells: pd.Series) -> bool:
+    """Return whether most rows start just as their neighbour, above or below, ends."""
+    starts = start_cells.drop_duplicates().tolist()
+    ends = end_cells.drop_duplicates().tolist()
+    forwards = sum(start == end for start, end in zip(starts[1:], ends, strict=False))
+    backwards = sum(start == end for start, end in zip(starts, ends[1:], strict=False))
+    return bool(max(forwards, backwards) > 0.8 * len(starts))
+
+
 def holds_measurements(name: str, cells: pd.Series) -> bool:
     """Return whether a column holds numbers that measure something, unlike an id or a counter."""
     if not mostly_match(cells, _NUMBER_WITH_SOME_TEXT):
         return False
     if names_money(name):
         return True
+    if mostly_match(cells, _LABEL_WITH_NUMBER) and not names_money(str(cells.iloc[0])):
+        return False
     if re.search(_COUNTER_NAME, spaced_words(name)) or mostly_match(cells, _UNIX_TIME):
         return False
     return not _only_counts(cells)

@@ -19,7 +19,7 @@ from v2g_gym._reading.times import HOUR
 _SAYS_START = r"\b(?:start|begin|from\b|von\b|van\b|debut|inicio|inizio|fra\b)|intervalstart"
 _SAYS_END = (
     r"(?:\b|hour|interval|period)"
-    r"(?:end|ending|ended|endtime|he|to|until|bis|ende|tot|einde?|eindtijd|fin|fine|slutt?|hasta)\b"
+    r"(?:end|ending|ended|endtime|he|to|until|bis|ende|tot|einde?|eindtijd|fine?|fim|slutt?|hasta)\b"
 )
 _INTERVAL = "(?:hours?|intervals?|periods?)"
 _TITLE_SAYS_END = rf"{_INTERVAL}[ -]end(?:ing|ed)\b(?!\W*\d)|\bend of (?:the |each )?{_INTERVAL}"

@@ -3,6 +3,7 @@
 import dataclasses
 
 from v2g_gym._reading.columns import ColumnFinder
+from v2g_gym._reading.contents import are_back_to_back
 from v2g_gym._reading.names import names_money
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.price_columns import possible_prices
@@ -59,8 +60,4 @@ def _rows_are_back_to_back(finder: ColumnFinder) -> bool:
     departure = finder.get("departure")
     if not arrival or not departure or arrival.cells.nunique() < _FEWEST_INTERVALS:
         return False
-    starts = arrival.cells.drop_duplicates().tolist()
-    ends = departure.cells.drop_duplicates().tolist()
-    forwards = sum(start == end for start, end in zip(starts[1:], ends, strict=False))
-    backwards = sum(start == end for start, end in zip(starts, ends[1:], strict=False))
-    return bool(max(forwards, backwards) > 0.8 * len(starts))
+    return are_back_to_back(arrival.cells, departure.cells)

@@ -21,7 +21,7 @@ from v2g_gym._reading.quantities import read_numbers, require_some_understood
 from v2g_gym._reading.running_totals import increases, look_like_totals
 from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.time_columns import find_time_columns, recognise_times_by_cells
+from v2g_gym._reading.time_columns import find_time_columns
 from v2g_gym._reading.times import HOUR, check_span
 from v2g_gym._reading.units import METERED, Unit
 
@@ -50,7 +50,6 @@ def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
     """Read a meter's file, and record in its findings what was set aside or assumed."""
     table = finder.table
     _take_out_footnotes(table)
-    recognise_times_by_cells(finder)
     find_time_columns(finder)  # This puts the times first among the columns that are reported.
     channels = find_channels(finder, purpose)
     flows = [_read_registers(finder, each, purpose) for each in channels if each]

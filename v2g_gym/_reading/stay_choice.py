@@ -11,7 +11,7 @@ import re
 import pandas as pd
 
 from v2g_gym._errors import DataError
-from v2g_gym._reading.cells import clean_text, is_blank, to_float
+from v2g_gym._reading.cells import clean_text, is_blank, mostly_match, to_float
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.contents import holds_dates_with_times
 from v2g_gym._reading.messages import column_hint, quote
@@ -20,12 +20,14 @@ from v2g_gym._reading.quantities import read_duration
 from v2g_gym._reading.stays import StayColumns, find_stay_columns, read_session_times, read_stays
 from v2g_gym._reading.times import HOUR, is_time_of_day
 from v2g_gym._reading.units import DURATION
-from v2g_gym._reading.vocabulary import ROLE_BY_KEY, Role
+from v2g_gym._reading.vocabulary import ROLE_BY_KEY, SESSION_ROLES, Role
 
 _ROWS_SAMPLED = 2_000
-_PLUG_WORD = r"plug|cable|kabel|connect(?!or)|steck|stekker|koppel|aangeslot|branche|cone[xc]"
+_PLUG_WORD = (
+    r"plug|cable|kabel|connect(?!or)|steck|stekker|koppel|aangeslot|aansluit|branche|cone[xc]"
+)
 _LEAVING_WORD = r"\b(?:un|dis|aus|ab|af|uit|los|de[bs]|remov|end|stop|fin)|out\b"
-_CHARGING_WORD = r"charg|lade|laad"
+_CHARGING_WORD = r"charg|lade|laad|carga|ricarica"
 _RECORD_KEEPING_WORD = r"creat|updat|modif|invoic|bill|pa(?:id|y)|export|sync|expir|report"
 _CREATED = Role("arrival", "(created|erstellt|aangemaakt)(at|on|am|op|time|date)?")
 _IDLE = Role(
@@ -67,6 +69,8 @@ def _choose_times(finder: ColumnFinder, key: str) -> Column | None:
     if key in finder.mapped or f"{key}_date" in finder.mapped:
         return None
     candidates = _time_candidates(finder, key)
+    if not candidates:
+        _prefer_plugs_time_of_day(finder, key)
     if len(candidates) == 1 and not finder.has(key):
         finder.prefer(candidates[0])
     if len(candidates) < 2:
@@ -100,6 +104,27 @@ def _choose_times(finder: ColumnFinder, key: str) -> Column | None:
             f"if not, pass {column_hint(key, runner_up.name)}"
         )
     return runner_up
+
+
+def _prefer_plugs_time_of_day(finder: ColumnFinder, key: str) -> None:
+    """Of several times of day for `key`, make `finder` prefer the plug's, along with its date."""
+    times, dates = (
+        [
+            each
+            for each in finder.unmapped_columns(wanted)
+            if ROLE_BY_KEY[wanted].has_name(each.name)
+        ]
+        for wanted in (key, f"{key}_date")
+    )
+    plugs_times = list(filter(_names_plug, times))
+    plugs_dates = list(filter(_names_plug, dates))
+    if len(times) < 2 or len(plugs_times) != 1 or (dates and len(plugs_dates) != 1):
+        return
+    for column in plugs_times + plugs_dates:
+        finder.prefer(column)
+    finder.table.findings.assumed.append(
+        f"that {quote(plugs_times[0].name)} is the {key}, since it speaks of the plug"
+    )
 
 
 def _time_candidates(finder: ColumnFinder, key: str) -> list[Column]:
@@ -192,6 +217,17 @@ def _duration_columns(finder: ColumnFinder, role: Role) -> list[Column]:
     ]
 
 
+def _unrecognised_durations(finder: ColumnFinder) -> list[Column]:
+    """Return the unused columns that hold text such as "2:30:00", and whose names say nothing."""
+    unused = finder.unused()
+    return [
+        column
+        for column in finder.unmapped_columns("duration")
+        if column.name in unused and mostly_match(column.cells, r"\d+:\d\d(:\d\d)?")
+        if not any(role.has_any_name(column.name) for role in (*SESSION_ROLES, _IDLE))
+    ]
+
+
 def _choose_longest_duration(finder: ColumnFinder) -> None:
     """Make `finder` prefer the longest of several durations, if all of them can be read."""
     columns = _duration_columns(finder, ROLE_BY_KEY["duration"])
@@ -232,7 +268,8 @@ def _compare_with_other_columns(finder: ColumnFinder, columns: StayColumns) -> S
     ]
     if columns.end.key == "duration" and re.search(_CHARGING_WORD, fold_case(columns.end.name)):
         columns = columns._replace(is_charging_time=True)
-    if not durations and not idle_columns and not other_times:
+    other_durations = _unrecognised_durations(finder)
+    if not (durations or idle_columns or other_times or other_durations):
         return columns
 
     trial = finder.trial(_ROWS_SAMPLED)
@@ -248,6 +285,9 @@ def _compare_with_other_columns(finder: ColumnFinder, columns: StayColumns) -> S
         columns, stay_hours = _compare_with_duration(finder, columns, stay_hours, column)
     if idle_columns:
         columns = _add_idle_time(finder, columns, stay_hours, idle_columns[0])
+    if not _names_plug(columns.end):
+        for column in other_durations:
+            _doubt_if_longer(finder, column, stay_hours)
     return columns
 
 
@@ -289,10 +329,28 @@ def _compare_with_duration(
     return columns, stay_hours
 
 
+def _doubt_if_longer(finder: ColumnFinder, column: Column, stay_hours: pd.Series) -> None:
+    """Record a doubt if an unrecognised column, read as durations, holds the stays and more.
+
+    It may as well be a time of day, so the advice leaves its name for the user to fill in.
+    """
+    hours = _sampled_hours(finder, column)
+    if hours is None:
+        return
+    extra_hours = (hours - stay_hours).dropna()
+    holds_stays = (extra_hours > -_SAME_WITHIN_HOURS).all()
+    if holds_stays and (extra_hours > _SAME_WITHIN_HOURS).mean() > 2 * _FEW:
+        finder.table.findings.doubts.append(
+            f"{quote(column.name)} may be a length of time that is longer than the stays; if it is "
+            f"the time plugged in, name it with {column_hint('duration')}"
+        )
+
+
 def _doubt_if_unlike_stays(finder: ColumnFinder, duration: Column, stay_hours: pd.Series) -> None:
     """Record a doubt if a time plugged in that names no unit fits the stays in no unit at all."""
     numbers = to_float(clean_text(duration.cells[stay_hours.index]).str.replace(",", "."))
-    if not _names_plug(duration) or numbers.isna().all():
+    is_whole_stay = _names_plug(duration) or "total" in fold_case(duration.name)
+    if not is_whole_stay or numbers.isna().all():
         return
     for unit in DURATION.units:
         hours_apart = (numbers / unit.per_base_unit - stay_hours).abs().dropna()

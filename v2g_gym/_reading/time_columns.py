@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
@@ -18,12 +17,14 @@ from v2g_gym._reading.cells import (
     to_float,
 )
 from v2g_gym._reading.columns import Column, ColumnFinder
-from v2g_gym._reading.contents import holds_dates_with_times
+from v2g_gym._reading.contents import are_back_to_back, holds_dates_with_times
 from v2g_gym._reading.interval_labels import says_end
+from v2g_gym._reading.layout import TITLE_DATE
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import names_money
 from v2g_gym._reading.stamps import DATE, TIME_OF_DAY, read_stamps
 from v2g_gym._reading.times import is_time_of_day, join_date
+from v2g_gym._reading.vocabulary import TIME_SERIES_ROLES, Role
 
 # This matches the number of a period in its day, as in "7", "Hour 7", "3b" and "07 - 08".
 PERIOD_NUMBER = r"^[a-z _]{0,12}(\d\d?|100)(?:\.0|[abx*]|( ?[-–] ?\d\d?))?$"
@@ -33,8 +34,14 @@ _INTERVAL_WITHOUT_SPACES = (
     r"(?:^|[ t])(?P<hour>\d\d?):(?P<minute>\d\d)-(?P<end_hour>\d\d?):(?P<end_minute>\d\d)$"
 )
 _SAYS_EDITED = "(?i)creat|updat|modif|revis|download"
-# With more rows than this for each date, a file must have hours somewhere.
+# With more rows than this for one date, a file must have hours somewhere.
 _MOST_ROWS_PER_BARE_DATE = 20
+
+_DATE_PARTS = (
+    Role("date", "year|jahr|jaar|annee|ann?o"),
+    Role("date", "month|monat|maand|mois|mese?"),
+    Role("date", "day|tag|dag|jour|dia|giorno"),
+)
 
 
 class TimeColumns(NamedTuple):
@@ -59,34 +66,6 @@ def find_time_columns(finder: ColumnFinder) -> TimeColumns:
     return TimeColumns(starts or times, periods, were_intervals=starts is not None)
 
 
-def recognise_times_by_cells(finder: ColumnFinder) -> None:
-    """Where no names show a series' times, make `finder` use the columns whose cells are times.
-
-    Of several such columns, one that does not say "end" is taken, and of those the first.
-    """
-    try:
-        find_time_columns(finder.trial())
-    except DataError:
-        pass
-    else:
-        return
-
-    def first_that_holds(key: str, test: Callable[[pd.Series], bool]) -> Column | None:
-        columns = [column for column in finder.unmapped_columns(key) if test(column.cells)]
-        columns = [column for column in columns if column.cells.nunique() > 1] or columns
-        columns = [
-            column for column in columns if not re.search(_SAYS_EDITED, column.name)
-        ] or columns
-        return min(columns, key=lambda column: says_end(column.name), default=None)
-
-    time_of_day = first_that_holds("time", lambda cells: mostly_match(cells, r"\d\d?:\d\d.*"))
-    date = first_that_holds("date", lambda cells: mostly_match(cells, f"(?:{DATE}).*"))
-    whole_time = first_that_holds("time", holds_dates_with_times)
-    for column in (time_of_day, date) if time_of_day and date else (whole_time or date,):
-        if column:
-            finder.prefer(column)
-
-
 def period_numbers(cells: pd.Series) -> "pd.Series[float]":
     """Return the number in each cell such as "Hour 7", or NaN for a cell of another form."""
     text = clean_text(cells)
@@ -96,22 +75,23 @@ def period_numbers(cells: pd.Series) -> "pd.Series[float]":
 
 def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
     """Return the times and None, or else the dates and the numbers of their periods."""
+    _find_times_by_cells(finder)
     time = finder.get("time")
     if time is None and not finder.has("date"):
         time = finder.get("period") or finder.get("time_end") or finder.get("interval")
-    main = time or finder.get("date")
+    main = time or _date_from_parts(finder) or finder.get("date")
     if main is None:
         raise _no_hours_error(finder, "time", "time")
 
     within_day = None
     if time and (is_time_of_day(time) or mostly_match(time.cells, PERIOD_NUMBER)):
         within_day = time
-        main = finder.dates_for(time, "date")
+        main = _date_from_parts(finder) or finder.dates_for(time, "date")
     elif _has_only_dates(main):
         within_day = finder.get("period")
         if within_day is None and time is None:
             within_day = finder.get("time_end") or finder.get("interval")
-        if within_day is None and len(main.cells) > _MOST_ROWS_PER_BARE_DATE * main.cells.nunique():
+        if within_day is None and main.cells.value_counts().max() > _MOST_ROWS_PER_BARE_DATE:
             raise _no_hours_error(finder, "period", f"the hour that goes with {quote(main.name)}")
 
     if within_day is None or mostly_match(within_day.cells, PERIOD_NUMBER):
@@ -119,6 +99,60 @@ def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
     if is_time_of_day(within_day):
         return join_date(main, within_day), None
     return within_day, None  # Despite its name, that column has whole dates and times.
+
+
+def _find_times_by_cells(finder: ColumnFinder) -> None:
+    """Where no name tells, make `finder` take the only column of times, and likewise of dates."""
+    if not finder.table.has_header:
+        return  # The finder has looked at the cells already.
+    columns = [
+        column
+        for column in finder.unmapped_columns("time")
+        if column.name != TITLE_DATE
+        and not re.search(_SAYS_EDITED, column.name)
+        and not any(role.has_any_name(column.name) for role in TIME_SERIES_ROLES)
+    ]
+
+    def take_only(key: str, candidates: list[Column]) -> None:
+        candidates = [each for each in candidates if not says_end(each.name)] or candidates
+        if len(candidates) == 1:
+            finder.prefer(dataclasses.replace(candidates[0], key=key))
+            finder.table.findings.assumed.append(f"that {quote(candidates[0].name)} is the {key}")
+
+    if not any(finder.has(key) for key in ("time", "time_end", "period", "interval")):
+        dates = finder.trial().get("date")
+        if dates is None or _has_only_dates(dates):
+            times = [column for column in columns if is_time_of_day(column)]
+            if dates is None:
+                times += [column for column in columns if holds_dates_with_times(column.cells)]
+            take_only("time", _without_ends(times))
+    time = finder.trial().get("time")
+    needs_dates = time is None or not holds_dates_with_times(time.cells)
+    if needs_dates and not finder.has("date"):
+        take_only("date", [column for column in columns if mostly_match(column.cells, DATE)])
+
+
+def _without_ends(times: list[Column]) -> list[Column]:
+    """Of two columns of times, drop the second if it holds the ends of the first's intervals."""
+    if len(times) == 2 and are_back_to_back(times[0].cells, times[1].cells):
+        return times[:1]
+    return times
+
+
+def _date_from_parts(finder: ColumnFinder) -> Column | None:
+    """Return the dates of a file that has the year, the month and the day in a column each."""
+    parts = [
+        column
+        for role in _DATE_PARTS
+        for column in finder.unmapped_columns("date")
+        if role.has_name(column.name) and mostly_match(column.cells, r"\d{1,4}(\.0)?")
+    ]
+    if len(parts) != len(_DATE_PARTS) or "date" in finder.mapped:
+        return None
+    year, month, day = (replace_pattern(clean_text(part.cells), r"\.0$", "") for part in parts)
+    name = " + ".join(part.name for part in parts)
+    finder.table.findings.columns["date"] = name
+    return Column("date", name, year + "-" + month + "-" + day)
 
 
 def _no_hours_error(finder: ColumnFinder, key: str, description: str) -> DataError:

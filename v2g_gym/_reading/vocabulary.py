@@ -105,37 +105,53 @@ def _pair(one: str, other: str) -> str:
 
 
 # The names in files of sessions.
-_SESSION = "session|transaction|charge|charging|connection|plugin"
+_SESSION = "session|transaction|charge|charging|connection|plugin|sesion|sessione|carga|ricarica"
 _TIME_SUFFIX = "(time|datetime|dateandtime|timestamp|at|on|ts|zeit|tijd|tid)?"
-_ZONE = "tz|timezone|utcoffset|zeitzone|tijdzone|tids[sz]one?|fuseauhoraire|zonahoraria"
+_TIME_PREFIX = "time|heure|h?ora"
+_ZONE = _any_of(
+    "tz|timezone|(utc|tz|timezone)offset(minutes|hours)?",
+    "zeitzone|tijdzone|tids[sz]one?|fuseauhoraire|zonahoraria",
+)
 _DAY = "date|day|datum|dato"
+_DAY_OF_TIME = f"{_DAY}|fecha|data"
 _START = _any_of(
     "arrival|arrived?|start(ed)?|begin|plug(ged)?in|connect(ed|ion)?|from",
-    "ankunft|aankomst|(lade)?beginn|debut|arrivee|inicio",
-    _pair(_SESSION, "start|started"),
+    "ankunft|aankomst|(lade)?beginn|debut|arrivee|ini[cz]io",
+    _pair(_SESSION, "start|started|debut|ini[cz]io"),
 )
 _END = _any_of(
     "depart(ure|ed)?|end(ed)?|stop(ped)?|finish|to|until",
     "plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?",
-    "abfahrt|(lade)?ende|vertrek|einde?|fin|slutt",
-    _pair(_SESSION + "|plugout", "end|ended|stop"),
+    "abfahrt|(lade)?ende|vertrek|einde?|fine?|fim|slutt?",
+    _pair(_SESSION + "|plugout", "end|ended|stop|fine?|fim"),
 )
 # "Connected" alone is a state and "connected time" is a duration, so neither is an arrival.
 _ARRIVAL = f"(?!connect(ed|ion|edtime)$)({_START}){_TIME_SUFFIX}"
+_DURATION_WORD = "duration|dauer|duur|duree|duracion|duracao|durata"
+_LENGTH = f"{_DURATION_WORD}|tiempo|tempo|temps"
+_WHOLE_STAY = _any_of(
+    "total|session|connection|connected|plug(ged)?(in)?|park(ing|ed)?|stay|occupancy",
+    "anschluss|(an)?steck|aansluit|branchement|connexion|conectado|conexion|connessione",
+)
 _STAY_DURATION = _any_of(
-    "duration|stay|dwell(time)?|connectedtime|parkingtime|dauer|duur|duree",
-    _pair("total|session|connection|connected|plugin|parking|stay", "duration"),
+    f"{_DURATION_WORD}|stay|dwell(time)?|occupancy(time)?|connectedtime|parkingtime|aansluittijd",
+    "time(plugged(in)?|connected|parked)(min(ute)?s?|h(ou)?rs?|h|sec(ond)?s?)",
+    _pair(_WHOLE_STAY, _LENGTH),
 )
 _CHARGING_DURATION = _any_of(
-    _pair("charging|charge|total", "time|duration"),
-    "ladedauer|laadtijd",
+    _pair("charging|charge|total", "time"),
+    _pair("charging|charge|lade|laad|carga|ricarica", _LENGTH),
+    "laadtijd",
 )
 _ENERGY = _any_of(
     "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume",
     "delivered|charged|consumed|kwhtotal|totalkwh",
     _pair("energy", "total|delivered|charged|consumed|consumption|added|used|session"),
 )
-_ENERGY_SUPPLIED = _pair("energy", "provided|supplied|dispensed")
+_ENERGY_SUPPLIED = _pair(
+    "energ(y|ie|ia)",
+    "provided|supplied|dispensed|geladene?|consommee|delivree|consumida|entregada|erogata",
+)
 _VAGUE_CAPACITY = _any_of(_pair("capacity", "energy|vehicle|ev|usable|pack"), "batteriekapazitat")
 _SOC = "soc|stateofcharge"
 _ID_SUFFIX = "(id|uid|name|number|no|nr)?"
@@ -143,17 +159,17 @@ _CARD = "(start)?card|rfid|(uuid)?badge|idtag|auth|cdrtoken|vehicle|user"
 _CHARGER = "charger|charg(e|ing)point|(cdrlocation)?evse|cp|borne|ladepunkt|laadpaal"
 
 SESSION_ROLES = (
-    Role("arrival", _ARRIVAL, _pair("time|heure|hora", "arrival|start|debut|arrivee|inicio")),
-    Role("arrival_date", _pair(_START, _DAY), f"{_DAY}|sessiondate"),
+    Role("arrival", _ARRIVAL, _pair(_TIME_PREFIX, "arrival|start|debut|arrivee|ini[cz]io")),
+    Role("arrival_date", _pair(_START, _DAY_OF_TIME), f"{_DAY}|sessiondate"),
     Role(
         "departure",
         f"({_END}){_TIME_SUFFIX}",
         _any_of(
-            _pair("time|heure|hora", "depart(ure)?|end|fin"),
+            _pair(_TIME_PREFIX, "depart(ure)?|end|fine?|fim"),
             f"(finished|completed|beendet){_TIME_SUFFIX}",
         ),
     ),
-    Role("departure_date", _pair(_END, _DAY)),
+    Role("departure_date", _pair(_END, _DAY_OF_TIME)),
     Role("duration", _STAY_DURATION, _CHARGING_DURATION, DURATION),
     Role("stated_departure", "(stated|estimated|(userinputs)?requested)departure(time)?"),
     Role("claimed", "claimed"),
@@ -161,8 +177,8 @@ SESSION_ROLES = (
     Role("capacity_kwh", "capacity|battery(capacity|size)?", _VAGUE_CAPACITY, ENERGY),
     Role("soc_arrival", _pair(_SOC, "arrival|start|initial"), quantity=SHARE),
     Role("soc_target", _pair(_SOC, "target|departure|end|final"), quantity=SHARE),
-    Role("max_charge_kw", "maxcharg(e|ing)(power|rate)?", quantity=POWER),
-    Role("max_discharge_kw", "maxdischarg(e|ing)(power|rate)?", quantity=POWER),
+    Role("max_charge_kw", "max(imum)?charg(e|ing)(power|rate)?", quantity=POWER),
+    Role("max_discharge_kw", "max(imum)?discharg(e|ing)(power|rate)?", quantity=POWER),
     Role("arrival_zone", f"{_ZONE}|(start|arrival)timezone"),
     Role("departure_zone", "(end|departure)timezone"),
     Role("driver_id", "(driver|user|customer)(id)?", f"({_CARD}){_ID_SUFFIX}"),

@@ -218,7 +218,9 @@ def _is_surely_a_zone(label: str) -> bool:
     """Return whether a lower-case cell is a zone, and could not as well be a name or a number."""
     if re.fullmatch(f"({ZONE_ABBREVIATION})(/({ZONE_ABBREVIATION}))?", label):
         return True
-    return bool(re.search("utc|gmt|/|:", label)) and zone_of_label(label) is not None
+    return (
+        bool(re.search(r"utc|gmt|/|:|^[+-]0\d[03]0$", label)) and zone_of_label(label) is not None
+    )
 
 
 def _zone_in_headers(finder: ColumnFinder, columns: Sequence[Column]) -> DefaultZone | None:

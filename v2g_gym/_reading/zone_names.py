@@ -69,13 +69,23 @@ ZONE_ABBREVIATION = "|".join(sorted(_ABBREVIATIONS - EVERYDAY_WORDS))
 _PLACE = r"[a-z]+/[a-z_]+(?:/[a-z_]+|[+-]\d+)?"
 _OFFSET = r"(?:utc|gmt)(?! ?(?:om|of|ut)|h)(?: ?[+-] ?\d[\d:]*)?"
 _UTC_IN_WORDS = r"(?:coordinated )?universal time|greenwich mean time|\bzulu\b"
-_CITY = r"(?=\b([a-z]+(?: [a-z]+)?) time\b)|\((?:utc|gmt)[+\d:-]*\) ?([a-z]+)"
+_CITY = (
+    r"(?=\b([a-z]+(?: [a-z]+)?) time\b)"
+    r"|(?:\((?:utc|gmt)[+\d:-]*\) ?|\b(?:heure|h?ora) d[ei] )([a-z]+)"
+)
+_CENTRAL_EUROPE = (
+    r"mitteleuropa\w+ zeit|midden-?europese tijd|\b(?:heure|h?ora)\b[^.;]{0,12}europ[ae] central"
+)
 _ZONE_FOLLOWS = r"(?:(?<!real.)times?|zone|zeiten|tijden|hours?|heures?)(?: are| is)?(?: in)?\W*$"
 _NOT_ZONES = "DST|LAST|POST|COST|TEST|LIST|WEST|EAST|FAST|PAST|MOST|BEST|REST|HOST|GST|VAT|OUT|NET"
 _LOOKS_LIKE_ABBREVIATION = rf"\b(?!(?:{_NOT_ZONES})\b)(?:[A-Z]{{1,3}}[SD]T\b|[A-Z]{{2,3}}T(?=\)))"
 _LOOKS_LIKE_ZONE_IN_WORDS = (
     r"(?:\w+ )?(?:standard|daylight|summer|winter|market) time|(?:normal|winter)(?:zeit|tijd)"
-    r"|(?:time ?zone|zeitzone|tijdzone|all times(?: are)?(?: in)?)\W+(?!.*lo[ck]al)\w.*"
+    r"|(?:time ?zone|zeitzone|tijdzone|fuseau horaire|zona horaria|fuso h?orario"
+    r"|all times(?: are)?(?: in)?)\W+(?!.*lo[ck]al)\w.*"
+    # These find a country's time, as in "Finnish time", "deutsche Zeit" or "heure française".
+    r"|\b(?!finish)\w{3,}(?:ish|[im]an) time\b|\w+sche[rn]? zeit\b|\w+se tijd\b|\w+sk tid\b"
+    r"|\b(?:heure|h?ora) (?:\w+(?:aise|ana|ola|esa)|peninsular|legale?|solare|d.hiver)\b"
     r"|\((?!.*(?:lo[ck]al|date|real|start|end|clock|delivery|unix))[\w ]+ time\)"
 )
 
@@ -112,8 +122,8 @@ def unknown_zone_in(text: str) -> str | None:
 def _places(text: str) -> list[dt.tzinfo]:
     """Return the places in lower-case text: "europe/oslo", "oslo time" or "(utc+01:00) oslo"."""
     places = [zone_of_label(name) for name in re.findall(_PLACE, text)]
-    for before_time, after_offset in re.findall(_CITY, text):
-        city = (before_time or after_offset).replace(" ", "_")
+    for before_time, after_words in re.findall(_CITY, text):
+        city = (before_time or after_words).replace(" ", "_")
         places += [zone_of_label(f"{continent}/{city}") for continent in ("europe", "america")]
     return list(dict.fromkeys(place for place in places if place))
 
@@ -150,6 +160,8 @@ def _abbreviations(text: str, *, is_title: bool) -> list[str]:
 
 def _names_as_abbreviations(text: str) -> list[str]:
     """Return the abbreviation for a name such as "Pacific Standard Time" in `text`, if any."""
+    if re.search(_CENTRAL_EUROPE, fold_case(text)):
+        return ["cet"]
     for region in _REGIONS:
         pattern = rf"\b(?:{region.words}) (?P<kind>standard |daylight |summer |prevailing )?time"
         if match := re.search(pattern, fold_case(text)):
