@@ -202,7 +202,7 @@ def _run_benchmark(flags: dict[str, Any], report_agent: str | None, report_week:
     if report_agent is not None and report_agent not in agents:
         raise click.UsageError(f"--report-agent must be one of --agents: {', '.join(agents)}.")
     sweep = _parse_sweep(flags.pop("sweep"))
-    settings = environment_settings(flags)
+    settings = environment_settings(flags, sweeps_tariff="tariff" in sweep)
     if report_week:
         dataset = with_defaults(flags["env"], settings).get("dataset", "synthetic")
         _check_day_is_run(report_week, dataset, flags)

@@ -111,11 +111,12 @@ def environment_options(*, without: tuple[str, ...] = (), **default_help: str) -
     return together(option("dataset"), _data_options, *plant_options, tariff_options)
 
 
-def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
+def environment_settings(flags: dict[str, Any], *, sweeps_tariff: bool = False) -> dict[str, Any]:
     """Remove the flags for the data and the plant from `flags`, and return them for `gym.make`.
 
     Only the settings that the user gave are returned. If the user gave files of sessions and
-    prices, these are read, and "dataset" holds the result. `--env` stays in `flags`.
+    prices, these are read, and "dataset" holds the result. `--env` stays in `flags`. A command that
+    `sweeps_tariff` may need no prices, although `flags` name no tariff.
     """
     settings = pop_given(flags, "dataset", *PLANT_SETTINGS)
     settings |= pop_tariff(flags, has_file="tariff" in settings)
@@ -125,7 +126,8 @@ def environment_settings(flags: dict[str, Any]) -> dict[str, Any]:
     if "dataset" in settings:
         first_flag = flag(next(iter(data_flags)))
         raise click.UsageError(f"{first_flag} is for your own files, not for --dataset.")
-    _check_data_flags(data_flags, needs_prices=_needs_prices(flags.get("env"), settings))
+    needs_prices = not sweeps_tariff and _needs_prices(flags.get("env"), settings)
+    _check_data_flags(data_flags, needs_prices=needs_prices)
 
     # Reading files can take long, so a wrong number is refused first. Text is left for later,
     # because it may name a user's function that has not been imported yet.

@@ -52,8 +52,8 @@ ResultOrUnfit = v2g_gym.Result | UnfitError
 def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return checked arguments for `gym.make`: `settings`, over the defaults of the id `env`.
 
-    A data set, a menu or a "module:function" that is given by name is loaded here, once. So a
-    mistake shows before any run starts, and all runs use the same data and code.
+    A data set, a menu, a tariff or a "module:function" that is given by name is loaded here, once.
+    So a mistake shows before any run starts, and all runs use the same data and code.
     """
     settings = with_defaults(env, settings)
     for role in ("forecaster", "bidder"):
@@ -67,6 +67,8 @@ def resolved(env: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         dataset = v2g_gym.load_dataset(dataset)
         for line in dataset.notes:
             note(f"{dataset.name}: {line}")
+    if checked.tariff is not None:
+        settings["tariff"] = checked.tariff
     return settings | {"dataset": dataset, "menu": checked.menu}
 
 

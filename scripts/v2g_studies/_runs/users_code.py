@@ -15,7 +15,7 @@ import numpy as np
 
 import v2g_agents
 from v2g_agents import Found, Snapshot
-from v2g_gym import ContractMenu, Dataset
+from v2g_gym import ContractMenu, Dataset, Tariff
 from v2g_gym._errors import blamed
 from v2g_gym._storage import PathLike
 
@@ -65,7 +65,7 @@ def digest_of(part: Any) -> Any:
     """
     if isinstance(part, Dataset):
         return _digest_of_dataset(part)
-    if isinstance(part, ContractMenu):
+    if isinstance(part, ContractMenu | Tariff):
         return part.as_dict()
     if isinstance(part, np.generic):
         return part.item()
