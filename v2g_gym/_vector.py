@@ -1,12 +1,13 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
-from typing import Any
+from enum import Enum
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array, Observation
@@ -17,6 +18,17 @@ from v2g_gym._settings import Settings
 from v2g_gym._spaces import ObservationKeys, action_space, early_leavers, observation_space
 from v2g_gym._timeline.timeline import build_timeline
 from v2g_gym._toolkit.model import Model, build_model
+
+if TYPE_CHECKING or hasattr(gym.vector, "AutoresetMode"):
+    AutoresetMode = gym.vector.AutoresetMode
+else:
+
+    class AutoresetMode(Enum):
+        """When an ended lane starts again. Gymnasium 1.0, which d3rlpy installs, lacks this."""
+
+        NEXT_STEP = "NextStep"
+        SAME_STEP = "SameStep"
+        DISABLED = "Disabled"
 
 
 class V2GVectorEnv(VectorEnv[Observation, Array, Array]):

@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from v2g_gym._arrays import Array
@@ -20,7 +20,7 @@ from v2g_gym._env import V2GEnv, core
 from v2g_gym._errors import check_own_spaces, unknown_name
 from v2g_gym._fleet.batch import checked_action
 from v2g_gym._recording import Recordable
-from v2g_gym._vector import V2GVectorEnv
+from v2g_gym._vector import AutoresetMode, V2GVectorEnv
 from v2g_gym._views import per_car, plant, rewards
 
 __all__ = [
