@@ -15,8 +15,12 @@ from v2g_baselines._expectations.online.ratios import RunningRatio
 
 _STATED_HOURS_BIN_EDGES = np.array([2, 4, 6, 8, 10, 12])
 _GROUPS = len(_STATED_HOURS_BIN_EDGES) + 1
+
+# A ratio has moved halfway from its prior once this many departures have been predicted.
 _OVERALL_PRIOR_DEPARTURES = 5
 _GROUP_PRIOR_DEPARTURES = 20
+
+# Plans are made on this multiple of the learned rate. On the dev suite it beat 1, 1.25 and 2.
 _CAUTION = 1.5
 
 

@@ -16,10 +16,10 @@ from v2g_baselines._expectations.online.episodes import Progress
 from v2g_baselines._expectations.prices import PriceModel, regressors_of, ridge_weights
 from v2g_gym import Model, Observation
 
-# Both were chosen on the dev suite, by the error of the corrected forecast. Half-lives of 30 and
-# 120 days did about as well, and so did correcting 12 or 24 hours.
-_HALF_LIFE_DAYS = 60
-_CORRECTED_HOURS = 6
+# Both were chosen on the dev suite. A half-life of 60 days scored about as well there, and so did
+# correcting 2 or 6 hours.
+_HALF_LIFE_DAYS = 120
+_CORRECTED_HOURS = 4
 
 _DAILY_FADE = 0.5 ** (1 / _HALF_LIFE_DAYS)
 _MARKET_KEYS = ("imbalance_forecast", "imbalance_history", "day_ahead_price", "clock")
