@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from v2g_gym._arrays import Observation
 from v2g_gym._env import core
 from v2g_gym._toolkit.future import Future
 from v2g_gym._toolkit.model import Model
@@ -76,3 +77,14 @@ def look_ahead(env: gym.Env[Any, Any]) -> Future:
         gymnasium.error.ResetNeeded: No episode has started.
     """
     return core(env)._look_ahead()
+
+
+def reset_as_pieces(env: Any, seed: int, starts: list[str]) -> Observation:
+    """Start each lane of a vector environment on a date, as a piece of one run through its split.
+
+    Cars that arrive after a lane's first step get the owners that they have in a single
+    environment which runs the whole split under this seed. This is for studies, and is not public.
+    """
+    observation: Observation = env.reset(seed=[seed] * len(starts), options={"start": starts})[0]
+    env.unwrapped._batch.draw_owners_as_one_run()
+    return observation

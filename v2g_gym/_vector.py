@@ -103,9 +103,7 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         episodes = self._episodes_for(options)
         if seed is not None or not self._batch.started:
             self._seed(seed, mask)
-        for episode in np.unique(episodes).tolist():
-            buffers = self._batch.reset(episode, mask & (episodes == episode))
-        self._batch.started = True
+        buffers = self._batch.reset(episodes, mask)
         return self._as_observation(buffers), self._start_info(mask)
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import v2g_gym  # noqa: F401
+import v2g_gym
 from support import same, uniform
 
 
@@ -144,3 +144,16 @@ def test_each_lane_may_have_a_start_of_its_own():
 def test_an_impossible_vector_is_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make_vec("V2GVPP-v0", **arguments)
+
+
+def test_a_first_reset_with_a_date_for_each_lane_reads_only_the_lanes_own_steps():
+    """A short split late in the data is where a lane without an episode would read far outside."""
+    late = v2g_gym.load_dataset("synthetic-home").with_splits("2025-12-01", "2025-12-04")
+    settings = {"dataset": late, "split": "test", "days": 1, "step_minutes": 15}
+    dates = ["2025-12-01", "2025-12-03"]
+    observations, _ = gym.make_vec("V2GVPP-v0", 2, **settings).reset(
+        seed=0, options={"start": dates}
+    )
+    for lane, date in enumerate(dates):
+        alone, _ = gym.make("V2GVPP-v0", **settings).reset(seed=lane, options={"start": date})
+        assert same({key: values[lane] for key, values in observations.items()}, alone)

@@ -8,6 +8,7 @@ import numpy as np
 from v2g_gym._arrays import Array
 from v2g_gym._fleet import kernel
 from v2g_gym._fleet.jit import DirectCall
+from v2g_gym._fleet.randomness import KEY_STRIDE
 from v2g_gym._fleet.records import (
     STEP_LEDGER,
     BatchState,
@@ -73,18 +74,27 @@ class Batch:
         """Draw from `generator` the key that decides all of the lane's episodes from here on."""
         self.state.lanes["key"][lane] = generator.integers(2**63)
 
-    def reset(self, episode: int, mask: Array | None = None) -> ObservationBuffers:
+    def reset(self, episode: int | Array, mask: Array | None = None) -> ObservationBuffers:
         """Start an episode in all lanes, or where `mask` is true, and return what all observe.
 
         `episode` is an index into the split's episodes, or `ANY_EPISODE` to draw one for each lane.
+        An array gives each lane its own.
         """
         buffers = self._new_buffers()
         mask = np.ones(self._lanes, bool) if mask is None else np.array(mask, bool)
+        episodes = np.full(self._lanes, episode, np.int64)
         kernel.reset(
-            self._tables, self._market, self.state, self._limit_scratch, mask, episode, buffers
+            self._tables, self._market, self.state, self._limit_scratch, mask, episodes, buffers
         )
-        self.started = self.started or bool(mask.all())
+        self.started = True
         return buffers
+
+    def draw_owners_as_one_run(self) -> None:
+        """Give each later arrival the owner that it would get if its lane began with the split."""
+        lanes = self.state.lanes
+        first_stay = self._tables.first_stay
+        stays_skipped = first_stay[lanes["start"]] - first_stay[self._market.episodes[0, 0]]
+        lanes["key"] += stays_skipped.astype(np.uint64) * KEY_STRIDE
 
     def observe(self) -> ObservationBuffers:
         """Return the current observations again. That is a reset of no lane."""

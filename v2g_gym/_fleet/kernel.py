@@ -81,12 +81,13 @@ def reset(
     state: BatchState,
     limit: LimitScratch | None,
     mask: Array,
-    episode: int,
+    episodes: Array,
     buffers: ObservationBuffers,
 ) -> None:
     """Start an episode in the lanes where `mask` is true, and write what all lanes observe.
 
-    `episode` is an index into `market.episodes`, or `ANY_EPISODE` to draw one for each lane.
+    `episodes` has, for each lane, an index into `market.episodes`, or `ANY_EPISODE` to draw one.
+    A lane that has never started has nothing to observe, so the first call must start them all.
     """
     rules = tables.rules[0]
     first_step = market.episodes[0, 0]
@@ -94,7 +95,7 @@ def reset(
         lane = state.lanes[index]
         cars = state.cars[index]
         if mask[index]:
-            _start_episode(lane, cars, market.episodes, episode)
+            _start_episode(lane, cars, market.episodes, episodes[index])
             _open_step(tables, state, limit, index)
         observe_cars(cars[: lane.used], rules, buffers.chargers[index])
         observe_market(market.outlook[lane.step - first_step], lane, rules, buffers.outlook[index])

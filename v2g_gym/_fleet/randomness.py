@@ -13,11 +13,14 @@ NEXT_KEY_DRAW = 0
 START_DRAW = 1
 FIRST_OWNER_DRAW = 2  # From here on there is one draw for each stay of the episode.
 
+KEY_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+"""Adding this to a key moves its draws on by one."""
+
 
 @inlined
 def random_bits(key: np.uint64, draw: int) -> np.uint64:
     """Return number `draw` of the SplitMix64 generator that is seeded with `key`."""
-    bits = key + np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)
+    bits = key + np.uint64(draw) * KEY_STRIDE
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
