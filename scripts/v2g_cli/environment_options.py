@@ -21,6 +21,7 @@ from v2g_cli.meter_options import (
 from v2g_cli.options import FILE, Decorator, flag, option_for, pop_given, together
 from v2g_cli.reading_options import READING_FLAGS, file_sources, reading_options
 from v2g_cli.terminal import print_notes
+from v2g_gym._data.derived import unused_power_notes
 from v2g_gym._errors import env_ids
 
 SETTING_FIELDS = {field.name: field for field in dataclasses.fields(v2g_gym.Settings)}
@@ -135,7 +136,7 @@ def environment_settings(flags: dict[str, Any], *, sweeps_tariff: bool = False) 
     v2g_gym.Settings(**not_text)
 
     dataset = _read_dataset(data_flags)
-    print_notes(dataset.notes)
+    print_notes([*dataset.notes, *unused_power_notes(dataset)])
     return settings | {"dataset": dataset}
 
 

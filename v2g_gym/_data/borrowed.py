@@ -75,7 +75,8 @@ def borrow_prices(
     site.notes.extend(f"{market}: {note}" for note in market_data.notes if _is_about_prices(note))
     is_real = bool(DATASETS[market])
     kind = "prices" if is_real else "generated prices"
-    return from_site(site, market_data.timezone, test_from, f" at the {kind} of {market}")
+    suffix = f" at the {kind} of {market}"
+    return from_site(site, market_data.timezone, test_from, suffix, market_data._provenance.prices)
 
 
 def _is_about_prices(note: str) -> bool:

@@ -15,6 +15,7 @@ from v2g_gym._data.generator.datasets import (
     generate_office_twin,
     generate_twin,
 )
+from v2g_gym._data.provenance import BUILT_IN
 from v2g_gym._errors import unknown_name
 
 _REAL_LOADERS = {
@@ -61,7 +62,7 @@ def load_dataset(name: str) -> Dataset:
 @cache
 def _load_real(name: str, folder: Path) -> Dataset:
     """Read a real data set from its files in `folder`, once for each process."""
-    return _REAL_LOADERS[name](folder)
+    return dataclasses.replace(_REAL_LOADERS[name](folder), _provenance=BUILT_IN)
 
 
 @cache

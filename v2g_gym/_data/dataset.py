@@ -13,6 +13,7 @@ import pandas as pd
 from v2g_gym._arrays import Array, Floats
 from v2g_gym._data.calendar import Calendar
 from v2g_gym._data.fingerprint import DataAsUsed, rounded_digest
+from v2g_gym._data.provenance import Provenance, WhosePrices
 from v2g_gym._data.resampling import nearest_step, price_period, resample_prices
 from v2g_gym._data.splits import (
     EMPTY_TEST_NOTE,
@@ -24,7 +25,7 @@ from v2g_gym._data.splits import (
 )
 from v2g_gym._errors import DataError, DataWarning, check_step
 from v2g_gym._limits import MAX_METER_KW
-from v2g_gym._reading import MeterSources, ReadOptions, SiteData, Source, load_site
+from v2g_gym._reading import HIGHEST_POWER, MeterSources, ReadOptions, SiteData, Source, load_site
 
 SPLITS = ("train", "val", "test")
 METER_COLUMNS = ["building_kw", "solar_kw"]
@@ -65,6 +66,7 @@ class Dataset:
     has_prices: bool = True
     """False where no price file was given. `prices` is then all zero, and a tariff is needed."""
     _meters: pd.DataFrame | None = None  # It has a row for every quarter-hour of `_prices`.
+    _provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
     def from_files(
@@ -246,7 +248,8 @@ class Dataset:
         new_notes = empty_test_notes(calendar, arrival_hours, splits["test"])
         for note in new_notes:
             warnings.warn(note, DataWarning, stacklevel=2)
-        return replace(self, _days=splits, notes=(*kept_notes, *new_notes))
+        provenance = self._provenance._replace(is_split_by_default=False)
+        return replace(self, _days=splits, notes=(*kept_notes, *new_notes), _provenance=provenance)
 
     def day_ahead_only(self) -> "Dataset":
         """Return the same sessions and days, with everything settled at the day-ahead price."""
@@ -360,10 +363,17 @@ class Dataset:
             _days={"train": self._days["train"]},
             notes=(),
             checksums={},
+            _provenance=self._provenance._replace(highest_power_kw=None),
         )
 
 
-def from_site(site: SiteData, timezone: str, test_from: str | None, suffix: str = "") -> Dataset:
+def from_site(
+    site: SiteData,
+    timezone: str,
+    test_from: str | None,
+    suffix: str = "",
+    whose_prices: WhosePrices = "own",
+) -> Dataset:
     """Build a data set from a user's sessions and prices, and warn of all its notes at once.
 
     It is named after the file of the sessions, followed by `suffix`.
@@ -387,7 +397,18 @@ def from_site(site: SiteData, timezone: str, test_from: str | None, suffix: str 
     )
     if dataset.notes:
         warnings.warn(" ".join(dataset.notes), DataWarning, stacklevel=3)
-    return dataset
+
+    # The highest power is no part of the sessions, because no environment may use it unasked.
+    sessions = dataset.sessions
+    highest_kw = sessions.pop(HIGHEST_POWER).to_numpy() if HIGHEST_POWER in sessions else None
+    provenance = Provenance(
+        prices=whose_prices,
+        is_split_by_default=test_from is None,
+        site_column=sessions_reading.columns.get("site_id"),
+        power_column=sessions_reading.highest_power_column,
+        highest_power_kw=highest_kw,
+    )
+    return replace(dataset, _sessions=sessions, _provenance=provenance)
 
 
 def assemble(

@@ -15,16 +15,20 @@ set aside, filled or assumed on the way ends up in the file's `Reading`, in `rep
 """
 
 from v2g_gym._reading.api import read_meter, read_prices, read_sessions
+from v2g_gym._reading.highest_power import HIGHEST_POWER
+from v2g_gym._reading.messages import highest_power_remark
 from v2g_gym._reading.options import ReadOptions, Source
 from v2g_gym._reading.shifting import shift_by_weeks
 from v2g_gym._reading.site import SiteData, load_abroad, load_site
 from v2g_gym._reading.site_meters import MeterSources
 
 __all__ = [
+    "HIGHEST_POWER",
     "MeterSources",
     "ReadOptions",
     "SiteData",
     "Source",
+    "highest_power_remark",
     "load_abroad",
     "load_site",
     "read_meter",

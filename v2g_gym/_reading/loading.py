@@ -6,6 +6,7 @@ import pandas as pd
 
 from v2g_gym._errors import DataError
 from v2g_gym._reading.columns import ColumnFinder, show_header
+from v2g_gym._reading.highest_power import HIGHEST_POWER
 from v2g_gym._reading.kinds import likely_kind
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.meter_channels import Purpose
@@ -23,7 +24,8 @@ from v2g_gym._reading.vocabulary import ROLE_BY_KEY, ROLES_BY_KIND, Kind
 def load_sessions(source: Source, options: ReadOptions) -> tuple[pd.DataFrame, Reading]:
     """Return the sessions in one file, and the account of that file."""
     (file,) = open_files([source], [], options)
-    return sessions_of(file)
+    sessions, reading = sessions_of(file)
+    return sessions.drop(columns=HIGHEST_POWER, errors="ignore"), reading
 
 
 def load_prices(sources: Sources, options: ReadOptions, step_minutes: int = 60) -> JoinedPrices:

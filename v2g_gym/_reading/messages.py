@@ -74,3 +74,12 @@ def file_timezone_hint(file_name: str, zone: str) -> str:
     """Write how to give one file a time zone of its own, both in Python and as flags."""
     source = {"path": file_name, "timezone": zone}
     return f"pass it as {source} ({shlex.join(['--for', file_name, f'timezone={zone}'])})"
+
+
+def highest_power_remark(column_name: str) -> str:
+    """Return the remark that a column has the sessions' highest power, and what uses it."""
+    return (
+        f"the column {quote(column_name)} looks like each session's highest power. assess takes "
+        "it as the car's power. Everything else does so only with "
+        f"{column_hint('max_charge_kw', column_name)}"
+    )

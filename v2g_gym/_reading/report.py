@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_gym._reading.messages import counted, quote, show_period, show_rows
+from v2g_gym._reading.messages import counted, highest_power_remark, quote, show_period, show_rows
 from v2g_gym._reading.vocabulary import Kind
 
 _ROW_NUMBERS_KEPT = 1_000
@@ -95,6 +95,7 @@ class Reading(Findings):
         usual_arrival_hour: The hour of the day, from 0 to 23, in which most cars arrive.
         median_stay_hours: The median time from arrival to departure.
         median_energy_kwh: The median energy of a session.
+        highest_power_column: The name of an unused column with each session's highest power.
         dearest_hour: The hour of the day in which the first series of prices is highest on average.
         cheapest_hour: The hour of the day in which it is lowest.
         export_kwh: What a meter exports, over the steps in which it does. It is None for solar.
@@ -117,6 +118,7 @@ class Reading(Findings):
     usual_arrival_hour: int | None = None
     median_stay_hours: float | None = None
     median_energy_kwh: float | None = None
+    highest_power_column: str | None = None
     dearest_hour: int | None = None
     cheapest_hour: int | None = None
     export_kwh: float | None = None
@@ -140,6 +142,8 @@ class Reading(Findings):
             *self._totals(),
             *(self._remarks() or ["nothing was set aside, filled or assumed"]),
         ]
+        if self.highest_power_column:
+            details.append(highest_power_remark(self.highest_power_column))
         heading = f"{self.name}: {self.kind}, {counted(self.rows, 'row')}"
         return [heading, *(f"  {line}" for line in details)]
 

@@ -9,6 +9,7 @@ from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_CHARGERS, MAX_POWER_KW
 from v2g_gym._reading.cells import as_labels, clean_text, is_blank
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.flexibility import doubt_if_no_idle_time
+from v2g_gym._reading.highest_power import HIGHEST_POWER, find_highest_power
 from v2g_gym._reading.names import letters_and_digits
 from v2g_gym._reading.quantities import read_quantity
 from v2g_gym._reading.report import Reading
@@ -33,12 +34,17 @@ _ROW_COUNTERS = ("", "unnamed0", "index", "sheet")
 
 
 def parse_sessions(finder: ColumnFinder) -> tuple[pd.DataFrame, Reading]:
-    """Return the usable sessions of a file in order of arrival, and the account of the file."""
+    """Return the usable sessions of a file in order of arrival, and the account of the file.
+
+    If the file has each session's highest power, that comes along as the column `HIGHEST_POWER`.
+    """
     table = finder.table
     stay_columns = choose_stay_columns(finder)
     values, kept = _read_values(finder, stay_columns)
     kept &= table.findings.screen({"duplicate": _is_duplicate(table, values, kept)})
     check_span(table, values["arrival"][kept])
+    if highest_power := find_highest_power(finder):
+        values[HIGHEST_POWER] = highest_power.power_kw
     sessions = _take_sorted(values, kept)
     peak = _peak_occupancy(sessions)
     if peak > MAX_CHARGERS:
@@ -58,6 +64,7 @@ def parse_sessions(finder: ColumnFinder) -> tuple[pd.DataFrame, Reading]:
         usual_arrival_hour=int(arrival_hours.mode().iloc[0]),
         median_stay_hours=float(stay_hours.median()),
         median_energy_kwh=float(sessions["energy_kwh"].median()),
+        highest_power_column=highest_power.name if highest_power else None,
     )
     return sessions, reading
 

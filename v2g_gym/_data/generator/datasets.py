@@ -1,6 +1,8 @@
 """Generated data sets: one that a user can shape, and a twin of each of four real sites."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from v2g_gym._data.generator.meters import draw_meters
 from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.prices import draw_prices
 from v2g_gym._data.generator.sessions import draw_sessions
+from v2g_gym._data.provenance import GENERATED
 from v2g_gym._errors import check_number, check_whole
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_POWER_KW, MAX_YEARS
 from v2g_gym._reading import shift_by_weeks
@@ -83,7 +86,7 @@ def generate_dataset(
         cannot_discharge = car_rng.random(len(sessions)) < no_discharge_share
         charge_kw = sessions.get("max_charge_kw", np.nan)  # NaN leaves it to the settings.
         sessions["max_discharge_kw"] = np.where(cannot_discharge, 0.0, charge_kw)
-    return assemble(
+    return _assemble_generated(
         f"generated (seed {seed})",
         sessions,
         draw_prices(model["prices"], hours, price_rng),
@@ -111,7 +114,7 @@ def generate_twin(name: str) -> Dataset:
     hours = hours_between(_TWIN_FIRST_DAY, _TWIN_END_DAY)
     seed = TWINS.index(name) + 1  # Seed 0 belongs to "synthetic".
     session_rng, price_rng = np.random.default_rng(seed).spawn(2)
-    return assemble(
+    return _assemble_generated(
         name,
         draw_sessions(model["sessions"], hours, session_rng),
         draw_prices(model["prices"], hours, price_rng),
@@ -134,7 +137,7 @@ def generate_office_twin() -> Dataset:
         _TWIN_FIRST_DAY, _TWIN_END_DAY, freq="15min", tz=office.TIMEZONE, inclusive="left"
     )
     meters = draw_meters(model["meters"], quarters, meter_rng)
-    return assemble(
+    return _assemble_generated(
         OFFICE_TWIN,
         shift_by_weeks(on_dutch_clock, 0, TIMEZONE, onto=office.TIMEZONE),
         blank_prices(meters.index[0], hours=len(dutch_hours)),
@@ -144,3 +147,8 @@ def generate_office_twin() -> Dataset:
         has_prices=False,
         meters=meters,
     )
+
+
+def _assemble_generated(*arguments: Any, **options: Any) -> Dataset:
+    """Return what `assemble` does, marked as generated."""
+    return replace(assemble(*arguments, **options), _provenance=GENERATED)
