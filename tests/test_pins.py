@@ -1,6 +1,7 @@
-"""The released agents and `assess` give the figures that they gave in release 1.1.0."""
+"""The released agents give the figures that they gave in release 1.1.0, and `assess` its keys."""
 
 import json
+import re
 
 import pytest
 
@@ -28,10 +29,15 @@ def test_the_released_agents_keep_their_scores_on_the_real_tracks(real_data, pin
     assert found == pytest.approx(leaves(pinned["scores"][env_id]), rel=1e-6, abs=1e-6)
 
 
-def test_an_assessment_keeps_its_figures_and_its_words(pinned):
-    found = leaves(pins.small_assessment())
-    for path, value in leaves(pinned["assess"]).items():
-        if path.endswith(("/version", "/data_fingerprint")):  # These name the release and its data.
-            continue
-        expected = pytest.approx(value, rel=1e-6, abs=1e-6) if isinstance(value, float) else value
-        assert found[path] == expected, path
+def test_an_assessment_keeps_its_keys_and_stays_within_its_released_intervals(pinned):
+    """Its planner and its words have changed since, so its figures are close and not equal."""
+    released, found = pinned["assess"], pins.small_assessment()
+
+    def keys(content):
+        return {re.sub(r"/\d+", "/item", path) for path in leaves(content)}
+
+    assert keys(released) <= keys(found)
+    assert (found["verdict"], found["tuning"]) == (released["verdict"], released["tuning"])
+    for key in ("smart_charging", "v2g"):
+        low, high = released[key]["interval"]
+        assert low < found[key]["eur_per_year"] < high

@@ -10,8 +10,17 @@ import click
 import v2g_studies
 from v2g_cli.config import config_option
 from v2g_cli.environment_options import MENU_SETTINGS, environment_options, environment_settings
-from v2g_cli.options import FILE, SEED_HELP, worker_options
-from v2g_cli.terminal import Command, ResultFile, json_option, note, save_then_print, show, working
+from v2g_cli.options import FILE, SEED_HELP, worker_options_with
+from v2g_cli.terminal import (
+    Command,
+    ResultFile,
+    json_option,
+    note,
+    save_then_print,
+    say,
+    show,
+    working,
+)
 
 _EFFICIENCY_HELP = "The default gives a round trip of 87%."
 
@@ -24,7 +33,7 @@ _EFFICIENCY_HELP = "The default gives a round trip of 87%."
     max_discharge_kw="By default it equals the charging power.",
     charge_efficiency=_EFFICIENCY_HELP,
     discharge_efficiency=_EFFICIENCY_HELP,
-    step_minutes="The default is the shortest step that the prices have.",
+    step_minutes="The default is the shortest step that the prices, tariff and meters have.",
     early_departures="By default this is on if any session has a stated departure.",
 )
 @click.option(
@@ -34,10 +43,21 @@ _EFFICIENCY_HELP = "The default gives a round trip of 87%."
     help="Settle all energy at the day-ahead price, and ignore the imbalance prices.",
 )
 @click.option(
+    "--charger-cost",
+    type=float,
+    help="What a bidirectional charger costs more than an ordinary one, installed, in euros. The "
+    "default is 1,400.",
+)
+@click.option(
     "--payback-years",
     type=float,
     help="The years within which a bidirectional charger must earn back its extra cost. The "
     "default is 5.",
+)
+@click.option(
+    "--battery-price",
+    type=float,
+    help="What a lost kWh of a battery's capacity is worth, in euros. The default is 110.",
 )
 @click.option(
     "--age-years",
@@ -56,32 +76,50 @@ _EFFICIENCY_HELP = "The default gives a round trip of 87%."
     "is 20.",
 )
 @click.option("--seed", type=click.IntRange(0), help=SEED_HELP)
-@worker_options
+@worker_options_with(default_help="The default is one for each core.")
+@click.option(
+    "--details",
+    is_flag=True,
+    help="Print the whole answer, as the report has it, and not only its first screen.",
+)
 @click.option(
     "--report", type=FILE, help="Write the answer to this file, as a self-contained HTML page."
 )
 @config_option
 @json_option
-def assess(as_json: bool, report: Path | None, **flags: Any) -> None:
+def assess(as_json: bool, details: bool, report: Path | None, **flags: Any) -> None:
     """Find out whether V2G would pay on your chargers.
 
-    This compares charging at once, smart charging, and smart charging with discharge contracts.
-    The menu of contracts is chosen on the earlier days, and tested on the later ones. The answer
-    lists what it assumed, with the flag that changes each assumption.
+    The answer says whether a bidirectional charger earns back its extra cost, and what smart
+    charging saves without one. The drivers' contracts are chosen on at most the first eight weeks
+    of your sessions, and tested on the rest. The report, or --details, lists all that was assumed,
+    with the flag that changes each assumption.
 
     \b
     Examples:
-      v2g-gym assess --dataset synthetic-home --report report.html
-      v2g-gym assess --sessions sessions.csv --prices prices.csv --timezone Europe/Amsterdam
-      v2g-gym assess --sessions sessions.csv --market home-2025 --timezone Europe/Oslo \\
-          --max-charge-kw 7.4 --import-fee 0.12
+      v2g-gym assess --sessions sessions.csv --timezone Europe/Oslo --tariff tariff.toml \\
+          --report report.html
+      v2g-gym assess --sessions sessions.csv --timezone Europe/Amsterdam --prices prices.csv \\
+          --import-fee 0.12
+      v2g-gym assess --dataset synthetic-home
     """
     settings = environment_settings(flags)
     with working("Assessing") as progress_bar:
         progress = progress_bar if sys.stderr.isatty() else _progress_in_lines()
         assessment = v2g_studies.assess(progress=progress, **flags, **settings)
     files = [ResultFile(report, assessment.save_report, "Wrote the report:")]
-    save_then_print(files, lambda: show(assessment, as_json))
+    if as_json or details:
+        save_then_print(files, lambda: show(assessment, as_json))
+    else:
+        has_more = bool(assessment.results)
+        save_then_print(files, lambda: _show_first_screen(assessment.brief(), has_more))
+
+
+def _show_first_screen(text: str, has_more: bool) -> None:
+    """Print the first screen of the answer, and say where to find any more."""
+    say(f"\n{text}")
+    if has_more:
+        say("\nFor the months, the sensitivities and all assumptions, add --details or --report.")
 
 
 def _progress_in_lines() -> Callable[[float], None]:

@@ -108,21 +108,27 @@ def only_given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value not in (None, (), {})}
 
 
-worker_options = together(
-    click.option(
-        "--workers",
-        type=click.IntRange(1),
-        help="Spread the runs over this many processes on this machine. The default is 1.",
-    ),
-    click.option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Spread the runs over the Dask cluster with this scheduler, in place of --workers.",
-    ),
-    click.option(
-        "--out",
-        type=FOLDER,
-        help="Keep each finished run in this folder. A later command with the same folder reuses "
-        "each run whose code, data and settings have not changed.",
-    ),
-)
+def worker_options_with(default_help: str) -> Decorator:
+    """Return the flags that say where runs take place. `default_help` is about `--workers`."""
+    return together(
+        click.option(
+            "--workers",
+            type=click.IntRange(1),
+            help=f"Spread the runs over this many processes on this machine. {default_help}",
+        ),
+        click.option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Spread the runs over the Dask cluster with this scheduler, in place of "
+            "--workers.",
+        ),
+        click.option(
+            "--out",
+            type=FOLDER,
+            help="Keep each finished run in this folder. A later command with the same folder "
+            "reuses each run whose code, data and settings have not changed.",
+        ),
+    )
+
+
+worker_options = worker_options_with(default_help="The default is 1.")

@@ -14,6 +14,7 @@ from v2g_gym import Result
 
 # Cuts below this share of all the requested energy are not worth a remark.
 _NOTABLE_SHARE = 0.02
+_LEAST_SOC_RISE = 1e-9  # Less than this is rounding.
 
 
 def cut_by_defaults(asap: Result) -> list[str]:
@@ -23,7 +24,7 @@ def cut_by_defaults(asap: Result) -> list[str]:
     """
     sessions = asap.sessions
     requested_kwh = sessions["billed_kwh"] + sessions["unserved_kwh"] + sessions["cut_kwh"]
-    limited_by_flag = _sessions_limited_by(sessions, requested_kwh, asap.run["settings"])
+    limited_by_flag = _sessions_limited_by(asap, requested_kwh)
     limited_by_any = np.any(list(limited_by_flag.values()), axis=0)
     cut_kwh = sessions["cut_kwh"][limited_by_any].sum()
     if cut_kwh <= _NOTABLE_SHARE * requested_kwh.sum():
@@ -41,23 +42,33 @@ def cut_by_defaults(asap: Result) -> list[str]:
     ]
 
 
-def _sessions_limited_by(
-    sessions: pd.DataFrame, requested_kwh: "pd.Series[float]", settings: dict[str, Any]
-) -> dict[str, Any]:
+def capacities_kwh(asap: Result) -> "pd.Series[float]":
+    """Return the size of each session's battery, or NaN where the car took no energy.
+
+    A result does not list the batteries, so each capacity is worked out from how far the charged
+    energy raised the state of charge. `asap` is a run in which no car was discharged.
+    """
+    sessions = asap.sessions
+    stored_kwh = sessions["charged_kwh"] * asap.run["settings"]["charge_efficiency"]
+    soc_rise = sessions["soc_departure"] - sessions["soc_arrival"]
+    capacity_kwh: pd.Series[float] = stored_kwh / soc_rise.where(soc_rise > _LEAST_SOC_RISE)
+    return capacity_kwh
+
+
+def _sessions_limited_by(asap: Result, requested_kwh: "pd.Series[float]") -> dict[str, Any]:
     """Return, for each flag that can cut a request, a mask of the sessions that it limits.
 
-    `sessions` is a result's table of sessions, and `requested_kwh` is what each asked for before
-    any cut. A session that is limited by a power or a capacity from its own file is in no mask.
+    `requested_kwh` is what each session asked for before any cut. A session that is limited by a
+    power or a capacity from its own file is in no mask.
     """
+    sessions = asap.sessions
+    settings = asap.run["settings"]
     departure = sessions["stated_departure" if "stated_departure" in sessions else "departure"]
     stay_hours = (departure - sessions["arrival"]).dt.total_seconds() / 3_600
     accepted_kwh = sessions["billed_kwh"] + sessions["unserved_kwh"]
     needs_full_default_power = np.isclose(accepted_kwh, settings["max_charge_kw"] * stay_hours)
 
-    # A result does not list the batteries, so each capacity is worked out from how far the
-    # charged energy raised the state of charge.
-    stored_kwh = sessions["charged_kwh"] * settings["charge_efficiency"]
-    capacity_kwh = stored_kwh / (sessions["soc_departure"] - sessions["soc_arrival"])
+    capacity_kwh = capacities_kwh(asap)
     has_default_battery = np.isclose(capacity_kwh, settings["capacity_kwh"])
 
     requested_soc_rise = requested_kwh * settings["charge_efficiency"] / capacity_kwh

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
-from v2g_gym import Dataset, _bill
+from v2g_gym import Dataset, Result, _bill
+from v2g_studies._assess.basis import is_fee_assumed
 from v2g_studies._assess.gains import Figures
+from v2g_studies._assess.menus import MOST_TUNING_SITES
 from v2g_studies._assess.period import LONGEST_GAP_DAYS
 from v2g_studies._assess.question import PLANNER, Question, has_value
-from v2g_studies._assess.runs import Finding
-from v2g_studies._assess.wording import flag_of
+from v2g_studies._assess.runs import FEE_SETTING, Outcome
+from v2g_studies._assess.wording import euros, flag_of
 
 _NOTABLE_IDLE_DAYS = 7
 _NOTABLE_SHARE_CUT = 0.02
@@ -27,7 +29,8 @@ def assumptions(question: Question, figures: Figures) -> list[Figures]:
     A sentence that rests on several arguments is listed until the user has set them all.
     """
     every_assumption = [
-        *_about_money(question, figures["chargers"]),
+        *_about_prices(question),
+        *_about_payback(question, figures["chargers"]),
         *_about_cars(question),
         *_about_operation(question),
     ]
@@ -39,18 +42,24 @@ def assumptions(question: Question, figures: Figures) -> list[Figures]:
     return listed
 
 
-def _about_money(question: Question, chargers: Figures) -> list[_Assumption]:
-    """Return the assumptions on prices and payback. `chargers` has their count and its source."""
+def _about_prices(question: Question) -> list[_Assumption]:
+    """Return the assumptions on what the site pays and is paid."""
     settings = question.settings
-    fee = (
-        "A fee of zero: no tax or grid fee is paid on the energy that is taken, "
-        "though most sites pay one, and discharging does not refund it."
-    )
+    if question.tariff is None:
+        tariff = "There is no tariff: energy is bought and sold at the market's prices."
+    else:
+        tariff = "The tariff is that of the environment (--env), and not your own."
+    fee = None
+    if is_fee_assumed(question):
+        fee = (
+            "A fee of zero: no tax or grid fee is paid on the energy that is taken, "
+            "though most sites pay one, and discharging does not refund it."
+        )
     market = None
-    if question.has_imbalance_prices:
+    if question.uses_imbalance_prices:
         market = (
-            "You can buy and sell at the imbalance price, which takes a supplier or "
-            "aggregator who passes it on."
+            "Unless a figure says day-ahead, you can buy and sell at the imbalance price. That "
+            "takes a supplier or aggregator who passes it on."
         )
     if settings.peak_price:
         peak = f"The month's peak costs €{settings.peak_price:g} a kW."
@@ -64,19 +73,34 @@ def _about_money(question: Question, chargers: Figures) -> list[_Assumption]:
         f"Drivers pay €{settings.retail_price:g} a kWh. That moves the gains only "
         "under a grid limit."
     )
-    if chargers["from"] == "names":
-        counted = "those that the data names in the test days."
-    else:
-        counted = "the most cars at once in the test days. If you have more, each earns less."
-    payback = f"A charger is to pay back in {question.payback_years:g} years, with no interest."
     return [
-        _Assumption(["import_fee"], fee),
+        _Assumption(["tariff"], tariff),
+        _Assumption([FEE_SETTING], fee),
         _Assumption(["day_ahead_only"], market),
         _Assumption(["peak_price"], peak),
         _Assumption(["degradation_cost"], wear),
         _Assumption(["retail_price"], retail),
+    ]
+
+
+def _about_payback(question: Question, chargers: Figures) -> list[_Assumption]:
+    """Return the assumptions on the hardware. `chargers` has their count and its source."""
+    costs = question.costs
+    if chargers["from"] == "names":
+        counted = "those that the data names in the test days."
+    else:
+        counted = "the most cars at once in the test days. If you have more, each earns less."
+    charger_cost = (
+        f"A bidirectional charger costs {euros(costs.charger_cost)} more than an ordinary one, "
+        "which is the gap between one maker's list prices."
+    )
+    payback = f"A charger is to pay back in {costs.payback_years:g} years, with no interest."
+    battery_price = f"A lost kWh of a battery's capacity is worth {euros(costs.battery_price)}."
+    return [
         _Assumption(["chargers"], f"There are {chargers['count']:,} chargers: {counted}"),
+        _Assumption(["charger_cost"], charger_cost),
         _Assumption(["payback_years"], payback),
+        _Assumption(["battery_price"], battery_price),
     ]
 
 
@@ -144,20 +168,21 @@ def _about_operation(question: Question) -> list[_Assumption]:
     """Return the assumptions on the grid connection, the steps, the bids and the forecasts."""
     settings = question.settings
     if settings.grid_limit_kw:
-        grid = f"The grid connection carries {settings.grid_limit_kw:g} kW."
+        grid = f"The grid connection carries {settings.grid_limit_kw:g} kW for the chargers."
     else:
         grid = "The grid connection carries all cars at full power, both ways."
-    if settings.step_minutes == question.dataset.price_minutes:
-        steps = f"Steps are {settings.step_minutes} minutes, the finest that the prices have."
-    else:
-        steps = f"Steps are {settings.step_minutes} minutes."
-    if question.dataset.has_two_prices:
-        bids = "The expected load is bought day-ahead, and no bid speculates."
+    steps = f"Steps are {settings.step_minutes} minutes."
+    if question.is_behind_meter:
+        bids = "No day-ahead bids are placed, since the supplier does the trading."
+    elif question.dataset.has_two_prices:
+        bids = "Each way of charging buys its own expected load day-ahead, and no bid speculates."
     else:
         bids = (
             "No day-ahead bids are placed, since with one price to settle at they only speculate."
         )
-    forecasts = "Prices are forecast by a regression that is fitted before the test days."
+    forecasts = None
+    if question.uses_market_prices:
+        forecasts = "Prices are forecast by a regression that is fitted before the test days."
     return [
         _Assumption(["grid_limit_kw"], grid),
         _Assumption(["step_minutes"], steps),
@@ -167,8 +192,11 @@ def _about_operation(question: Question) -> list[_Assumption]:
     ]
 
 
-def method(question: Question, as_asked: Finding) -> list[str]:
-    """Return the paragraphs that say how the figures came about, whichever flags were set."""
+def method(question: Question, outcome: Outcome, at_once: Result) -> list[str]:
+    """Return the paragraphs that say how the figures came about, whichever flags were set.
+
+    `at_once` is the result of charging at once, for all the sites together.
+    """
     tuning = question.tuning
     by_whom = ""
     if question.tuning_planner != PLANNER:
@@ -176,18 +204,30 @@ def method(question: Question, as_asked: Finding) -> list[str]:
     return [
         f"The planner {PLANNER} runs the chargers on a forecast. Prices are taken as given, and no "
         "aggregator's share, hardware or upkeep is charged.",
-        f"{len(as_asked.menu_gains)} menus of contracts, and having none, were tried{by_whom} on "
+        f"{outcome.menus_tried} menus of contracts, and having none, were tried{by_whom} on "
         f"{tuning.days:,} days before the test, from {tuning.first} to {tuning.last}. The best was "
         "then tested once.",
         "Owners choose by the paper's model: they sign whenever the payoff covers what they think "
         "the wear costs, and do not mind a long term. Real drivers may want more.",
-        "A 95% interval shows how much the test weeks differ. It does not cover a wrong "
-        "assumption, or another year's prices.",
-        *_what_the_test_days_lack(question, as_asked),
+        "A range that is called likely is a 95% interval. It shows how much the test weeks differ, "
+        "and does not cover a wrong assumption, or another year's prices.",
+        *_how_sites_are_run(question),
+        *_what_the_test_days_lack(question, at_once),
     ]
 
 
-def _what_the_test_days_lack(question: Question, as_asked: Finding) -> list[str]:
+def _how_sites_are_run(question: Question) -> list[str]:
+    """Return a paragraph if the sites are run one by one."""
+    count = len(question.sites)
+    if count == 1:
+        return []
+    line = f"Each of the {count:,} sites has its own meter, limit and peak, and is run by itself."
+    if count > MOST_TUNING_SITES:
+        line += f" Their one menu was chosen on the {MOST_TUNING_SITES} busiest."
+    return [line]
+
+
+def _what_the_test_days_lack(question: Question, at_once: Result) -> list[str]:
     """Return a paragraph each on long gaps, idle days and energy that was cut, where notable."""
     test = question.test
     lines = []
@@ -202,8 +242,8 @@ def _what_the_test_days_lack(question: Question, as_asked: Finding) -> list[str]
             f"For {test.most_idle_days} test days in a row no car arrives. They count as idle "
             "days, so if the export only lacks them, the figures a year are too low."
         )
-    cut_kwh = as_asked.at_once.sessions["cut_kwh"].sum()
-    billed_kwh = as_asked.at_once.sessions["billed_kwh"].sum()
+    cut_kwh = at_once.sessions["cut_kwh"].sum()
+    billed_kwh = at_once.sessions["billed_kwh"].sum()
     if cut_kwh > _NOTABLE_SHARE_CUT * billed_kwh:
         lines.append(
             f"{cut_kwh / (cut_kwh + billed_kwh):.0%} of the metered energy is left out, "

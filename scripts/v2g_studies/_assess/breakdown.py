@@ -4,30 +4,23 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Result, _bill
+from v2g_studies._assess.accounts import daily_accounts, energy_price
 from v2g_studies._assess.gains import Figures
-from v2g_studies._assess.runs import Finding
+from v2g_studies._assess.period import Period
 
 NOTICEABLE_KWH = 0.1
 """A car counts as leaving short if it lacks more than this."""
 
 
-def breakdown(finding: Finding, year_factor: float) -> dict[str, list[Figures]]:
+def breakdown(results_by_site: list[dict[str, Result]], test: Period) -> dict[str, list[Figures]]:
     """Return a year's figures for each name in the data, under "site", "charger" and "driver".
 
-    `year_factor` scales a total over the test days to a year.
+    `results_by_site` has the result of each way of charging, for each site that was run by itself.
     """
-    at_once = _profit_by_session(finding.at_once)
-    smart = _profit_by_session(finding.smart)
-    v2g = _profit_by_session(finding.v2g)
-    sessions = finding.v2g.sessions
-    yearly = year_factor * pd.DataFrame(
-        {
-            "stays": 1,
-            "smart_charging": smart - at_once,
-            "v2g": v2g - smart,
-            "drivers_earn": sessions["payoff"],
-            "stays_short": lacking_kwh(finding.v2g) > NOTICEABLE_KWH,
-        }
+    by_session = [_gains_by_session(results, test) for results in results_by_site]
+    yearly = test.year_factor * pd.concat(by_session, ignore_index=True)
+    sessions = pd.concat(
+        [results["v2g"].sessions for results in results_by_site], ignore_index=True
     )
     names = sessions.reindex(columns=["site_id", "charger_id", "driver_id"]).astype("string")
     sites = names["site_id"]
@@ -51,6 +44,20 @@ def lacking_kwh(result: Result) -> "pd.Series[float]":
     return result.sessions.filter(["shortfall_kwh", "unserved_kwh"]).sum(axis=1)
 
 
+def _gains_by_session(results: dict[str, Result], test: Period) -> pd.DataFrame:
+    """Return a row for each session of one run, with the columns of a breakdown."""
+    profit = {way: _profit_by_session(result, test) for way, result in results.items()}
+    return pd.DataFrame(
+        {
+            "stays": 1,
+            "smart_charging": profit["smart"] - profit["at_once"],
+            "v2g": profit["v2g"] - profit["smart"],
+            "drivers_earn": results["v2g"].sessions["payoff"],
+            "stays_short": lacking_kwh(results["v2g"]) > NOTICEABLE_KWH,
+        }
+    )
+
+
 def _totals_by_name(by_session: pd.DataFrame, names: "pd.Series[str]") -> list[Figures]:
     """Return a row of column totals for each name, with the largest gain from V2G first.
 
@@ -67,10 +74,10 @@ def _totals_by_name(by_session: pd.DataFrame, names: "pd.Series[str]") -> list[F
     return rows
 
 
-def _profit_by_session(result: Result) -> "pd.Series[float]":
+def _profit_by_session(result: Result, test: Period) -> "pd.Series[float]":
     """Split the operator's profit over the sessions, in euros.
 
-    A session gets what its driver paid, less its energy at the imbalance price, its payoff, its
+    A session gets what its driver paid, less its energy at each step's price, its payoff, its
     fees and its shortfall. All the rest, such as what bids win and what peaks cost, is shared out
     in proportion to the billed energy.
     """
@@ -79,7 +86,7 @@ def _profit_by_session(result: Result) -> "pd.Series[float]":
     sessions = result.sessions
     rates = _bill.rates_in(result.run["settings"])
 
-    price = result.ledger["imbalance_price"].reindex(car_steps["time"]).to_numpy()
+    price = energy_price(result.ledger).reindex(car_steps["time"]).to_numpy()
     step_costs = car_steps["flow_kwh"] * price
     energy_cost = np.bincount(car_steps["session"], weights=step_costs, minlength=len(sessions))
     direct_profit = (
@@ -89,7 +96,7 @@ def _profit_by_session(result: Result) -> "pd.Series[float]":
         - _bill.fee_cost(rates, sessions["charged_kwh"])
         - _bill.shortfall_cost(rates, sessions.get("shortfall_kwh", 0.0))
     )
-    rest = result.profit - direct_profit.sum()
+    rest = daily_accounts(result, test)["profit"].sum() - direct_profit.sum()
     weight = sessions["billed_kwh"] + 1e-9  # The weights must not add up to zero.
     profit: pd.Series[float] = direct_profit + rest * weight / weight.sum()
     return profit

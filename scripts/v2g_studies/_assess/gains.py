@@ -1,12 +1,12 @@
 """What one way of charging gains over another in a year, and the parts of V2G's gain."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from v2g_gym import Result, _bill, paired_gain
-from v2g_studies._assess.runs import Finding
+from v2g_studies._assess.accounts import LOSSES
+from v2g_studies._candidates import DAYS_A_YEAR
 
 Figures = dict[str, Any]
 """The JSON of an assessment, or one of the objects inside it."""
@@ -38,27 +38,31 @@ _WORDED_PARTS = {
 }
 
 
-def yearly_gain(result: Result, baseline: Result, year_factor: float) -> Figures:
-    """Return the profit of `result` over `baseline` in euros a year, with its 95% interval.
-
-    `year_factor` scales a total over the days that were run to a year.
-    """
-    gain, interval = paired_gain(result, baseline)
-    assert interval is not None  # An assessment has at least four weeks, which is enough for one.
+def yearly_gain(gain_by_day: "pd.Series[float]") -> Figures:
+    """Return a gain in euros a year, with its 95% interval. It is given in euros for each day."""
+    # Rounding keeps the last digits of two equal profits from passing for a gain.
+    gain_by_day = gain_by_day.round(9)
+    gain, interval = paired_gain(_as_result(gain_by_day), _as_result(0 * gain_by_day))
+    assert interval is not None  # An assessment has several weeks, which is enough for one.
+    year_factor = DAYS_A_YEAR / len(gain_by_day)
     return {"eur_per_year": gain * year_factor, "interval": [end * year_factor for end in interval]}
 
 
-def v2g_parts(finding: Finding, year_factor: float) -> Figures:
-    """Return what V2G adds to smart charging, as yearly gains that add up to it, by part."""
-    with_v2g = _euros_by_part(finding.v2g)
-    without_v2g = _euros_by_part(finding.smart)
+def v2g_parts(with_v2g: pd.DataFrame, smart: pd.DataFrame) -> Figures:
+    """Return what V2G adds to smart charging, as yearly gains that add up to it, by part.
+
+    The two tables are the `daily_accounts` of those ways of charging.
+    """
+    added = with_v2g - smart
+    euros = {part: added[term.name] for term, part in _parts_by_term().items()}
+    # Trading is what the energy would earn if none were lost.
+    energy_terms = [term.name for term in _bill.terms_of_kind(_bill.Kind.ENERGY)]
+    euros[_LOSSES] = added[LOSSES]
+    euros[_TRADING] = added[energy_terms].sum(axis=1) - added[LOSSES]
+
     gains = {}
     for part in waterfall_parts():
-        gain = yearly_gain(
-            _with_profit(finding.v2g, with_v2g[part]),
-            _with_profit(finding.smart, without_v2g[part]),
-            year_factor,
-        )
+        gain = yearly_gain(euros[part])
         if part.is_always_shown or abs(gain["eur_per_year"]) > _NEGLIGIBLE_EUR:
             gains[part.key] = gain
     return gains
@@ -79,23 +83,6 @@ def _parts_by_term() -> dict[_bill.Term, Part]:
     return parts
 
 
-def _euros_by_part(result: Result) -> "dict[Part, pd.Series[float]]":
-    """Return each part's euros in each step. In every step the parts add up to the profit."""
-    ledger = result.ledger
-    # A term that is off has no column in the ledger, and counts as zero.
-    terms = ledger.reindex(columns=[term.name for term in _bill.TERMS], fill_value=0.0)
-    euros = {part: terms[term.name] for term, part in _parts_by_term().items()}
-
-    # To put back each kWh that a car sold, more than a kWh must be bought. The excess is lost, and
-    # is valued at the price at which the car sold. Trading is what energy would earn without that.
-    round_trip = _bill.round_trip(_bill.rates_in(result.run["settings"]))
-    lost_kwh = ledger["discharged_kwh"] * (1 / round_trip - 1)
-    energy_terms = [term.name for term in _bill.terms_of_kind(_bill.Kind.ENERGY)]
-    euros[_LOSSES] = -lost_kwh * ledger["imbalance_price"]
-    euros[_TRADING] = terms[energy_terms].sum(axis=1) - euros[_LOSSES]
-    return euros
-
-
-def _with_profit(result: Result, euros: "pd.Series[float]") -> Result:
-    """Return the result with `euros` as its profit by step, so that they can get an interval."""
-    return replace(result, ledger=euros.to_frame("profit"))
+def _as_result(euros_by_day: "pd.Series[float]") -> Result:
+    """Return a result whose profit is these euros, so that they can get an interval."""
+    return Result(euros_by_day.to_frame("profit"), pd.DataFrame(), {}, (), 0.0)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from v2g_gym._storage import PathLike
 from v2g_studies._assess.gains import Figures
+from v2g_studies._assess.opening import opening
 from v2g_studies._assess.sections import sections
 from v2g_studies._assess.waterfall import Bar, waterfall_bars, waterfall_title
-from v2g_studies._assess.wording import one_line
 from v2g_studies._report.pages import write_page
 
 
@@ -33,8 +33,7 @@ def write_report(figures: Figures, path: PathLike) -> None:
     write_page(
         "assess.html",
         path,
-        summary=list(map(one_line, figures["summary"])),
-        cautions=list(map(one_line, figures["cautions"])),
+        opening=opening(figures),
         waterfall=_waterfall_chart(figures) if has_verdict else None,
         sections=sections(figures),
         version=figures["run"]["version"] if has_verdict else None,

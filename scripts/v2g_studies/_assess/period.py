@@ -7,13 +7,10 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Dataset, Result
-from v2g_studies._candidates import DAYS_A_YEAR, DAYS_FOR_A_VERDICT
+from v2g_studies._candidates import DAYS_A_YEAR
 
 LONGEST_GAP_DAYS = 28
 """A longer gap between two arrivals is taken to be missing data, not a time without cars."""
-
-_FEWEST_TUNING_DAYS = 14
-_FEWEST_SESSIONS = 10
 
 
 @dataclass(frozen=True)
@@ -26,8 +23,8 @@ class Period:
     @classmethod
     def covered_by(cls, dataset: Dataset) -> "Period":
         """Return the days from the data's first arrival to its last, less those in long gaps."""
-        local = dataset.sessions["arrival"].dt.tz_convert(dataset.timezone).dt.tz_localize(None)
-        arrivals = pd.Series(1, index=local).resample("D").sum()
+        arrival_dates = local_dates(dataset.sessions["arrival"], dataset.timezone)
+        arrivals = pd.Series(1, index=arrival_dates).resample("D").sum()
         days_with_arrivals = arrivals.index.to_series().where(arrivals > 0)
         next_arrival = days_with_arrivals.bfill()
         previous_arrival = days_with_arrivals.ffill()
@@ -38,9 +35,18 @@ class Period:
         """Return the part of this period from one date to another, with both included."""
         return Period(self.arrivals.loc[first_day:last_day])
 
+    def first_days(self, count: int) -> "Period":
+        """Return the first `count` days of this period, or all of them if it has fewer."""
+        return Period(self.arrivals.head(count))
+
     def last_days(self, count: int) -> "Period":
         """Return the last `count` days of this period, or all of them if it has fewer."""
         return Period(self.arrivals.tail(count))
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The local dates of the period, without a zone."""
+        return pd.DatetimeIndex(self.arrivals.index)
 
     @property
     def days(self) -> int:
@@ -80,13 +86,9 @@ class Period:
         return DAYS_A_YEAR / self.days
 
     def without_gaps(self, result: Result) -> Result:
-        """Return the result without the steps that lie outside this period and have no car.
-
-        Such steps earn nothing, so they would make the weeks seem to differ more than they do.
-        """
+        """Return the result without the steps that lie outside this period and have no car."""
         times = pd.DatetimeIndex(result.ledger.index)
-        dates = times.tz_convert(result.run["timezone"]).tz_localize(None).normalize()
-        is_in_period = dates.isin(self.arrivals.index)
+        is_in_period = local_dates(times, result.run["timezone"]).isin(self.dates)
         has_cars = cars_connected(times, result.sessions) > 0
         return replace(result, ledger=result.ledger[is_in_period | has_cars])
 
@@ -98,6 +100,11 @@ class Period:
             "days": self.days,
             "sessions": self.sessions,
         }
+
+
+def local_dates(times: "pd.Index[Any] | pd.Series[Any]", timezone: str) -> pd.DatetimeIndex:
+    """Return the date on the local clock of each of the UTC `times`, without a zone."""
+    return pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None).normalize()
 
 
 def cars_connected(
@@ -115,35 +122,3 @@ def cars_connected(
 def most_cars_at_once(sessions: pd.DataFrame) -> int:
     """Return the most cars that are connected at any one time, and at least 1."""
     return int(cars_connected(sessions["arrival"], sessions).max(initial=1))
-
-
-def tuning_period(dataset: Dataset, most_days: int) -> Period:
-    """Return the days on which the menu is chosen: the last `most_days` before the test split."""
-    covered = Period.covered_by(dataset)
-    earlier = [dataset.splits[name] for name in ("train", "val") if name in dataset.splits]
-    if not earlier:
-        return covered.last_days(0)
-    first_day, _ = earlier[0]
-    _, last_day = earlier[-1]
-    return covered.between(first_day, last_day).last_days(most_days)
-
-
-def testing_period(dataset: Dataset) -> Period:
-    """Return the days on which the chosen menu is tested: those of the test split."""
-    return Period.covered_by(dataset).between(*dataset.splits["test"])
-
-
-def why_too_little_data(tuning: Period, test: Period) -> str | None:
-    """Return a message that says how much data a verdict takes, or None if there is enough."""
-    has_days = tuning.days >= _FEWEST_TUNING_DAYS and test.days >= DAYS_FOR_A_VERDICT
-    has_sessions = min(tuning.sessions, test.sessions) >= _FEWEST_SESSIONS
-    if has_days and has_sessions:
-        return None
-    return (
-        f"A verdict takes {_FEWEST_TUNING_DAYS} days of sessions to choose the contracts on and "
-        f"{DAYS_FOR_A_VERDICT} later ones to test them on, with at least {_FEWEST_SESSIONS} "
-        f"sessions in each. Here the first part has {tuning.sessions:,} in {tuning.days:,} "
-        f"day(s), and the second {test.sessions:,} in {test.days:,}. The days are halved unless "
-        f"--test-from divides them, so export at least {2 * DAYS_FOR_A_VERDICT // 7} weeks, and "
-        "a year if you can."
-    )

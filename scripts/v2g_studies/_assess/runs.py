@@ -1,30 +1,32 @@
 """Choosing a menu before the test days and testing it once, as asked and under other settings."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from v2g_gym import DataWarning, Result, Settings, _bill, battery_ageing
-from v2g_studies._assess.period import Period
+import pandas as pd
+
+from v2g_gym import Dataset, DataWarning, Result, _bill, battery_ageing
+from v2g_studies._assess.accounts import daily_accounts
+from v2g_studies._assess.jobs import AT_ONCE, Case, StageRunner, job_for
+from v2g_studies._assess.lanes import Piece, pieces_of
+from v2g_studies._assess.menus import Search, search_by_halving, search_in_one_round
+from v2g_studies._assess.period import local_dates
 from v2g_studies._assess.question import PLANNER, Question
-from v2g_studies._candidates import (
-    Candidate,
-    Finished,
-    Trial,
-    best_of,
-    candidates_for,
-    offering,
-    try_menus,
-)
+from v2g_studies._candidates import Candidate
 from v2g_studies._runs.job import Job
 from v2g_studies._runs.workers import run_jobs
 
-STAGES = {"menus": 0.2, "other-menus": 0.3, "test": 0.5}
+STAGES = {"menus": 0.1, "best-menus": 0.05, "other-menus": 0.15, "test": 0.7}
 """The stages of the work in their order, each with its rough share of the time."""
+
+WAYS = ("at_once", "smart", "v2g")
+"""The ways of charging: on arrival, planned without contracts, and planned with the chosen menu."""
 
 FEE_SETTING = str(_bill.FEES.setting)
 """The name of the setting for the tax and grid fee on each kWh that a charger takes."""
+
+DAY_AHEAD_CASE = Case("Day-ahead market only", {"day_ahead_only": True})
 
 # A menu is designed from κ, which is how much the operator values discharged energy, and from the
 # contract's term in hours. These are the values that are tried.
@@ -37,49 +39,26 @@ _FEES_EUR_KWH = (0.0, 0.05, 0.12)
 _ROUND_TRIPS = (0.8, 0.95)
 _WEAR_EUR_KWH = (0.01, 0.05)
 
-StageRunner = Callable[[str, list[Job]], Finished]
-"""A function that is given a stage's name and its jobs, and yields each job with its result."""
 
+class Finding(NamedTuple):
+    """What came of one case."""
 
-class Case(NamedTuple):
-    """The user's question as it was asked, or with some settings changed."""
-
-    name: str
-    changes: dict[str, Any]
-    """The arguments of `gym.make` that differ from the question's."""
+    case: Case
+    chosen: Candidate | None
+    """The menu that gained the most before the test days, or None if none gained anything."""
+    accounts: dict[str, pd.DataFrame]
+    """For each way of charging, the `daily_accounts` of all sites together on the test days."""
 
 
 @dataclass(frozen=True)
-class Finding:
-    """What came of one case: the menus that were tried, and the test days run in three ways."""
+class Outcome:
+    """What came of all the runs."""
 
-    case: Case
-    menu_gains: dict[Candidate, float]
-    """What each menu gained over having no contracts before the test days, in euros a year."""
-    at_once: Result
-    """Every car charges as soon as it arrives, and has no contract."""
-    smart: Result
-    """The planner times the charging, and no car has a contract."""
-    v2g: Result
-    """The planner also discharges cars under the chosen menu. Without one, this equals `smart`."""
-
-    @property
-    def chosen(self) -> Candidate | None:
-        """The menu that gained the most, or None if none gained anything."""
-        return best_of(self.menu_gains)
-
-    @property
-    def results(self) -> dict[str, Result]:
-        """The three results, by the name of their way of charging."""
-        return {"at_once": self.at_once, "smart": self.smart, "v2g": self.v2g}
-
-
-class _TestJobs(NamedTuple):
-    """The runs of one case on the test days, one for each way of charging."""
-
-    at_once: Job
-    smart: Job
-    v2g: Job
+    findings: list[Finding]
+    """The first is for the question as it was asked."""
+    menus_tried: int
+    results_by_site: list[dict[str, Result]]
+    """For each site that is run by itself, the result of each way of charging, as asked."""
 
 
 def run_one_day(question: Question) -> list[str]:
@@ -87,7 +66,8 @@ def run_one_day(question: Question) -> list[str]:
 
     Returns the text of each `DataWarning` that this gave, without repeats.
     """
-    job = _job(question, PLANNER, "test", question.test, changes={"days": 1}, by_car=True)
+    settings = question.make_arguments | {"dataset": question.sites[0], "split": "test", "days": 1}
+    job = Job(PLANNER, PLANNER, question.seed, settings, question.test.first, by_car=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         [(_, result)] = run_jobs([job], workers=None, scheduler=None, out=None, progress=None)
@@ -96,110 +76,92 @@ def run_one_day(question: Question) -> list[str]:
     return list(dict.fromkeys(messages))
 
 
-def run_cases(question: Question, run_stage: StageRunner) -> list[Finding]:
-    """Choose and test a menu for each case. The first finding is for the question as asked."""
-    as_asked = Case("As assessed", {})
-    others = _sensitivity_cases(question)
-
-    main_trial = _menu_trial(question, as_asked, _TERMS)
-    [main_gains] = try_menus([main_trial], lambda jobs: run_stage("menus", jobs))
-    main_menu = best_of(main_gains)
+def run_cases(question: Question, run_stage: StageRunner) -> Outcome:
+    """Choose and test a menu for the question as it was asked, and for each changed case."""
+    main_search = Search.among(question, Case("As assessed", {}), _KAPPAS, _TERMS)
+    menus_tried = len(main_search.menus)
+    search_by_halving(question, main_search, run_stage)
 
     # The best term follows mostly from how long cars stay, which no case changes. So the other
     # cases only try the term that won.
+    main_menu = main_search.best
     terms = (main_menu.hours,) if main_menu and main_menu.hours else _FALLBACK_TERMS
-    other_trials = [_menu_trial(question, case, terms) for case in others]
-    other_gains = try_menus(other_trials, lambda jobs: run_stage("other-menus", jobs))
+    others = [Search.among(question, case, _KAPPAS, terms) for case in _other_cases(question)]
+    search_in_one_round(question, others, run_stage)
 
-    main_jobs = _test_jobs(question, as_asked, main_menu, by_car=True)
-    jobs_by_case = [main_jobs]
-    for case, gains in zip(others, other_gains, strict=True):
-        # The owners' wear matters only under contracts, so the runs without them can be shared.
-        shared = main_jobs if "degradation_cost" in case.changes else None
-        jobs_by_case.append(_test_jobs(question, case, best_of(gains), shared=shared))
+    # The question as asked is one unbroken run. The other cases run their months side by side.
+    months = _test_months(question)
+    main_jobs = _test_jobs(question, main_search, pieces=())
+    jobs_by_case = [main_jobs, *(_test_jobs(question, search, months) for search in others)]
+    all_jobs = [job for sites in jobs_by_case for jobs in sites for job in jobs.values()]
+    is_kept_whole = {job for jobs in main_jobs for job in jobs.values()}
+    accounts = {}
+    results = {}
+    for job, result in run_stage("test", list(dict.fromkeys(all_jobs))):
+        accounts[job] = daily_accounts(result, question.test)
+        if job in is_kept_whole:
+            results[job] = question.test.without_gaps(result)
 
-    distinct_jobs = list(dict.fromkeys(job for jobs in jobs_by_case for job in jobs))
-    finished = run_stage("test", distinct_jobs)
-    results = {job: question.test.without_gaps(result) for job, result in finished}
-
-    cases = [as_asked, *others]
-    gains_by_case = [main_gains, *other_gains]
-    return [
-        Finding(case, gains, results[jobs.at_once], results[jobs.smart], results[jobs.v2g])
-        for case, gains, jobs in zip(cases, gains_by_case, jobs_by_case, strict=True)
-    ]
+    findings = []
+    for search, sites in zip([main_search, *others], jobs_by_case, strict=True):
+        totals = {way: _total([accounts[jobs[way]] for jobs in sites]) for way in WAYS}
+        findings.append(Finding(search.case, search.best, totals))
+    results_by_site = [{way: results[jobs[way]] for way in WAYS} for jobs in main_jobs]
+    return Outcome(findings, menus_tried, results_by_site)
 
 
-def _sensitivity_cases(question: Question) -> list[Case]:
+def _other_cases(question: Question) -> list[Case]:
     """Return the cases that each change one thing, less any that equals the question itself."""
     cases = []
-    for fee in _FEES_EUR_KWH:
-        cases.append(Case(f"Import fee €{fee:.2f}/kWh", {FEE_SETTING: fee}))
+    if question.tariff is None:  # A tariff's prices include its taxes and fees.
+        cases += [Case(f"Import fee €{fee:.2f}/kWh", {FEE_SETTING: fee}) for fee in _FEES_EUR_KWH]
     for round_trip in _ROUND_TRIPS:
         one_way = round(round_trip**0.5, 3)
         efficiencies = {"charge_efficiency": one_way, "discharge_efficiency": one_way}
         cases.append(Case(f"Round trip {round_trip:.0%}", efficiencies))
     for wear in _WEAR_EUR_KWH:
         cases.append(Case(f"Owners' wear €{wear:.2f}/kWh", {"degradation_cost": wear}))
-    if question.has_imbalance_prices:
-        cases.append(Case("Day-ahead market only", {"dataset": question.dataset.day_ahead_only()}))
+    if question.uses_imbalance_prices:
+        cases.append(DAY_AHEAD_CASE)
     as_asked = vars(question.settings)
     return [case for case in cases if (as_asked | case.changes) != as_asked]
 
 
-def _menu_trial(question: Question, case: Case, terms: tuple[int, ...]) -> Trial:
-    """Return the menus to try for a case, with `terms` in hours, and the episodes to try them in.
-
-    An episode cannot cross from one split into the next, so each split of the tuning days has one.
-    """
-    episodes = []
-    for split, (first_day, last_day) in question.dataset.splits.items():
-        period = question.tuning.between(first_day, last_day)
-        if period.days:
-            episodes.append(_job(question, question.tuning_planner, split, period, case.changes))
-    settings = Settings(**(question.make_arguments | case.changes))
-    menus = candidates_for(settings, _KAPPAS, terms, time_cost=0.0)
-    # Variable-term menus assume owners who also mind the time, so their gains would not compare.
-    fixed_term_menus = [menu for menu in menus if menu.hours]
-    return Trial(episodes, fixed_term_menus)
+def _test_months(question: Question) -> tuple[Piece, ...]:
+    """Return the test split as calendar months, so that each piece pays for a whole peak."""
+    dates = pd.date_range(*question.dataset.splits["test"])
+    return pieces_of(dates, dates.to_period("M"))
 
 
 def _test_jobs(
-    question: Question,
-    case: Case,
-    menu: Candidate | None,
-    *,
-    by_car: bool = False,
-    shared: _TestJobs | None = None,
-) -> _TestJobs:
-    """Return the runs of a case on the test days. Without a `menu`, V2G is just smart charging.
+    question: Question, search: Search, pieces: tuple[Piece, ...]
+) -> list[dict[str, Job]]:
+    """Return, for each site with cars on the test days, a job for each way of charging.
 
-    With `by_car`, the results keep each car's flows. With `shared`, the two runs that have no
-    contracts are taken from those jobs, so that they are run only once.
+    Without a menu, V2G is just smart charging, and both have the same job.
     """
-    unplanned = _job(question, "no-v2g", "test", question.test, case.changes, by_car)
-    planned = _job(question, PLANNER, "test", question.test, case.changes, by_car)
-    at_once = shared.at_once if shared else offering(None, unplanned)
-    smart = shared.smart if shared else offering(None, planned)
-    v2g = offering(menu, planned) if menu else smart
-    return _TestJobs(at_once, smart, v2g)
+    jobs_by_site = []
+    for site in question.sites:
+        if not _has_test_sessions(site, question):
+            continue
+        arguments = search.case.make_arguments(question, site)
+        at_once = job_for(AT_ONCE, None, arguments, question.seed, "test", pieces)
+        smart = job_for(PLANNER, None, arguments, question.seed, "test", pieces)
+        v2g = smart
+        if search.best:
+            v2g = job_for(PLANNER, search.best, arguments, question.seed, "test", pieces)
+        jobs_by_site.append(dict(zip(WAYS, (at_once, smart, v2g), strict=True)))
+    return jobs_by_site
 
 
-def _job(
-    question: Question,
-    agent: str,
-    split: str,
-    period: Period,
-    changes: dict[str, Any],
-    by_car: bool = False,
-) -> Job:
-    """Return a job that runs `agent` through `period`, with `changes` to the settings."""
-    episode = {"split": split, "days": period.days_with_gaps}
-    return Job(
-        name=agent,
-        agent=agent,
-        seed=question.seed,
-        settings=question.make_arguments | episode | changes,
-        start=period.first,
-        by_car=by_car,
+def _has_test_sessions(site: Dataset, question: Question) -> bool:
+    """Return whether any of a site's cars arrives on the test days."""
+    return bool(
+        local_dates(site.sessions["arrival"], site.timezone).max() >= question.test.dates[0]
     )
+
+
+def _total(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the sum of tables that have the same rows and columns."""
+    first, *others = tables
+    return sum(others, start=first)

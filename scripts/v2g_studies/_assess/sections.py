@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 from v2g_studies._assess.breakdown import named_rows
-from v2g_studies._assess.figures import AGEING_STAYS
+from v2g_studies._assess.drivers import AGEING_STAYS
 from v2g_studies._assess.gains import Figures
-from v2g_studies._assess.wording import euros, one_line
+from v2g_studies._assess.wording import WAY_LABELS, euros, one_line, years
 from v2g_studies._text import Table, number, span
 
-_WAY_LABELS = {"at_once": "Charging at once", "smart": "Smart charging", "v2g": "With V2G"}
 _MOST_ROWS = 10
 _LONGEST_NAME = 40
 
@@ -28,6 +27,7 @@ def sections(figures: Figures) -> list[Section]:
     found = []
     if figures["verdict"] != "too little data":
         found += [
+            Section("Month by month", [_months_table(figures)]),
             Section("For the operator", [_averages_table(figures), *_breakdown_tables(figures)]),
             Section("For the drivers", _for_the_drivers(figures)),
             Section("What would change the answer", _sensitivities(figures)),
@@ -37,6 +37,15 @@ def sections(figures: Figures) -> list[Section]:
     if figures["notes"]:
         found.append(Section("Notes on the data", [list(map(one_line, figures["notes"]))]))
     return found
+
+
+def _months_table(figures: Figures) -> Table:
+    """Return the gains in each month that was run, which are not scaled."""
+    rows = [
+        [month["month"], str(month["days"]), number(month["smart_charging"]), number(month["v2g"])]
+        for month in figures["by_month"]
+    ]
+    return Table("Euros in each month", ["", "Days", "Smart charging", "V2G adds"], rows)
 
 
 def _averages_table(figures: Figures) -> Table:
@@ -102,10 +111,12 @@ def _for_the_drivers(figures: Figures) -> list[Block]:
         _earnings(figures),
         _leaving_short(drivers["leave_short"]),
         _ageing_table(figures["ageing"]),
-        f"For those {AGEING_STAYS} stays, V2G pays the driver {euros(paid_eur)}. Waiting at a "
-        "lower charge slows calendar ageing, and discharging adds cycles. The model's cell "
-        "(Schmalstieg et al., 2014) is older and frailer than today's packs, so trust the "
-        "direction more than the size.",
+        f"For those {AGEING_STAYS} stays, V2G pays the driver {euros(paid_eur)}. In a year, all "
+        f"the batteries lose {number(drivers['wear_kwh_per_year'], 1)} kWh more capacity with V2G "
+        f"than with smart charging, which is worth {euros(drivers['wear_eur_per_year'])}.",
+        "Waiting at a lower charge slows calendar ageing, and discharging adds cycles. The model's "
+        "cell (Schmalstieg et al., 2014) is older and frailer than today's packs, so the real wear "
+        "is probably less.",
     ]
 
 
@@ -131,7 +142,7 @@ def _leaving_short(short_by_way: Figures) -> Block:
     if not any(short["share_of_stays"] for short in short_by_way.values()):
         return "No driver leaves short here. One who left earlier than the plant expects could."
     rows = [
-        [_WAY_LABELS[way], f"{short['share_of_stays']:.1%}", number(short["mean_kwh"], 1)]
+        [WAY_LABELS[way], f"{short['share_of_stays']:.1%}", number(short["mean_kwh"], 1)]
         for way, short in short_by_way.items()
     ]
     return Table("Leaving short of charge", ["", "Of all stays", "kWh lacking"], rows)
@@ -146,9 +157,9 @@ def _ageing_table(ageing: Figures) -> Table:
         return [calendar, cycle, calendar + cycle]
 
     at_once = percent_lost("at_once")
-    rows = [[_WAY_LABELS["at_once"], *(f"{loss:.3f}%" for loss in at_once)]]
+    rows = [[WAY_LABELS["at_once"], *(f"{loss:.3f}%" for loss in at_once)]]
     for way in ("smart", "v2g"):
-        row = [_WAY_LABELS[way]]
+        row = [WAY_LABELS[way]]
         for loss, loss_at_once in zip(percent_lost(way), at_once, strict=True):
             row.append(number(loss - loss_at_once, 3, sign=True) + "%")
         rows.append(row)
@@ -161,14 +172,14 @@ def _ageing_table(ageing: Figures) -> Table:
 
 def _sensitivities(figures: Figures) -> list[Block]:
     """Return the table of gains and verdicts under other settings, and how to read it."""
-    headers = ["", "V2G adds", "95% interval", "Smart charging", "Verdict"]
+    headers = ["", "V2G adds", "95% interval", "Smart charging", "Years to pay back"]
     rows = [
         [
             case["name"],
             number(case["v2g"]["eur_per_year"]),
             span(case["v2g"]["interval"]) if case["chosen"] else "no menu pays",
             number(case["smart_charging"]["eur_per_year"]),
-            case["verdict"],
+            years(case["payback"]["years_needed"]),
         ]
         for case in figures["sensitivities"]
     ]

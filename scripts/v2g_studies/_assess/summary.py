@@ -1,79 +1,108 @@
-"""The sentences with which an assessment opens: the verdict, and the figures behind it."""
+"""The sentences of an assessment's first screen: the decision, and the figures behind it."""
 
 from v2g_studies._assess.breakdown import named_rows
+from v2g_studies._assess.decision import decision, payback_in_words
 from v2g_studies._assess.gains import Figures
 from v2g_studies._assess.runs import FEE_SETTING
-from v2g_studies._assess.wording import euro_range, euros, flag_of
-
-_VERDICTS = {
-    "pays": "V2G pays, before the cost of its hardware.",
-    "does not pay": "V2G does not pay.",
-    "too close to call": "Whether V2G pays is too close to call.",
-}
+from v2g_studies._assess.wording import euro_range, euros, kilowatts
+from v2g_studies._text import joined
 
 
 def summary(figures: Figures) -> list[str]:
-    """Return the opening lines, starting with the verdict. `figures` is the rest of the JSON."""
+    """Return the lines, starting with the decision. `figures` is the rest of the JSON."""
     return [
-        _VERDICTS[figures["verdict"]],
+        *decision(figures),
         _worth_of_smart_charging(figures),
-        *_worth_of_v2g(figures),
+        _worth_of_v2g(figures),
+        *_two_kinds_of_prices(figures),
         *_uneven_chargers(figures),
+        *_wear(figures),
         *_drivers_leaving_short(figures),
+        _peak(figures),
         *_effect_of_a_fee(figures),
         _days_behind_the_figures(figures),
     ]
 
 
+def _for_any_site(figures: Figures) -> Figures:
+    """Return the verdicts and gains that need no access to the imbalance prices."""
+    on_day_ahead: Figures | None = figures["day_ahead"]
+    return on_day_ahead or figures
+
+
 def _worth_of_smart_charging(figures: Figures) -> str:
     """Return the line that says what smart charging gains over charging at once."""
-    gain = figures["smart_charging"]
+    gain = _for_any_site(figures)["smart_charging"]
     count = figures["chargers"]["count"]
-    noun = "charger" if count == 1 else "chargers"
+    chargers = "the charger" if count == 1 else f"all {count:,} chargers together"
     line = (
-        f"Smart charging alone is worth {euros(gain['eur_per_year'])} a year over charging at "
-        f"once, for all {count:,} {noun} (95% interval {euro_range(gain['interval'])})."
+        f"Smart charging only moves charging to cheaper hours, and needs no new hardware. On "
+        f"{chargers} it {_in_words(gain, 'saves')}."
     )
-    if gain["eur_per_year"] > figures["cost_at_once_eur_per_year"] > 0:
-        line += " That is more than the whole bill, since some prices are below zero."
+    exceeds_cost = gain["eur_per_year"] > figures["cost_at_once_eur_per_year"] > 0
+    if exceeds_cost and figures["day_ahead"] is None:
+        line += " That is more than the cars' whole bill, since some prices are below zero."
     return line
 
 
-def _worth_of_v2g(figures: Figures) -> list[str]:
-    """Return the lines that say what V2G adds, and what a bidirectional charger may cost."""
-    if figures["chosen"] is None:
-        return [
-            "V2G adds nothing to that: on the days before the test, no menu of contracts earned "
-            "more than it cost. A bidirectional charger would not pay back."
-        ]
-    gain_line = (
-        f"On top of that, V2G {_what_v2g_adds(figures)}, after payoffs to drivers, losses, fees "
-        "and shortfalls."
-    )
-    payback = figures["payback"]
-    if not payback["eur_per_charger"]:
-        return [gain_line, "At that rate a bidirectional charger would not pay back."]
-    payback_line = (
-        f"That is {euros(figures['v2g']['eur_per_charger'])} a charger, so to pay back in "
-        f"{payback['years']:g} years a bidirectional one may cost at most "
-        f"{euros(payback['eur_per_charger'])} extra ({euro_range(payback['interval'])})."
-    )
-    return [gain_line, payback_line]
+def _worth_of_v2g(figures: Figures) -> str:
+    """Return the line that says what V2G adds, and what a bidirectional charger may then cost."""
+    case = _for_any_site(figures)
+    where = " on day-ahead prices" if figures["day_ahead"] else ""
+    what_it_is = "V2G also feeds energy back from the cars, which takes bidirectional chargers."
+    if case["chosen"] is None:
+        return (
+            f"{what_it_is} V2G does not pay{where}. Prices differ too little through the day to "
+            "cover its losses, any fees, and what drivers ask for it."
+        )
+    gain = _in_words(case["v2g"], "adds")
+    if case["verdict"] == "does not pay":
+        return f"{what_it_is} V2G does not pay{where}. It {gain}."
+    line = f"{what_it_is} After paying the drivers it {gain}{where}."
+    payback = case["payback"]
+    if payback["eur_per_charger"]:
+        line += (
+            f" That is {euros(payback['eur_per_charger'])} a charger in {payback['years']:g} years."
+        )
+    return line
+
+
+def _in_words(gain: Figures, verb: str) -> str:
+    """Return a yearly gain in words, such as "adds €90 a year (likely €70 to €110)"."""
+    euros_a_year = gain["eur_per_year"]
+    low, high = gain["interval"]
+    if round(low) == round(high) == 0:
+        return f"{verb} nothing"
+    if high < 0:
+        return f"loses {euros(-euros_a_year)} a year (likely {euro_range([-high, -low])})"
+    if round(low) == round(high):
+        return f"{verb} {euros(euros_a_year)} a year"
+    return f"{verb} {euros(euros_a_year)} a year (likely {euro_range(gain['interval'])})"
+
+
+def _two_kinds_of_prices(figures: Figures) -> list[str]:
+    """Return a line that explains the second figure, if the imbalance prices give one."""
+    if figures["day_ahead"] is None:
+        return []
+    return [
+        "An aggregator is a firm that trades for you at the imbalance prices, which swing more. If "
+        f"it passed those on in full, V2G {_what_v2g_adds(figures)}. A real one keeps a share. "
+        "The figures below are for this case."
+    ]
 
 
 def _what_v2g_adds(case: Figures) -> str:
-    """Return the words that follow "V2G" for a case, such as "adds €90 a year (€70 to €110)"."""
-    if case["chosen"] is None:
-        return "adds nothing"
+    """Return the words that follow "V2G" for a case, such as "would add €90 a year"."""
     gain = case["v2g"]["eur_per_year"]
-    interval = euro_range(case["v2g"]["interval"])
+    if case["chosen"] is None:
+        return "would add nothing"
     if gain < 0:
-        return f"loses {euros(-gain)} a year (a gain of {interval})"
-    return f"adds {euros(gain)} a year ({interval})"
+        return f"would lose {euros(-gain)} a year"
+    return f"would add {euros(gain)} a year"
 
 
 def _uneven_chargers(figures: Figures) -> list[str]:
-    """Return a line if V2G pays and a fifth of the chargers bring over half of its gain.
+    """Return a line if V2G adds something, and a fifth of the chargers bring over half of that.
 
     The average for a charger would mislead there.
     """
@@ -91,6 +120,27 @@ def _uneven_chargers(figures: Figures) -> list[str]:
     ]
 
 
+def _wear(figures: Figures) -> list[str]:
+    """Return a line on whether the payoffs cover the drivers' wear, if any car is discharged."""
+    drivers = figures["drivers"]
+    if not drivers["discharged_kwh_per_year"]:
+        return []
+    wear_eur = max(0.0, drivers["wear_eur_per_year"])
+    line = (
+        f"Drivers are paid {euros(drivers['eur_per_year'])} a year for V2G, and it wears their "
+        f"batteries by about {euros(wear_eur)}"
+    )
+    if wear_eur <= drivers["eur_per_year"]:
+        return [f"{line}, so the payments cover the wear."]
+    after_wear = figures["after_wear"]
+    gain_eur = after_wear["eur_per_year"]
+    adds = f"adds {euros(gain_eur)}" if gain_eur >= 0 else f"loses {euros(-gain_eur)}"
+    return [
+        f"{line}. If you must cover that wear, V2G {adds} a year, and a charger "
+        f"{payback_in_words(after_wear['payback'])}."
+    ]
+
+
 def _drivers_leaving_short(figures: Figures) -> list[str]:
     """Return a line if more drivers would leave short of charge than when charging at once."""
     leave_short = figures["drivers"]["leave_short"]
@@ -104,10 +154,22 @@ def _drivers_leaving_short(figures: Figures) -> list[str]:
     ]
 
 
+def _peak(figures: Figures) -> str:
+    """Return the line that gives the highest import under each way of charging."""
+    peak_kw = {way: kilowatts(kw) for way, kw in figures["peak_kw"].items()}
+    of_one_site = " of any one site" if len(named_rows(figures["by_site"])) > 1 else ""
+    ways = [
+        f"{peak_kw['at_once']} when charging at once",
+        f"{peak_kw['smart']} with smart charging",
+    ]
+    if figures["chosen"]:
+        ways.append(f"{peak_kw['v2g']} with V2G")
+    return f"The peak power{of_one_site} is {joined(ways)}."
+
+
 def _effect_of_a_fee(figures: Figures) -> list[str]:
     """Return a line on what V2G adds under the highest fee that was tried, if the user set none."""
-    was_assumed = any(flag_of(FEE_SETTING) in entry["flags"] for entry in figures["assumptions"])
-    if not was_assumed:
+    if not figures["is_fee_assumed"]:
         return []
     fee_cases = [case for case in figures["sensitivities"] if FEE_SETTING in case["settings"]]
     highest = max(fee_cases, key=lambda case: case["settings"][FEE_SETTING])
@@ -118,9 +180,12 @@ def _effect_of_a_fee(figures: Figures) -> list[str]:
 
 
 def _days_behind_the_figures(figures: Figures) -> str:
-    """Return the line that says from which days and sessions a year was scaled."""
+    """Return the line that says from which days a year was scaled, and which seasons they lack."""
     test = figures["test"]
-    return (
+    line = (
         f"A year is scaled from the {test['days']:,} days from {test['first']} to {test['last']} "
         f"of {figures['dataset']}, with {test['sessions']:,} sessions."
     )
+    if figures["missing_seasons"]:
+        line += f" They lack {joined(figures['missing_seasons'])}, when gains can differ much."
+    return line

@@ -1,7 +1,11 @@
-"""How an assessment writes sums of money, flags and a user's own words."""
+"""How an assessment writes sums of money, other amounts, flags and a user's own words."""
 
 from v2g_gym._errors import printable
 from v2g_studies._text import number
+
+WAY_LABELS = {"at_once": "Charging at once", "smart": "Smart charging", "v2g": "With V2G"}
+
+_MOST_YEARS = 100
 
 
 def one_line(text: str) -> str:
@@ -21,6 +25,20 @@ def euro_range(interval: list[float]) -> str:
     """Return an interval in whole euros, such as "-€35 to €1,200"."""
     low, high = interval
     return f"{euros(low)} to {euros(high)}"
+
+
+def years(count: float | None) -> str:
+    """Return the years that a charger takes to pay back, such as "3.2", "41" or "never"."""
+    if count is None:
+        return "never"
+    if count > _MOST_YEARS:
+        return f"over {_MOST_YEARS}"
+    return number(count, digits=1 if count < 10 else 0)
+
+
+def kilowatts(power_kw: float) -> str:
+    """Return a power, such as "7.4 kW" or "120 kW"."""
+    return f"{number(power_kw, digits=1 if power_kw < 10 else 0)} kW"
 
 
 def flag_of(setting: str) -> str:

@@ -1,0 +1,61 @@
+"""The lines with which an assessment opens: whether to buy, and how far that can be trusted."""
+
+from v2g_studies._assess.gains import Figures
+from v2g_studies._assess.payback import DOES_NOT_PAY_BACK, PAYS_BACK
+from v2g_studies._assess.wording import euros, years
+
+
+def decision(figures: Figures) -> list[str]:
+    """Return a line on whether a bidirectional charger pays back, and any doubt of the inputs."""
+    sentences = _payback_sentences(figures)
+    if _depends_on_unpaid_wear(figures):
+        sentences.append("That rests on drivers not being paid for all their battery wear.")
+    line = " ".join(sentences)
+
+    illustration = figures["illustration"]
+    if illustration is None:
+        return [line]
+    return [
+        f"This is only an illustration, because {illustration['because']}. {line}",
+        f"For an answer to decide on, give {illustration['needs']}.",
+    ]
+
+
+def decision_length(figures: Figures) -> int:
+    """Return how many lines at the start of the JSON's `summary` are the decision."""
+    return 2 if figures.get("illustration") else 1
+
+
+def _payback_sentences(figures: Figures) -> list[str]:
+    """Return whether a charger pays back. With imbalance prices, what any site can get is first."""
+    as_asked = figures["payback"]
+    charger = f"bidirectional charger that costs {euros(as_asked['charger_cost'])} extra"
+    if figures["day_ahead"] is None:
+        return [f"A {charger} {payback_in_words(as_asked)}."]
+
+    for_any_site = figures["day_ahead"]["payback"]
+    first = f"On the prices that any site can get, a {charger} {payback_in_words(for_any_site)}."
+    if as_asked["verdict"] == DOES_NOT_PAY_BACK and for_any_site["verdict"] == DOES_NOT_PAY_BACK:
+        return [first, "Nor does it through an aggregator."]
+    return [first, f"Through an aggregator, at best, it {payback_in_words(as_asked)}."]
+
+
+def payback_in_words(payback: Figures) -> str:
+    """Return the words that follow "A charger", such as "pays back in about 3.2 years"."""
+    years_needed = payback["years_needed"]
+    within = f"within {payback['years']:g} years"
+    if payback["verdict"] == PAYS_BACK:
+        return f"pays back in about {years(years_needed)} years"
+    if payback["verdict"] == DOES_NOT_PAY_BACK:
+        if years_needed is None:
+            return "does not pay back"
+        return f"does not pay back {within} (it would take {years(years_needed)})"
+    fewest, most = payback["years_needed_interval"]
+    up_to = "or more" if most is None else f"to {years(most)}"
+    return f"may or may not pay back {within} (too close to call: {years(fewest)} {up_to} years)"
+
+
+def _depends_on_unpaid_wear(figures: Figures) -> bool:
+    """Return whether a charger pays back, but would not if the payoffs had to cover the wear."""
+    after_wear = figures["after_wear"]["payback"]
+    return bool(figures["payback"]["verdict"] == PAYS_BACK and after_wear["verdict"] != PAYS_BACK)
