@@ -31,6 +31,7 @@ def parts(ev2gym_python: Path | None) -> dict[str, Callable[[], Iterator[Measure
         "first-run": starting.first_run,
         "planning": planning.planner_against_cvxpy,
         "planners": planning.mpc_rates,
+        "joint": planning.joint_planner_under_a_limit,
         "making": starting.making_environments,
         "oracles": scaling.oracle_memory,
         "commands": starting.command_times,

@@ -15,7 +15,7 @@ class OnlinePlanner:
 
     def __init__(self, model: Model) -> None:
         self._expected = OnlineExpectations(model)
-        self._plan = StochasticPlanner(model, self._expected)
+        self._plan = StochasticPlanner(model, self._expected, approximate=True)
 
     def reset(self) -> None:
         """Forget what was learned in every lane, and keep only the fit on the training split."""

@@ -30,11 +30,15 @@ _WAITING_PRICE = 1e-4
 
 
 class StochasticPlanner:
-    """A policy that plans every car up to its departure, on what `Expectations` foresees."""
+    """A policy that plans every car up to its departure, on what `Expectations` foresees.
 
-    def __init__(self, model: Model, expected: Expectations) -> None:
+    `approximate` is passed on to `Model.plan_together`.
+    """
+
+    def __init__(self, model: Model, expected: Expectations, *, approximate: bool = False) -> None:
         self._model = model
         self._expected = expected
+        self._approximate = approximate
         self._surprise_weight = _SURPRISE_WEIGHT_BY_STEP_MINUTES[model.settings["step_minutes"]]
 
     def __call__(self, observation: Observation) -> np.ndarray:
@@ -61,7 +65,9 @@ class StochasticPlanner:
         # the cars yet to arrive keep their part of it.
         has_two_prices = observation["spread_forecast"].any(axis=-1, keepdims=True)
         other_cars_kwh = outlook.load_to_come * has_two_prices
-        plan = model.plan_together(observation, buy_price, sell_price, other_cars_kwh)
+        plan = model.plan_together(
+            observation, buy_price, sell_price, other_cars_kwh, approximate=self._approximate
+        )
         return model.action_for(plan.first_kwh, observation)
 
     def _action_behind_meter(self, observation: Observation, mid_price: np.ndarray) -> np.ndarray:

@@ -51,6 +51,42 @@ def mpc_rates() -> Iterator[Measurement]:
     yield Measurement("mpc on 1,024 lanes / on one", ratio.median, ">=", 10, ratio.details)
 
 
+def joint_planner_under_a_limit() -> Iterator[Measurement]:
+    """Measure how `smpc-online` slows when cars with long contracts share a tight grid limit.
+
+    Each side runs the whole test split, because the planner's work differs widely by season.
+    """
+
+    def milliseconds_a_step(grid_limit_kw: float | None) -> float:
+        env = gym.make(
+            "V2GVPP-Home-v0",
+            dataset="home-2025",
+            split="test",
+            days=None,
+            contract_hours=12,
+            grid_limit_kw=grid_limit_kw,
+        )
+        policy = v2g_baselines.make_policy("smpc-online", env)
+        observation, _ = env.reset(seed=0)
+        while not observation["connected"].any():
+            observation, *_ = env.step(policy(observation))
+        observation, *_ = env.step(policy(observation))  # The first plan may have to compile.
+
+        steps = 0
+        terminated = False
+        began = time.process_time()
+        while not terminated:
+            observation, _, terminated, _, _ = env.step(policy(observation))
+            steps += 1
+        return 1000 * (time.process_time() - began) / steps
+
+    ratio = ratio_in_turns(
+        lambda: milliseconds_a_step(60), lambda: milliseconds_a_step(None), unit="ms", turns=1
+    )
+    name = "smpc-online's time a step on home-2025: under 60 kW / no limit"
+    yield Measurement(name, ratio.median, "<=", 8, ratio.details)
+
+
 def mpc_timer(env: Any, steps: int) -> Callable[[], float]:
     """Return a function that takes `steps` steps under `mpc`, and returns how many a second.
 

@@ -13,7 +13,7 @@ method of generalised upper bounds. One schedule of each car is its key, and has
 the car's other schedules leave. Those others count by their difference from the key. So the basis
 has one row for each coupling constraint, however many cars there are.
 
-Throughout, `rows` is the number of the lane's constraints. The arrays may be larger than that.
+Throughout, `rows` is the number of the master problem's constraints. The arrays may be larger.
 """
 
 from typing import NamedTuple
@@ -45,8 +45,10 @@ _NO_POSITION = -1
 class SimplexState(NamedTuple):
     """The arrays in which the master problem is solved, for one lane after another."""
 
+    step_constraints: Array
+    """The lane's `COUPLING_CONSTRAINT` records, each on the load of one step."""
     constraints: Array
-    """The lane's `COUPLING_CONSTRAINT` records."""
+    """The master problem's rows, as such records too. Each adds up one or more of those."""
     basis: Array
     """The basic variables, one for each constraint, and after them the candidate."""
     keys: Array
@@ -67,6 +69,7 @@ class SimplexState(NamedTuple):
         """Allocate for lanes with up to so many cars, steps and constraints."""
         slots = cars + rows + 1  # Each key, each basic variable and the candidate has one.
         return cls(
+            step_constraints=np.empty(most_constraints(steps), COUPLING_CONSTRAINT),
             constraints=np.empty(most_constraints(steps), COUPLING_CONSTRAINT),
             basis=np.empty(rows + 1, _VARIABLE),
             keys=np.empty(cars, _VARIABLE),
@@ -79,17 +82,22 @@ class SimplexState(NamedTuple):
 
 
 @inlined
-def start_basis(state: SimplexState, rows: int, cars: int) -> None:
+def start_basis(state: SimplexState, step_constraints: Array, rows: int, cars: int) -> None:
     """Start from a basis of slacks, each taking up what the cars' keys leave of its bound.
 
     The keys' schedules must be in the first slots. A slack's variable is its size, and its sign is
     kept in the inverse of the basis.
     """
     for row in range(rows):
-        constraint = state.constraints[row]
-        slack_kwh = constraint.bound_kwh
+        state.basis[row].value = state.constraints[row].bound_kwh
+    for index in range(len(step_constraints)):
+        part = step_constraints[index]
         for slot in range(cars):
-            slack_kwh -= constraint.load_factor * _load_kwh(state, slot, constraint.step)
+            state.basis[part.row].value -= part.load_factor * _load_kwh(state, slot, part.step)
+
+    for row in range(rows):
+        constraint = state.constraints[row]
+        slack_kwh = state.basis[row].value
         is_under_bound = slack_kwh >= 0
 
         variable = state.basis[row]
@@ -157,7 +165,9 @@ def propose_slack_or_rise(state: SimplexState, rows: int, rise_price: float) -> 
 
 
 @inlined
-def propose_schedule(state: SimplexState, rows: int, car: int, cost_eur: float) -> float:
+def propose_schedule(
+    state: SimplexState, step_constraints: Array, rows: int, car: int, cost_eur: float
+) -> float:
     """Make a car's new schedule the candidate, and return what it saves over the car's key.
 
     The schedule must already be stored in the candidate's slot, and costs `cost_eur`. The saving
@@ -169,12 +179,14 @@ def propose_schedule(state: SimplexState, rows: int, car: int, cost_eur: float) 
     key = state.keys[car]
     gain_eur = key.cost - cost_eur
     for row in range(rows):
-        constraint = state.constraints[row]
-        new_load_kwh = _load_kwh(state, candidate.slot, constraint.step)
-        key_load_kwh = _load_kwh(state, key.slot, constraint.step)
-        coefficient = constraint.load_factor * (new_load_kwh - key_load_kwh)
-        state.candidate_column[row] = coefficient
-        gain_eur += state.duals[row] * coefficient
+        state.candidate_column[row] = 0.0
+    for index in range(len(step_constraints)):
+        part = step_constraints[index]
+        new_load_kwh = _load_kwh(state, candidate.slot, part.step)
+        key_load_kwh = _load_kwh(state, key.slot, part.step)
+        coefficient = part.load_factor * (new_load_kwh - key_load_kwh)
+        state.candidate_column[part.row] += coefficient
+        gain_eur += state.duals[part.row] * coefficient
     return float(gain_eur)
 
 

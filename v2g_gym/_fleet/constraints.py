@@ -1,6 +1,6 @@
 """The constraints that couple one site's cars: its commitments, its grid limit and its peak.
 
-Each is one row of the joint planner's linear program, in the form
+Each is one row of the joint planner's linear program, unless `pooling.py` adds several up. It reads
 
     load_factor * (the cars' load in `step`) + rise_factor * (the peak's rise) + slack = bound_kwh
 
@@ -22,6 +22,7 @@ SITE_LIMITS = record(
     limit_kwh=np.float64,  # The grid limit on the chargers' load, both ways. It may be infinite.
     paid_peak_kwh=np.float64,  # The site can import this much without raising its peak.
     rise_price=np.float64,  # What each kWh of the peak's rise costs. Zero makes the peak free.
+    pool_steps=np.int64,  # The steps in a pool: an hour's worth, or one for the exact plan.
 )
 
 # What holds at one lane's site in one step.
@@ -30,10 +31,14 @@ SITE_STEP = record(
     spread=np.float64,  # The import price less the export price. It is never negative.
     other_cars_kwh=np.float64,  # The load of unplanned cars. It counts for the limit and the peak.
     base_load_kwh=np.float64,  # The load apart from the chargers. It counts for the peak only.
+    # These two start as zeros, and `pooling.py` sets them in the steps that it pools.
+    pool=np.int64,  # The steps with the same number share the grid limit.
+    price_shift=np.float64,  # What is added to the cars' prices to give those of the step's pool.
 )
 
 COUPLING_CONSTRAINT = record(
     step=np.int64,
+    row=np.int64,  # The row of the linear program that it is part of.
     load_factor=np.float64,
     rise_factor=np.float64,
     bound_kwh=np.float64,
@@ -105,6 +110,12 @@ def list_constraints(
         constraints[count].rise_factor = 1.0
         count += 1
     return count
+
+
+@inlined
+def is_grid_limit(constraint: Record) -> bool:
+    """Return whether a constraint is the grid limit, and so concerns neither spread nor peak."""
+    return bool(constraint.price_under == 0 and constraint.rise_factor == 0)
 
 
 @inlined

@@ -11,6 +11,7 @@ lowers the master problem's cost is taken into it. When no car has such a schedu
 optimal. A mix of feasible schedules is feasible, because a car's own constraints are linear.
 
 The search starts from each car's own cheapest schedule, so it ends at once if those fit together.
+For a quicker plan that is only about right in its later steps, see `pooling.py`.
 """
 
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from v2g_gym._fleet.constraints import list_constraints, most_constraints
 from v2g_gym._fleet.jit import compiled, inlined
 from v2g_gym._fleet.jobs import Schedules, count_steps
 from v2g_gym._fleet.planner import CAR_STEP, fill_net_flows, plan_car
+from v2g_gym._fleet.pooling import add_up_rows, form_pools
 from v2g_gym._fleet.records import Record
 
 # How an attempt to plan all lanes can end.
@@ -51,6 +53,20 @@ class Sites(NamedTuple):
     """A `SITE_LIMITS` record for each lane."""
     steps: Array
     """`SITE_STEP` records of the shape (lanes, steps of the longest job)."""
+
+
+class _Lane(NamedTuple):
+    """The problem of one lane."""
+
+    jobs: Array
+    site: Record
+    """Its `SITE_LIMITS` record."""
+    site_steps: Array
+    """Its `SITE_STEP` records."""
+    step_constraints: Array
+    """Its `COUPLING_CONSTRAINT` records, each on the load of one step."""
+    rows: int
+    """The number of rows that those add up to in the master problem."""
 
 
 def plan_together(jobs: Array, buy: Floats, sell: Floats, rules: Array, sites: Sites) -> Schedules:
@@ -88,13 +104,19 @@ def _plan_lanes(
 ) -> int:
     """Plan the lanes one by one into the zeroed `schedules`, and return how the attempt ended."""
     first_entry = 0
-    for lane in range(len(sites.limits)):
-        jobs = all_jobs[sites.first_job[lane] : sites.first_job[lane + 1]]
-        site = sites.limits[lane]
-        rows = list_constraints(jobs, buy, sell, site, sites.steps[lane], state.constraints)
+    for index in range(len(sites.limits)):
+        jobs = all_jobs[sites.first_job[index] : sites.first_job[index + 1]]
+        site = sites.limits[index]
+        site_steps = sites.steps[index]
+        count = list_constraints(jobs, buy, sell, site, site_steps, state.step_constraints)
+        step_constraints = state.step_constraints[:count]
+        if site.pool_steps > 1:
+            form_pools(jobs, sell, step_constraints, site.pool_steps, site_steps)
+        rows = add_up_rows(step_constraints, site_steps, state.constraints)
         if rows > len(state.inverse):
             return _TOO_MANY_ROWS
-        if not _optimise(jobs, buy, sell, rules[0], site.rise_price, state, rows, car_steps):
+        lane = _Lane(jobs, site, site_steps, step_constraints, rows)
+        if not _optimise(lane, buy, sell, rules[0], state, car_steps):
             return _NOT_CONVERGED
         for car in range(len(jobs)):
             _add_mix(state, rows, car, jobs[car].steps, schedules, first_entry)
@@ -105,40 +127,36 @@ def _plan_lanes(
 
 @inlined
 def _optimise(
-    jobs: Array,
-    buy: Floats,
-    sell: Floats,
-    rules: Record,
-    rise_price: float,
-    state: SimplexState,
-    rows: int,
-    car_steps: Array,
+    lane: _Lane, buy: Floats, sell: Floats, rules: Record, state: SimplexState, car_steps: Array
 ) -> bool:
-    """Solve one lane's master problem of `rows` constraints, and return whether it converged.
+    """Solve one lane's master problem, and return whether it converged.
 
     Each round brings one variable into the basis. A slack or the peak's rise is tried first, since
     that needs no planning. Otherwise the cars are planned in turn at the congestion prices, until
     one has a schedule that lowers the cost. If none has, `state` holds the optimal mix.
     """
+    jobs = lane.jobs
+    rows = lane.rows
     cars = len(jobs)
-    _clear_congestion_prices(car_steps)
+    _clear_congestion_prices(lane, car_steps)
     for car in range(cars):
         key = state.keys[car]
         key.slot = car
         key.value = 1.0
         key.cost = plan_car(jobs[car], buy, sell, rules, car_steps)
+        key.cost += _cost_of_price_shifts(lane, car, car_steps)
         _store_schedule(car_steps, jobs[car].steps, state, key.slot)
     if rows == 0:
         return True
 
-    start_basis(state, rows, cars)
+    start_basis(state, lane.step_constraints, rows, cars)
     candidate = state.basis[rows]
     car = cars - 1  # The car that was planned last.
     for _ in range(_MOST_PIVOTS * (rows + cars)):
         update_duals(state, rows)
-        gain_eur = propose_slack_or_rise(state, rows, rise_price)
+        gain_eur = propose_slack_or_rise(state, rows, lane.site.rise_price)
         if gain_eur <= LEAST_GAIN_EUR:
-            _set_congestion_prices(state, rows, car_steps)
+            _set_congestion_prices(lane, state.duals, car_steps)
         cars_tried = 0
         while gain_eur <= LEAST_GAIN_EUR:
             if cars_tried == cars:
@@ -146,30 +164,41 @@ def _optimise(
             cars_tried += 1
             car = (car + 1) % cars
             cost_eur = plan_car(jobs[car], buy, sell, rules, car_steps)
+            cost_eur += _cost_of_price_shifts(lane, car, car_steps)
             _store_schedule(car_steps, jobs[car].steps, state, candidate.slot)
-            gain_eur = propose_schedule(state, rows, car, cost_eur)
+            gain_eur = propose_schedule(state, lane.step_constraints, rows, car, cost_eur)
         if not pivot(state, rows, gain_eur):
             return False
     return False
 
 
 @inlined
-def _clear_congestion_prices(car_steps: Array) -> None:
-    """Let the next cars be planned at their own prices alone."""
-    for step in range(len(car_steps)):
-        car_steps[step].congestion_price = 0.0
+def _cost_of_price_shifts(lane: _Lane, car: int, car_steps: Array) -> float:
+    """Return what a newly planned schedule costs more at the pools' prices than at its own."""
+    cost_eur = 0.0
+    for step in range(lane.jobs[car].steps):
+        load_kwh = car_steps[step].charge_kwh - car_steps[step].discharge_kwh
+        cost_eur += lane.site_steps[step].price_shift * load_kwh
+    return cost_eur
 
 
 @inlined
-def _set_congestion_prices(state: SimplexState, rows: int, car_steps: Array) -> None:
+def _clear_congestion_prices(lane: _Lane, car_steps: Array) -> None:
+    """Let the next cars be planned at their own prices, shifted only where steps are pooled."""
+    for step in range(len(car_steps)):
+        car_steps[step].congestion_price = lane.site_steps[step].price_shift
+
+
+@inlined
+def _set_congestion_prices(lane: _Lane, duals: Floats, car_steps: Array) -> None:
     """Set each step's congestion price: what one more kWh of load there costs the other cars.
 
     A constraint's dual is the change in cost for one more kWh of its bound, which load uses up.
     """
-    _clear_congestion_prices(car_steps)
-    for row in range(rows):
-        constraint = state.constraints[row]
-        car_steps[constraint.step].congestion_price -= state.duals[row] * constraint.load_factor
+    _clear_congestion_prices(lane, car_steps)
+    for index in range(len(lane.step_constraints)):
+        part = lane.step_constraints[index]
+        car_steps[part.step].congestion_price -= duals[part.row] * part.load_factor
 
 
 @inlined

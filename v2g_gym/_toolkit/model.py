@@ -112,6 +112,8 @@ class Model:
         buy: ArrayLike,
         sell: ArrayLike | None = None,
         other_kwh: ArrayLike = 0.0,
+        *,
+        approximate: bool = False,
     ) -> Plan:
         """Find the exact cheapest schedules for the plant as a whole.
 
@@ -136,6 +138,9 @@ class Model:
             other_kwh: The load of cars that are not planned, such as those still to come, by step
                 from this one on. The shape is (steps,), or also (lanes, steps) for a vector
                 environment. It is zero after its last step. A single number holds for every step.
+            approximate: Whether to plan roughly after the first two hours, which is several times
+                faster under a tight grid limit. The limit then holds there only on average, over
+                an hour's worth of steps. This suits an agent that acts only on `first_kwh`.
 
         Returns:
             A plan as `plan` returns it. Bad arguments also raise the same errors as there.
@@ -148,7 +153,7 @@ class Model:
         )
         if not cars_are_coupled:
             return self.plan(observation, buy, sell)
-        return self._plan_coupled(observation, buy, sell, other_kwh)
+        return self._plan_coupled(observation, buy, sell, other_kwh, approximate=approximate)
 
     def action_for(self, flow_kwh: ArrayLike, observation: Observation) -> Array:
         """Return the action that asks each charger for a given energy in this step.
@@ -193,6 +198,8 @@ class Model:
         buy: ArrayLike,
         sell: ArrayLike | None,
         other_kwh: ArrayLike,
+        *,
+        approximate: bool,
     ) -> Plan:
         """Run the joint planner on the arguments of `plan_together`."""
         problem = PlanningProblem.from_observation(observation, buy, sell, self.step_hours)
@@ -202,6 +209,9 @@ class Model:
         other_table, _ = table_by_step("other_kwh", other_kwh, problem.shape[:-1])
 
         limits = self._site_limits(observation)
+        # The peak keeps a row in every step, so beside it pools would save little time.
+        is_pooled = approximate and not has_peak_charge(self)
+        limits["pool_steps"] = round(1 / self.step_hours) if is_pooled else 1
         first_charger_of_lane = np.arange(len(limits) + 1) * problem.shape[-1]
         sites = Sites(
             first_job=problem.jobs["charger"].searchsorted(first_charger_of_lane),
