@@ -145,7 +145,7 @@ def _shares_of_site_cost(site_cost: Array, charge_kwh: Array) -> Array:
     """
     charged_kwh = np.maximum(charge_kwh, 0)
     by_energy = site_cost * charged_kwh / _site_total(charged_kwh)
-    return np.where(site_cost < 0, site_cost / charge_kwh.shape[-1], by_energy)
+    return np.asarray(np.where(site_cost < 0, site_cost / charge_kwh.shape[-1], by_energy))
 
 
 def has_left(before: Observation, info: dict[str, Any]) -> Array:
