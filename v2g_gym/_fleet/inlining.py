@@ -74,7 +74,7 @@ def _translate(
 ) -> Any:
     """Return numba's result of compiling `function` as far as LLVM's intermediate code."""
     target = registry.cpu_target
-    flags = _QuickFlags()
+    flags: Any = _QuickFlags()  # A metaclass makes the options writable, which mypy cannot see.
     target.options.parse_as_flags(flags, {**options, "nopython": True})
     flags.no_compile = True
     return compiler.compile_extra(

@@ -76,7 +76,7 @@ def _cut_into_days(steps: MeterSteps, steps_per_day: int) -> MeterSteps:
     A day begins when the fewest cars are connected, so that few stays are cut in two.
     """
     step_of_day = np.arange(len(steps.max_load_kwh)) % steps_per_day
-    first_step = np.bincount(step_of_day, steps.max_load_kwh, steps_per_day).argmin()
+    first_step = int(np.bincount(step_of_day, steps.max_load_kwh, steps_per_day).argmin())
     day_count = max(0, len(step_of_day) - first_step) // steps_per_day
     whole_days = slice(first_step, first_step + day_count * steps_per_day)
     return MeterSteps(*(series[whole_days].reshape(day_count, steps_per_day) for series in steps))
