@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
-from v2g_gym._errors import DataWarning
+from v2g_gym._errors import DataError, DataWarning
 from v2g_gym._reading.loading import (
     load_any,
     load_meter,
@@ -153,7 +153,8 @@ def read_meter(
     Args:
         columns: Our names mapped to the file's, as in `{"meter": "Main"}`. Ours are `time`, `date`,
             `period`, and either `meter` or `import` and `export`. Say `building` or `solar` in
-            place of `meter` to pick that one from a file that has both.
+            place of `meter` to pick that one from a file that has both. `import` and `export`
+            may also name labels of rows, as in `{"import": "IN", "export": "OUT"}`.
         units: The unit under that same name, as in `{"meter": "kW"}`: W, kW or MW, or Wh, kWh or
             MWh. "kWh total" insists on running totals, and "kWh each" on the energy of intervals.
 
@@ -176,13 +177,16 @@ def read_meter(
     return _attach_readings_and_warn(kw, [reading])
 
 
-def check_file(path: Source, **options: Any) -> Reading:
-    """Read one file of sessions or of prices, and say what was understood from it.
+def check_file(
+    path: Source, *, meter: Literal["building", "solar"] | None = None, **options: Any
+) -> Reading:
+    """Read one file of sessions, of prices or of a meter, and say what was understood from it.
 
     This is what `v2g-gym data check` does. The kind of file is found from its columns.
 
     Args:
         path: The file or a DataFrame, or a mapping with a "path" and options for that file.
+        meter: Read the file as `Dataset.from_files` reads its argument of this name.
         **options: Any options of `read_sessions` or `read_prices`, except `step_minutes`.
 
     Returns:
@@ -193,7 +197,9 @@ def check_file(path: Source, **options: Any) -> Reading:
     Raises:
         DataError: The file cannot be used or is ambiguous. It never warns.
     """
-    return load_any(path, ReadOptions(**options))
+    if meter not in (None, "building", "solar"):
+        raise DataError(f"meter must be 'building' or 'solar', not {meter!r}.")
+    return load_any(path, ReadOptions(**options), meter)
 
 
 def _attach_readings_and_warn(frame: _Values, readings: list[Reading]) -> _Values:

@@ -60,6 +60,11 @@ class NamedInOption(NamedTuple):
     option: str
     name: str
 
+    @classmethod
+    def for_key(cls, key: str, name: str) -> "NamedInOption":
+        """Return the entry for a `name` that the option `columns` gives to `key`."""
+        return cls(f"columns (--column) for {key}", name)
+
 
 class ColumnFinder:
     """Finds the column of a table for each role.
@@ -71,6 +76,7 @@ class ColumnFinder:
 
     Attributes:
         table: The file's table.
+        kind: What the file is read as.
         options: The options for this file.
         mapped: For each key in the option `columns`, the positions of the columns of that name.
         named_in_options: For each column that an option names, whether this file has it.
@@ -78,17 +84,18 @@ class ColumnFinder:
 
     def __init__(self, table: Table, kind: Kind, options: ReadOptions) -> None:
         self.table = table
+        self.kind = kind
         self.options = options
         self.named_in_options: dict[NamedInOption, bool] = {}
         for name, value in (options.where or {}).items():
-            if positions := self._look_up("where (--where)", str(name)):
+            if positions := self._look_up(NamedInOption("where (--where)", str(name))):
                 pick_rows(table, positions[0], str(value))
 
         self.mapped: dict[str, list[int]] = {}
         for key, name in options.column_names().items():
             if ROLE_BY_KEY[key] not in ROLES_BY_KIND[kind]:
                 continue
-            if positions := self._look_up(f"columns (--column) for {key}", name):
+            if positions := self._look_up(NamedInOption.for_key(key, name)):
                 self.mapped[key] = positions
         self._unmapped_names = self._names_left_to_recognise()
         self._preferred: dict[str, int] = {}
@@ -177,17 +184,17 @@ class ColumnFinder:
         name = self.table.header[position]
         return Column(key, name, self.table.cells[position], position=position)
 
-    def _look_up(self, option: str, wanted: str) -> list[int]:
-        """Return the positions of the columns that `option` calls `wanted`, and record the search.
+    def _look_up(self, named: NamedInOption) -> list[int]:
+        """Return the positions of the columns that an option names, and record the search.
 
         Letter case and punctuation are ignored only if no name matches exactly.
         """
         header = list(enumerate(self.table.header))
-        positions = [position for position, name in header if name == wanted.strip()]
+        positions = [position for position, name in header if name == named.name.strip()]
         if not positions:
-            loose = letters_and_digits(wanted)
+            loose = letters_and_digits(named.name)
             positions = [position for position, name in header if letters_and_digits(name) == loose]
-        self.named_in_options[NamedInOption(option, wanted)] = bool(positions)
+        self.named_in_options[named] = bool(positions)
         return positions
 
     def _names_left_to_recognise(self) -> dict[int, str]:
@@ -239,8 +246,11 @@ class ColumnFinder:
     def _could_be(self, key: str, position: int) -> bool:
         """Return False if a column's name fits `key` but the column is something else.
 
-        A bare hour or a "yes" is no arrival or departure, and a volume is no imbalance price.
+        A bare hour or a "yes" is no arrival or departure, and a volume is no imbalance price. The
+        empty column after a line's last separator is no time.
         """
+        if key == "time" and not self.table.header[position]:
+            return not is_blank(self.table.cells[position]).all()
         if key in ("arrival", "departure"):
             return not mostly_match(self.table.cells[position], _HOUR_NUMBER_OR_YES_NO)
         if key in IMBALANCE_KEYS:

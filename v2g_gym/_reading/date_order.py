@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from v2g_gym._reading.cells import TEXT, clean_text
-from v2g_gym._reading.columns import Column
+from v2g_gym._reading.cells import TEXT, clean_text, full_match
+from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.messages import counted, quote
-from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.table import Table
 
 _ORDER_HINT = "Pass day_first=True or False (--day-first or --month-first)."
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _WEEKDAY_NAME = rf"({'|'.join(_WEEKDAYS)})([a-z]*day)?"
+_DECIMAL_COMMA = r"-?(0,\d+|\d+,(\d\d?|\d{4,}))"
 _NEARLY_A_MONTH = pd.Timedelta(days=20)
 # One order is settled if it has this many times as many dates in its favour as the other.
 _CLEAR_MAJORITY = 20
@@ -24,18 +24,20 @@ _CLEAR_GAIN = 4
 
 
 def day_comes_first(
-    table: Table,
+    finder: ColumnFinder,
     columns: Sequence[Column],
     stamps: list[pd.DataFrame],
-    options: ReadOptions,
     weekdays: pd.Series | None,
 ) -> bool:
     """Return whether a date such as 01/02/2024 is in February, or raise an error that asks.
 
     `stamps` has the result of `read_stamps` for each of `columns`. Dates that allow only one order
     decide first. In a time series, an order that would skip a month loses next. After that come the
-    option `day_first` and the publisher's habit, and last the `weekdays` that the file names.
+    option `day_first` and the publisher's habit, and then the `weekdays` that the file names. Last,
+    a meter's file with decimal commas has the day first, as all countries that use them do.
     """
+    table = finder.table
+    options = finder.options
     valid_day_first = np.array([each["day_first"].notna() for each in stamps])
     valid_month_first = np.array([each["month_first"].notna() for each in stamps])
     only_day_first = valid_day_first & ~valid_month_first
@@ -72,10 +74,22 @@ def day_comes_first(
 
     orders_differ = np.array([each["day_first"] != each["month_first"] for each in stamps])
     ambiguous = valid_day_first & orders_differ
-    if ambiguous.any():
+    if ambiguous.any() and finder.kind == "meter" and _has_decimal_commas(table):
+        table.findings.assumed.append(
+            "that the day comes before the month, since the numbers have decimal commas; "
+            "if not, pass day_first=False (--month-first)"
+        )
+    elif ambiguous.any():
         row, text = _first_marked_cell(columns, ambiguous)
         raise table.error(f"{text} could have the day or the month first. {_ORDER_HINT}", row)
     return True
+
+
+def _has_decimal_commas(table: Table) -> bool:
+    """Return whether some cell is a number whose comma cannot be a thousands mark."""
+    return any(
+        full_match(clean_text(cells), _DECIMAL_COMMA).any() for _, cells in table.cells.items()
+    )
 
 
 def written_weekdays(table: Table) -> pd.Series | None:

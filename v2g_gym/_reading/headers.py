@@ -17,10 +17,12 @@ _DATE_CELL = re.compile(
     rf"(?:{DATE}|\d\d?[-/.]\d\d?[-/.]\d\d)(?:[t ][\w :.+/()-]*)?|1\d{{9}}(?:000)?"
 )
 _STARTS_WITH_NUMBER = re.compile(r"[\s+-]*\d")
+HOURS_UNIT = r"[ _]?[(\[]?[km]?wh?[)\]]?"  # A meter may repeat its unit over every hour.
 # This matches names such as "7", "Hour 7", "H7Q2", "3b", "07:00" and "07-08", and takes the 7.
 _HOUR_NAME = re.compile(
-    r"(?:(?:h[a-z]*|uur|stunde|period|isp|p|q)[ _]?(?:ending )?)?(?P<number>\d{1,3})"
+    r"(?:(?:h[a-z]*|kwh?|uur|stunde|period|isp|p|q)[ _]?(?:ending )?)?(?P<number>\d{1,3})"
     r"(?:\.0|[ab]|q[1-4]|:\d\d(?::00)?)?(?: ?[-–] ?\d[\d:]*)?"
+    rf"(?:{HOURS_UNIT})?"
 )
 
 

@@ -32,6 +32,7 @@ from v2g_gym._reading.zones import standard_offset, standard_time_name
 
 # A converter turns wall-clock times, one for each row, into a frame like `RowTimes.starts`.
 Converter = Callable[[pd.Series], pd.DataFrame]
+_MOST_REPEATS = 0.4  # This is a share of the rows.
 _SECOND = pd.Timedelta(seconds=1)
 
 
@@ -109,7 +110,9 @@ def _starts(
     has_value = ~is_blank(values)
     misfits = _is_misfit(as_starts[has_value]).sum()
     ends_fit_better = False
-    if misfits and _meets_clock_change(as_starts):
+    # Where every time comes again, as in a file of several series, repeats are no evidence.
+    is_one_series = wall_clock[has_value].duplicated().mean() < _MOST_REPEATS
+    if misfits and is_one_series and _meets_clock_change(as_starts):
         as_ends = _starts_from_ends(wall_clock, convert)
         ends_fit_better = _is_misfit(as_ends[has_value]).sum() < misfits
     if times_are_ends(

@@ -7,9 +7,9 @@ import pandas as pd
 from v2g_gym._errors import DataError
 from v2g_gym._reading.columns import ColumnFinder, show_header
 from v2g_gym._reading.highest_power import HIGHEST_POWER
-from v2g_gym._reading.kinds import likely_kind
+from v2g_gym._reading.kinds import likely_kind, looks_like_meter
 from v2g_gym._reading.messages import column_hint, quote
-from v2g_gym._reading.meter_channels import Purpose
+from v2g_gym._reading.meter_channels import Purpose, look_up_labels
 from v2g_gym._reading.meter_series import Meter, MeterFile, even_steps
 from v2g_gym._reading.meters import parse_meter
 from v2g_gym._reading.options import ReadOptions, Source, Sources
@@ -33,15 +33,10 @@ def load_prices(sources: Sources, options: ReadOptions, step_minutes: int = 60) 
     return prices_of(open_files([], sources, options), step_minutes)
 
 
-def load_meter(source: Source, options: ReadOptions, purpose: Purpose | None = None) -> Meter:
-    """Return the power in one meter's file, and the account of that file.
-
-    Without a `purpose`, it is the one that the options `columns` and `units` have a key for.
-    """
-    file = open_file(source, "meter", options)
-    if purpose is None:
-        require_named_columns([file])
-    return even_steps(meter_of(file, purpose or _purpose_in_options(file)))
+def load_meter(source: Source, options: ReadOptions) -> Meter:
+    """Return the power in one meter's file, and the account of that file."""
+    (file,) = open_files([], [], options, [source])
+    return even_steps(meter_of(file, _purpose_in_options(file)))
 
 
 def _purpose_in_options(file: ColumnFinder) -> Purpose:
@@ -58,29 +53,41 @@ def meter_of(file: ColumnFinder, purpose: Purpose) -> MeterFile:
         return parse_meter(file, purpose)
 
 
-def load_any(source: Source, options: ReadOptions) -> Reading:
-    """Read one file of either kind by itself, and return the account of it.
+def load_any(source: Source, options: ReadOptions, purpose: Purpose | None = None) -> Reading:
+    """Read one file by itself, and return the account of it. With a `purpose` it is a meter's.
 
     An option that names a column which the file lacks is only reported here, because it may be
     meant for another file of the same run.
     """
-    path_or_frame, options = options.for_source(source)
-    table = open_table(path_or_frame, options, ROLES_BY_KIND["sessions"] + ROLES_BY_KIND["prices"])
-    kind = likely_kind(table, options)
-    if kind is None:
-        raise table.error(
-            f"found neither sessions nor prices. Its columns are {show_header(table)}. Use "
-            f"{column_hint('OURS')} for time and day_ahead, or for a session's columns."
-        )
-    file = ColumnFinder(table, kind, options)
+    file = open_file(source, "meter", options) if purpose else _open_any(source, options)
+    table = file.table
     for named, found in file.named_in_options.items():
         if not found:
             table.findings.ignored.append(f"{quote(named.name)} in {named.option}: no such column")
     with explain_memory_error(table.name):
-        if kind == "sessions":
+        if file.kind == "meter":
+            return even_steps(parse_meter(file, purpose or _purpose_in_options(file))).reading
+        if file.kind == "sessions":
             _, reading = parse_sessions(file)
             return reading
         return join_prices([parse_prices(file)]).readings[0]
+
+
+def _open_any(source: Source, options: ReadOptions) -> ColumnFinder:
+    """Open one source as the kind of file that it looks like."""
+    path_or_frame, own_options = options.for_source(source)
+    roles = ROLES_BY_KIND["sessions"] + ROLES_BY_KIND["prices"]
+    table = open_table(path_or_frame, own_options, roles)
+    if looks_like_meter(table, own_options):
+        return open_file(source, "meter", options)
+    kind = likely_kind(table, own_options)
+    if kind is None:
+        raise table.error(
+            f"found neither sessions nor prices. Its columns are {show_header(table)}. Use "
+            f"{column_hint('OURS')} for time and day_ahead, or for a session's columns. Name a "
+            "meter's file with --building or --solar."
+        )
+    return ColumnFinder(table, kind, own_options)
 
 
 def open_files(
@@ -103,7 +110,10 @@ def open_file(source: Source, kind: Kind, options: ReadOptions) -> ColumnFinder:
     if options.for_this_file:
         refuse_keys_of_other_kind(options.for_this_file, kind)
     table = open_table(path_or_frame, options, ROLES_BY_KIND[kind])
-    return ColumnFinder(table, kind, options)
+    file = ColumnFinder(table, kind, options)
+    if kind == "meter":
+        look_up_labels(file)
+    return file
 
 
 def require_named_columns(files: list[ColumnFinder]) -> None:

@@ -156,8 +156,14 @@ def _reading(file: MeterFile, kw: "pd.Series[float]", step_minutes: int) -> Read
 def _doubt_sun_at_night(file: MeterFile, mean_by_hour: "pd.Series[float]") -> None:
     """Record a doubt if solar panels produce at night, or are at their best far from noon."""
     produced = mean_by_hour.clip(lower=0)
-    is_local = file.local_zone != "UTC" or file.options.timezone
-    if len(produced) < 24 or produced.sum() == 0 or not is_local:
+    if len(produced) < 24 or produced.sum() == 0:
+        return
+    if file.local_zone == "UTC" and not file.options.timezone:
+        # The site may be anywhere, but its sun must still set at some time of the day.
+        if (produced > _MOST_SOLAR_AT_NIGHT * produced.max()).all():
+            file.table.findings.doubts.append(
+                "the solar power shines at night: it is never dark, so it may be another column"
+            )
         return
     share_at_night = produced[list(_NIGHT_HOURS)].sum() / produced.sum()
     middle_hour = (produced * (produced.index + 0.5)).sum() / produced.sum()

@@ -12,7 +12,8 @@ from v2g_gym._reading.cells import TEXT, clean_text, is_blank
 from v2g_gym._reading.columns import ColumnFinder
 from v2g_gym._reading.intervals import read_starts, settle_repeated_hour, time_faults
 from v2g_gym._reading.messages import option_hint, quote
-from v2g_gym._reading.meter_channels import Channel, Purpose, find_channels
+from v2g_gym._reading.meter_channels import Channel, Purpose
+from v2g_gym._reading.meter_choice import BOTH_WAYS_ADVICE, choose_channels
 from v2g_gym._reading.meter_names import base_unit_in, is_power, says_running_total
 from v2g_gym._reading.meter_series import MeterFile
 from v2g_gym._reading.meter_units import implied_unit, stated_unit
@@ -26,6 +27,8 @@ from v2g_gym._reading.times import HOUR, check_span
 from v2g_gym._reading.units import METERED, Unit
 
 _SAYS_ZERO = "no consumption|geen verbruik|pas de consommation|kein verbrauch"
+_SAYS_SUMMARY = r"(?:grand )?(?:tota+le?|sum|summe|somme|gesamt|average|mean|max|min)\w*"
+_SUMMARY_ROWS = 5  # So many rows at each end of a table are searched.
 _MINUTE = pd.Timedelta(minutes=1)
 _Faults = dict[str, "pd.Index[int]"]  # The numbers of the rows that cannot be used, by reason.
 
@@ -50,8 +53,9 @@ def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
     """Read a meter's file, and record in its findings what was set aside or assumed."""
     table = finder.table
     _take_out_footnotes(table)
+    _take_out_summaries(table)
     find_time_columns(finder)  # This puts the times first among the columns that are reported.
-    channels = find_channels(finder, purpose)
+    channels = choose_channels(finder, purpose)
     flows = [_read_registers(finder, each, purpose) for each in channels if each]
     are_totals = _are_running_totals(finder, [each for flow in flows for each in flow])
 
@@ -98,6 +102,17 @@ def _take_out_footnotes(table: Table) -> None:
     if 0 < count < len(table.cells):
         table.titles += first_cells.tail(count).tolist()
         table.cells = table.cells.iloc[:-count]
+
+
+def _take_out_summaries(table: Table) -> None:
+    """Set aside the rows that begin with a word such as "Total", and have no date."""
+    edges = table.cells.drop(table.cells.index[_SUMMARY_ROWS:-_SUMMARY_ROWS])
+    lines = edges.apply(clean_text).agg(" ".join, axis=1).str.strip()
+    is_summary = lines.str.match(_SAYS_SUMMARY) & ~lines.str.contains(r"\d:\d\d")
+    if not is_summary.all():
+        table.findings.put_aside("a summary", lines.index[is_summary])
+        table.malformed_rows += int(is_summary.sum())
+        table.cells = table.cells.drop(lines.index[is_summary])
 
 
 def _read_registers(
@@ -180,15 +195,14 @@ def _with_times(finder: ColumnFinder, register: _Register, *, are_moments: bool)
         for name, each in own_rows.unused().items()
         if name != register.channel.column.name
     }
-    require_one_series(finder.table, written[outside_repeated_hour].dropna(), others, "values")
+    usable = written[outside_repeated_hour].dropna()
+    require_one_series(finder.table, usable, others, "values", more_advice=BOTH_WAYS_ADVICE)
 
     starts = settle_repeated_hour(own_rows, times[has_time])
     if finder.table.publisher.is_modelled_solar:
         starts = starts.dt.floor("h")  # The minutes are those of the satellite's picture.
-    elif starts.sort_values().diff().median() >= 2 * _MINUTE and _is_regular(
-        starts.dt.round("min")
-    ):
-        starts = starts.dt.round("min")
+    else:
+        starts = _without_jitter(starts)
     rows = written[has_time].assign(time=starts).dropna().sort_values("time", kind="stable")
     faults["duplicate"] = rows.index[rows.duplicated()]
     rows = rows.drop_duplicates()
@@ -196,6 +210,13 @@ def _with_times(finder: ColumnFinder, register: _Register, *, are_moments: bool)
     if len(rows):
         check_span(finder.table, rows["time"])
     return _Timed(rows, faults, row_times.local_zone)
+
+
+def _without_jitter(times: pd.Series) -> pd.Series:
+    """Round the times of a logger that writes every few minutes, a few seconds early or late."""
+    rounded = times.dt.round("min")
+    is_minutes_apart = times.sort_values().diff().median() >= 2 * _MINUTE
+    return rounded if is_minutes_apart and _is_regular(rounded) else times
 
 
 def _refuse_clash(table: Table, rows: pd.DataFrame) -> None:

@@ -32,7 +32,8 @@ def require_one_series(
     rows: pd.DataFrame,
     other_columns: Mapping[str, pd.Series],
     what: str,
-    score: Callable[[str], int] = lambda label: 0,
+    score: Callable[[str], int] | None = None,
+    more_advice: str = "",
 ) -> None:
     """Raise an error that advises `where` if the file holds several series, such as two zones.
 
@@ -40,6 +41,7 @@ def require_one_series(
     has different values, this looks among `other_columns` for those that tell the rows apart. If
     there are none it returns, and the clash is reported when the rows are put in order. The advice
     gives as its example the label with the highest `score`, and of those the most common.
+    Without a `score` it gives no example, and leaves the label for the user to fill in.
     """
     if not rows.drop_duplicates()["time"].duplicated().any():
         return
@@ -61,13 +63,16 @@ def require_one_series(
             choices.append(f"{quote(name)} ({show_names(values)})")
             times = times[labels == example[name]]
     if example and times.duplicated().mean() <= _MOST_REPEATS_LEFT:
+        hint = option_hint("where", example if score else dict.fromkeys(example, "NAME"))
         raise table.error(
             f"it has several {what} for one time, which differ in {' and '.join(choices)}. "
-            f"Pick the rows that you want, as with {option_hint('where', example)}."
+            f"Pick the rows that you want, as with {hint}. {more_advice}".rstrip()
         )
 
 
-def _example_value(values: list[str], labels: "pd.Series[str]", score: Callable[[str], int]) -> str:
+def _example_value(
+    values: list[str], labels: "pd.Series[str]", score: Callable[[str], int] | None
+) -> str:
     """Return the one of `values` with the highest score, and then the most among `labels`."""
     counts = labels.value_counts()
-    return max(values, key=lambda value: (score(value), counts[value]))
+    return max(values, key=lambda value: (score(value) if score else 0, counts[value]))

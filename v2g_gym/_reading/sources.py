@@ -55,7 +55,7 @@ def open_table(source: PathOrFrame, options: ReadOptions, roles: Sequence[Role])
                 # Path.expanduser would raise an error for a name such as "~lock.csv".
                 path = Path(os.path.expanduser(source))  # noqa: PTH111
                 table = _from_file(path, options, roles)
-            straighten(table)
+            straighten(table, roles)
     except UnreadableError as error:
         raise DataError(f"{name}: {error}") from None
     except OSError as error:

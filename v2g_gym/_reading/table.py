@@ -56,7 +56,7 @@ class Table:
         garbled: Whether the header may have been read in the wrong encoding.
         usual_decimal: The decimal mark that is customary with the file's separator.
         currency: The currency that its prices were converted from, if they were.
-        malformed_rows: How many rows were left out of `cells` because of their shape.
+        malformed_rows: How many rows were left out of `cells` for their shape, or as summaries.
         zones: The time zones that were used, each with how it is known.
         findings: What was set aside, filled or assumed.
     """

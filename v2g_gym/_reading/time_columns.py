@@ -33,7 +33,7 @@ _INTERVAL_END = r"(:\d\d(?: ?\(?[a-z]+\)?|[+-]\d\d:?\d\d)?)(?: +(?:-|–|to) +| 
 _INTERVAL_WITHOUT_SPACES = (
     r"(?:^|[ t])(?P<hour>\d\d?):(?P<minute>\d\d)-(?P<end_hour>\d\d?):(?P<end_minute>\d\d)$"
 )
-_SAYS_EDITED = "(?i)creat|updat|modif|revis|download"
+_SAYS_EDITED = "(?i)creat|updat|modif|revis|download|publi"
 # With more rows than this for one date, a file must have hours somewhere.
 _MOST_ROWS_PER_BARE_DATE = 20
 
@@ -114,6 +114,7 @@ def _find_times_by_cells(finder: ColumnFinder) -> None:
     ]
 
     def take_only(key: str, candidates: list[Column]) -> None:
+        candidates = [each for each in candidates if each.cells.nunique() > 1] or candidates
         candidates = [each for each in candidates if not says_end(each.name)] or candidates
         if len(candidates) == 1:
             finder.prefer(dataclasses.replace(candidates[0], key=key))
@@ -123,8 +124,12 @@ def _find_times_by_cells(finder: ColumnFinder) -> None:
         dates = finder.trial().get("date")
         if dates is None or _has_only_dates(dates):
             times = [column for column in columns if is_time_of_day(column)]
-            if dates is None:
-                times += [column for column in columns if holds_dates_with_times(column.cells)]
+            day_count = dates.cells.nunique() if dates else 0
+            times += [
+                column
+                for column in columns
+                if holds_dates_with_times(column.cells) and column.cells.nunique() > day_count
+            ]
             take_only("time", _without_ends(times))
     time = finder.trial().get("time")
     needs_dates = time is None or not holds_dates_with_times(time.cells)

@@ -63,7 +63,7 @@ def read_wall_clocks(finder: ColumnFinder, columns: Sequence[Column]) -> list[pd
             table.findings.assumed.append("that dates end in the year, and that 24 means 2024")
 
     weekdays = written_weekdays(table)
-    day_first = day_comes_first(table, columns, stamps, finder.options, weekdays)
+    day_first = day_comes_first(finder, columns, stamps, weekdays)
     times = [found["day_first" if day_first else "month_first"] for found in stamps]
     times = repair_swapped_dates(table, [column.key for column in columns], times)
     if _YEAR_NOTE in table.findings.assumed and weekdays is not None:

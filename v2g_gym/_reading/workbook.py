@@ -101,7 +101,7 @@ def _read_sheets(sheets: list[Any], roles: Sequence[Role]) -> Table:
             part = build_table(header.row, _rows(sheet))
             part.titles = [*header.titles, sheet.title, *_number_formats(sheet, header.row.number)]
             part.has_header = header.is_in_file
-            tables[sheet.title] = straighten(part)
+            tables[sheet.title] = straighten(part, roles)
             row_count += len(part.cells)
             check_size(rows=row_count, columns=len(part.header))
 
