@@ -1,4 +1,4 @@
-"""The flags that say how to read a user's files of sessions and prices."""
+"""The flags that say how to read a user's files of sessions, prices and meters."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -84,13 +84,14 @@ reading_options = together(
         "--fill-long-gaps",
         is_flag=True,
         default=None,
-        help="Fill a gap of over six hours in the prices by repeating the day before it. Without "
-        "this flag, such a gap is an error.",
+        help="Fill a gap of over six hours in prices or a meter by repeating the day before it. "
+        "Without this flag, such a gap is an error.",
     ),
     click.option(
         "--label",
         type=click.Choice(["start", "end"]),
-        help="Say whether a time in a price file is the start or the end of its interval.",
+        help="Say whether a time in a file of prices or of a meter is the start or the end "
+        "of its interval.",
     ),
     click.option(
         "--for",
