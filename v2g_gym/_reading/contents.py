@@ -12,6 +12,7 @@ from v2g_gym._reading.table import Table
 _ROWS_SAMPLED = 500
 _NUMBER_WITH_SOME_TEXT = r"\D{0,4}\d[\d.,\s]*\D{0,8}"
 _LABEL_WITH_NUMBER = r"[a-z]+[-_ #]?\d+"  # An example is "CP-1".
+_SURE_TIME_OF_DAY = r"\d\d?:\d\d.*|\d\d? ?[ap]m|([01]\d|2[0-4])\.(00|15|30|45)"
 _UNIX_TIME = r"\d{10}(\d{3})?(\.\d+)?"
 _DATE_AND_TIME = rf".*\d[-/. ].*\d.*\d:\d\d.*|{_UNIX_TIME}|\d{{5}}\.\d{{3,}}"
 _COUNTER_NAME = (
@@ -24,6 +25,11 @@ _LARGEST_HOUR_OR_PERIOD = 1_000
 def holds_dates_with_times(cells: pd.Series) -> bool:
     """Return whether most of a column's first cells look like a date with a time of day."""
     return cells.dtype.kind == "M" or mostly_match(cells.iloc[:_ROWS_SAMPLED], _DATE_AND_TIME)
+
+
+def holds_times_of_day(cells: pd.Series) -> bool:
+    """Return whether most of a column's cells are times of day, and not prices such as 18.45."""
+    return mostly_match(cells, _SURE_TIME_OF_DAY)
 
 
 def are_back_to_back(start_cells: pd.Series, end_cells: pd.Series) -> bool:

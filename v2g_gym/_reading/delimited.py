@@ -12,7 +12,7 @@ import pandas as pd
 
 from v2g_gym._reading.headers import Header, best_header
 from v2g_gym._reading.messages import one_line
-from v2g_gym._reading.table import Row, Table, UnreadableError, build_table, check_size
+from v2g_gym._reading.table import Row, Table, UnreadableError, build_table, check_size, is_prose
 from v2g_gym._reading.vocabulary import Role
 
 FALLBACK_ENCODING = "cp1252"
@@ -84,7 +84,8 @@ def read_delimited(path: Path, encoding: str, roles: Sequence[Role]) -> Table:
     if len(last_two_rows) == 2:
         previous, last = last_two_rows
         # An interrupted download leaves a last row that is short and has no line end.
-        if last.number > line_ends and len(last.cells) < len(previous.cells):
+        is_short = len(last.cells) < len(previous.cells) and not is_prose(last.cells)
+        if last.number > line_ends and is_short:
             _drop_cut_row(table, last.number)
     return table
 

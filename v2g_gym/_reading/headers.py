@@ -50,14 +50,15 @@ def count_known_names(names: Sequence[str], roles: Sequence[Role]) -> int:
 def best_header(rows: Iterable[Row], roles: Sequence[Role]) -> Header | None:
     """Return the row near the top that looks most like a header, or None if all rows are empty.
 
-    Of rows that score the same, the first wins. If it forms a header of two rows with its
-    neighbour, the two are joined.
+    Of rows that score the same, one right above the data wins, and else the first. If it forms a
+    header of two rows with its neighbour, the two are joined.
     """
     top = list(itertools.islice(filled_rows(rows), _ROWS_SEARCHED))
     if not top:
         return None
     scores = [_header_score(row.cells, roles) for row in top]
-    best = scores.index(max(scores))
+    tied = [position for position, score in enumerate(scores) if score == max(scores)]
+    best = next((each for each in tied if _heads_dated_rows(top, each, roles)), tied[0])
     if _is_data(top, best):
         return _numbered_header(top)
     if not count_known_names(top[best].cells, roles):
@@ -72,12 +73,16 @@ def _header_of_later_table(top: list[Row], position: int, roles: Sequence[Role])
 
     An export may begin with a wider table about the account. Without such a row, return `position`.
     """
-    for later in range(position + 1, len(top) - 2):
-        cells = top[later].cells
-        has_numbers = any(_STARTS_WITH_NUMBER.match(cell) for cell in cells)
-        if not has_numbers and _is_data(top, later + 1) and count_known_names(cells, roles):
-            return later
-    return position
+    later_rows = range(position + 1, len(top))
+    return next((later for later in later_rows if _heads_dated_rows(top, later, roles)), position)
+
+
+def _heads_dated_rows(top: list[Row], position: int, roles: Sequence[Role]) -> bool:
+    """Return whether the row `top[position]` has known names, and rows of data right below it."""
+    cells = top[position].cells
+    if position + 2 >= len(top) or any(_STARTS_WITH_NUMBER.match(cell) for cell in cells):
+        return False
+    return _is_data(top, position + 1) and count_known_names(cells, roles) > 0
 
 
 def _is_data(top: list[Row], position: int) -> bool:

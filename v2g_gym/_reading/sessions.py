@@ -13,6 +13,7 @@ from v2g_gym._reading.highest_power import HIGHEST_POWER, find_highest_power
 from v2g_gym._reading.names import letters_and_digits
 from v2g_gym._reading.quantities import read_quantity
 from v2g_gym._reading.report import Reading
+from v2g_gym._reading.session_energy import find_energy_column
 from v2g_gym._reading.stay_choice import choose_stay_columns
 from v2g_gym._reading.stays import SessionValues, StayColumns, read_stays
 from v2g_gym._reading.table import Table
@@ -73,7 +74,7 @@ def _read_values(
     finder: ColumnFinder, stay_columns: StayColumns
 ) -> tuple[dict[str, pd.Series], "pd.Series[bool]"]:
     """Return every column of the sessions by key, and a mask of the rows that have no fault."""
-    energy_column = finder.require("energy_kwh")
+    energy_column = find_energy_column(finder)
     stays = read_stays(finder, stay_columns)
     amounts = _read_amounts(finder, energy_column)
     kept = finder.table.findings.screen(stays.faults | amounts.faults)

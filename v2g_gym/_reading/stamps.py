@@ -28,7 +28,7 @@ _DATE = (
     r"(?P<middle>\d{1,2}|\pL{3,10})(?:st|nd|rd|th)?[-/., ]+"
     r"(?P<last>\d{1,4})\.?"
 )
-_BETWEEN_DATE_AND_TIME = r"[t_,;|@/·•– -]+(?:(?:at|um|om|à|kl\.?) +)?"
+_BETWEEN_DATE_AND_TIME = r"[t_,;|@/·•– -]+(?:(?:at|um|om|à|klo?\.?) +)?"
 _TIME = (
     r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r" *(?:(?P<am_pm>[ap])\.?m\b\.?|uhr|uur|hrs)?"

@@ -24,9 +24,9 @@ from v2g_gym._reading.vocabulary import ROLE_BY_KEY, SESSION_ROLES, Role
 
 _ROWS_SAMPLED = 2_000
 _PLUG_WORD = (
-    r"plug|cable|kabel|connect(?!or)|steck|stekker|koppel|aangeslot|aansluit|branche|cone[xc]"
+    r"plug|cable|kabel|connect(?!or)|steck|stekker|koppel|koble|aangeslot|aansluit|branche|cone[xc]"
 )
-_LEAVING_WORD = r"\b(?:un|dis|aus|ab|af|uit|los|de[bs]|remov|end|stop|fin)|out\b"
+_LEAVING_WORD = r"\b(?:un|dis|aus|ab|af|uit|los|frak|de[bs]|remov|end|stop|fin)|out\b"
 _CHARGING_WORD = r"charg|lade|laad|carga|ricarica"
 _RECORD_KEEPING_WORD = r"creat|updat|modif|invoic|bill|pa(?:id|y)|export|sync|expir|report"
 _CREATED = Role("arrival", "(created|erstellt|aangemaakt)(at|on|am|op|time|date)?")

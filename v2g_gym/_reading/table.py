@@ -85,13 +85,10 @@ class Table:
         return f"{name} {self.units.get(name, '')}".strip()
 
     def footnotes(self) -> list[str]:
-        """Return the text of those last rows that have only one filled cell, with words in it."""
-        notes = []
-        for _, row in self.cells.tail(_LAST_ROWS_SEARCHED).iterrows():
-            filled = [str(cell) for cell in row.dropna() if str(cell).strip()]
-            if len(filled) == 1 and " " in filled[0].strip() and not filled[0][0].isdigit():
-                notes.append(filled[0])
-        return notes
+        """Return the text of those last rows that hold words, and no data."""
+        last_rows = self.cells.tail(_LAST_ROWS_SEARCHED)
+        rows = [[str(cell) for cell in row.dropna()] for _, row in last_rows.iterrows()]
+        return [", ".join(filter(str.strip, cells)) for cells in rows if is_prose(cells)]
 
     def add_column(self, name: str, text: str) -> None:
         """Add a column on the right that has the same `text` in every row."""
@@ -125,6 +122,12 @@ class Table:
             **vars(findings),
             **figures,
         )
+
+
+def is_prose(cells: list[str]) -> bool:
+    """Return whether a row is a sentence, perhaps split at its commas, and not data."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return bool(filled) and " " in filled[0] and not any(cell[0].isdigit() for cell in filled)
 
 
 def check_size(*, rows: int = 0, columns: int = 0, cells: int = 0, size_bytes: int = 0) -> None:

@@ -17,12 +17,12 @@ from v2g_gym._reading.cells import (
     to_float,
 )
 from v2g_gym._reading.columns import Column, ColumnFinder
-from v2g_gym._reading.contents import are_back_to_back, holds_dates_with_times
+from v2g_gym._reading.contents import are_back_to_back, holds_dates_with_times, holds_times_of_day
 from v2g_gym._reading.interval_labels import says_end
 from v2g_gym._reading.layout import TITLE_DATE
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import names_money
-from v2g_gym._reading.stamps import DATE, TIME_OF_DAY, read_stamps
+from v2g_gym._reading.stamps import DATE, read_stamps
 from v2g_gym._reading.times import is_time_of_day, join_date
 from v2g_gym._reading.vocabulary import TIME_SERIES_ROLES, Role
 
@@ -81,7 +81,7 @@ def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
         time = finder.get("period") or finder.get("time_end") or finder.get("interval")
     main = time or _date_from_parts(finder) or finder.get("date")
     if main is None:
-        raise _no_hours_error(finder, "time", "time")
+        raise _no_hours_error(finder, "time", "time", len(finder.table.cells))
 
     within_day = None
     if time and (is_time_of_day(time) or mostly_match(time.cells, PERIOD_NUMBER)):
@@ -91,8 +91,10 @@ def _times_and_periods(finder: ColumnFinder) -> tuple[Column, Column | None]:
         within_day = finder.get("period")
         if within_day is None and time is None:
             within_day = finder.get("time_end") or finder.get("interval")
-        if within_day is None and main.cells.value_counts().max() > _MOST_ROWS_PER_BARE_DATE:
-            raise _no_hours_error(finder, "period", f"the hour that goes with {quote(main.name)}")
+        rows_per_date = main.cells.value_counts().max()
+        if within_day is None and rows_per_date > _MOST_ROWS_PER_BARE_DATE:
+            description = f"the hour that goes with {quote(main.name)}"
+            raise _no_hours_error(finder, "period", description, rows_per_date)
 
     if within_day is None or mostly_match(within_day.cells, PERIOD_NUMBER):
         return main, within_day
@@ -123,7 +125,7 @@ def _find_times_by_cells(finder: ColumnFinder) -> None:
     if not any(finder.has(key) for key in ("time", "time_end", "period", "interval")):
         dates = finder.trial().get("date")
         if dates is None or _has_only_dates(dates):
-            times = [column for column in columns if is_time_of_day(column)]
+            times = [column for column in columns if holds_times_of_day(column.cells)]
             day_count = dates.cells.nunique() if dates else 0
             times += [
                 column
@@ -160,11 +162,18 @@ def _date_from_parts(finder: ColumnFinder) -> Column | None:
     return Column("date", name, year + "-" + month + "-" + day)
 
 
-def _no_hours_error(finder: ColumnFinder, key: str, description: str) -> DataError:
+def _no_hours_error(
+    finder: ColumnFinder, key: str, description: str, rows_per_date: int
+) -> DataError:
     """Return the error for missing times. It offers a column of times of day or hours, if any."""
     unused = {name: cells for name, cells in finder.unused().items() if not names_money(name)}
-    offers = [name for name, cells in unused.items() if mostly_match(cells, TIME_OF_DAY)]
-    offers += [name for name, cells in unused.items() if _counts_through_a_day(cells)]
+    offers = [name for name, cells in unused.items() if holds_times_of_day(cells)]
+    offers += [
+        name
+        for name, cells in unused.items()
+        # A count of the rows runs on from one day to the next, as hours do not.
+        if _counts_through_a_day(cells) and cells.nunique() <= rows_per_date + 1
+    ]
     hint = column_hint(key, offers[0]) if offers else column_hint(key)
     return finder.missing_error(key, description, f"Name it with {hint}")
 

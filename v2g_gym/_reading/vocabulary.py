@@ -128,20 +128,22 @@ _END = _any_of(
 # "Connected" alone is a state and "connected time" is a duration, so neither is an arrival.
 _ARRIVAL = f"(?!connect(ed|ion|edtime)$)({_START}){_TIME_SUFFIX}"
 _DURATION_WORD = "duration|dauer|duur|duree|duracion|duracao|durata"
-_LENGTH = f"{_DURATION_WORD}|tiempo|tempo|temps"
+_LENGTH = f"{_DURATION_WORD}|length|tiempo|tempo|temps"
+_UNIT_OF_TIME = "min(ute)?s?|h(ou)?rs?|h|sec(ond)?s?"
 _WHOLE_STAY = _any_of(
     "total|session|connection|connected|plug(ged)?(in)?|park(ing|ed)?|stay|occupancy",
     "anschluss|(an)?steck|aansluit|branchement|connexion|conectado|conexion|connessione",
 )
 _STAY_DURATION = _any_of(
     f"{_DURATION_WORD}|stay|dwell(time)?|occupancy(time)?|connectedtime|parkingtime|aansluittijd",
-    "time(plugged(in)?|connected|parked)(min(ute)?s?|h(ou)?rs?|h|sec(ond)?s?)",
+    f"(time(plugged(in)?|connected|parked)|{_WHOLE_STAY})({_UNIT_OF_TIME})",
+    "(stand|park|verweil)(zeit|dauer)",
     _pair(_WHOLE_STAY, _LENGTH),
 )
 _CHARGING_DURATION = _any_of(
     _pair("charging|charge|total", "time"),
     _pair("charging|charge|lade|laad|carga|ricarica", _LENGTH),
-    "laadtijd",
+    f"charg(e|ing)({_UNIT_OF_TIME})|laadtijd|ladezeit",
 )
 _ENERGY = _any_of(
     "energ(y|ie|ia|i)|[km]?wh|el|consumption|verbrauch|verbruik|(energie|lade)menge|volume",
@@ -157,6 +159,10 @@ _SOC = "soc|stateofcharge"
 _ID_SUFFIX = "(id|uid|name|number|no|nr)?"
 _CARD = "(start)?card|rfid|(uuid)?badge|idtag|auth|cdrtoken|vehicle|user"
 _CHARGER = "charger|charg(e|ing)point|(cdrlocation)?evse|cp|borne|ladepunkt|laadpaal"
+
+_METER = "meter(value|reading|stand)?|zahlerstand"
+METER_AT_START = Role("energy_kwh", _pair(_METER, "start|begin|anfang"), quantity=ENERGY)
+METER_AT_END = Role("energy_kwh", _pair(_METER, "stop|ende?|einde?"), quantity=ENERGY)
 
 SESSION_ROLES = (
     Role("arrival", _ARRIVAL, _pair(_TIME_PREFIX, "arrival|start|debut|arrivee|ini[cz]io")),
@@ -196,7 +202,7 @@ _TIME = _any_of(
 )
 # The empty pattern stands for a column with no name, as pandas writes its index.
 _VAGUE_TIME = _any_of("", "unnamed0|index", _pair(_INTERVAL, "start(time)?|beginning"))
-_TIME_END = _any_of("(end|to|until|bis)(time)?", _pair(_INTERVAL, "end(ing|time)?"))
+_TIME_END = _any_of("(valid)?(end|to|until|bis)(time)?", _pair(_INTERVAL, "end(ing|time)?"))
 _DATE = _any_of(_DAY, _pair("delivery|settlement|trading|start", "date|day"))
 _VAGUE_DATE = "fecha|data|дата|日期|受渡日|(operating|market)(day|date)"
 _PERIOD = "hour|stunde|uur|(settlement)?period|isp|pt[eu]|quarter"

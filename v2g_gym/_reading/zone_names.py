@@ -68,7 +68,10 @@ ZONE_ABBREVIATION = "|".join(sorted(_ABBREVIATIONS - EVERYDAY_WORDS))
 
 _PLACE = r"[a-z]+/[a-z_]+(?:/[a-z_]+|[+-]\d+)?"
 _OFFSET = r"(?:utc|gmt)(?! ?(?:om|of|ut)|h)(?: ?[+-] ?\d[\d:]*)?"
-_UTC_IN_WORDS = r"(?:coordinated )?universal time|greenwich mean time|\bzulu\b"
+_UTC_IN_WORDS = (
+    r"universal time|greenwich mean time|\bzulu\b|weltzeit|wereldtijd"
+    r"|(?:temps|ti?empo) univers[ae]l"
+)
 _CITY = (
     r"(?=\b([a-z]+(?: [a-z]+)?) time\b)"
     r"|(?:\((?:utc|gmt)[+\d:-]*\) ?|\b(?:heure|h?ora) d[ei] )([a-z]+)"
