@@ -52,8 +52,9 @@ class Channel(NamedTuple):
 
 def all_channels(finder: ColumnFinder, purpose: Purpose) -> list[Channel]:
     """Return every channel of power or energy, or only those that the option `columns` names."""
-    if purpose in finder.mapped:
-        return _by_label(finder, [finder.trial().require(purpose)])
+    for key in (purpose, "meter"):
+        if key in finder.mapped:
+            return _by_label(finder, [finder.trial().require(key)])
     columns = _value_columns(finder, purpose)
     named = [
         Channel(finder.table.heading(column.name), column, flow)

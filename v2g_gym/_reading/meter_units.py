@@ -35,7 +35,8 @@ def stated_unit(
         table.findings.assumed.append(
             f"that {quote(channel.name)} is in {given.name}, though the file says {in_file.name}"
         )
-    return given or in_file or _unit_in_titles(table, channel)
+    for_any_meter = finder.options.column_units().get("meter")
+    return given or in_file or _unit_in_titles(table, channel) or for_any_meter
 
 
 def implied_unit(

@@ -136,7 +136,7 @@ _WHOLE_STAY = _any_of(
 )
 _STAY_DURATION = _any_of(
     f"{_DURATION_WORD}|stay|dwell(time)?|occupancy(time)?|connectedtime|parkingtime|aansluittijd",
-    f"(time(plugged(in)?|connected|parked)|{_WHOLE_STAY})({_UNIT_OF_TIME})",
+    f"(time(plugged(in)?|connected|parked)|plugged(in)?|connected)({_UNIT_OF_TIME})",
     "(stand|park|verweil)(zeit|dauer)",
     _pair(_WHOLE_STAY, _LENGTH),
 )

@@ -112,3 +112,13 @@ def test_a_modelled_solar_year_moves_to_the_years_of_the_sessions(write):
 def test_modelled_solar_of_another_season_asks_for_a_whole_year():
     with pytest.raises(DataError, match="Download a whole year"):
         Dataset.from_files(cars(hours("2024-01-08")), [], timezone=ZONE, solar=PVGIS)
+
+
+def test_the_answers_that_read_meter_asked_for_serve_the_building_too():
+    times = hours()
+    building = pd.DataFrame({"time": times, "Main": 5000, "Usage": 2})
+    answers = {"columns": {"meter": "Main"}, "units": {"meter": "W"}, "timezone": ZONE}
+    meters = Dataset.from_files(
+        cars(times), [], building=building, solar=meter(times, sunshine(times)), **answers
+    ).meters
+    assert list(meters[["building_kw", "solar_kw"]].max()) == [5, 9]
