@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from v2g_gym import Dataset, Result, _bill
+from v2g_gym._limits import LONGEST_GAP_DAYS
 from v2g_studies._assess.basis import is_fee_assumed
 from v2g_studies._assess.gains import Figures
 from v2g_studies._assess.menus import MOST_TUNING_SITES
-from v2g_studies._assess.period import LONGEST_GAP_DAYS
 from v2g_studies._assess.question import PLANNER, Question, has_value
 from v2g_studies._assess.runs import FEE_SETTING, Outcome
 from v2g_studies._assess.wording import euros, flag_of

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from v2g_gym import Dataset, Result
+from v2g_gym._limits import LONGEST_GAP_DAYS
 from v2g_studies._candidates import DAYS_A_YEAR
-
-LONGEST_GAP_DAYS = 28
-"""A longer gap between two arrivals is taken to be missing data, not a time without cars."""
 
 
 @dataclass(frozen=True)
