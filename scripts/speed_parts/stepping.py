@@ -76,7 +76,7 @@ def step_rates(ev2gym_python: Path | None) -> Iterator[Measurement]:
 
 
 def rates_under_a_limit() -> Iterator[Measurement]:
-    """Measure what a grid limit and the real-world ids cost, against V2GVPP-v0 with no limit."""
+    """Measure what a grid limit and the real-world ids cost, and a meter against the markets."""
     steps = 4 * STEPS_AN_EPISODE
     plain_lanes = step_timer(gym.make_vec("V2GVPP-v0", LANES), steps)
 
@@ -88,6 +88,12 @@ def rates_under_a_limit() -> Iterator[Measurement]:
     yield against_plain("under 30 kW / no limit", "V2GVPP-v0", 0.3, grid_limit_kw=30)
     yield against_plain("of V2GVPP-Home-v0 / V2GVPP-v0", "V2GVPP-Home-v0", 0.4)
     yield against_plain("of V2GVPP-Site-v0 / V2GVPP-v0", "V2GVPP-Site-v0", 0.1)
+
+    office = step_timer(gym.make_vec("V2GVPP-Office-v0", LANES), steps)
+    site = step_timer(gym.make_vec("V2GVPP-Site-v0", LANES), steps)
+    ratio = ratio_in_turns(office, site)
+    name = "1,024 lanes of V2GVPP-Office-v0 / V2GVPP-Site-v0"
+    yield Measurement(name, ratio.median, ">=", 0.67, ratio.details)
 
     limited = step_timer(gym.make("V2GVPP-v0", grid_limit_kw=30), 30_000)
     unlimited = step_timer(gym.make("V2GVPP-v0"), 30_000)

@@ -5,6 +5,7 @@ import http.server
 import runpy
 import threading
 import time
+import urllib.parse
 from pathlib import Path
 
 import numpy as np
@@ -161,6 +162,16 @@ def test_fetch_downloads_once_and_mends_a_damaged_copy(server, command):
     assert command("data fetch nl-2019 --json").json == {"datasets": {"nl-2019": [str(path)]}}
     server.unlink()
     assert v2g_gym.fetch_dataset("nl-2019")[0].read_bytes() == b"real,bytes\n"
+
+
+def test_fetch_gets_the_offices_building_and_solar_files(server, real_data, command):
+    for file in fetch.FILES["office-2019"]:
+        served = server.parent / urllib.parse.unquote(file.path)
+        served.parent.mkdir(parents=True, exist_ok=True)
+        served.write_bytes((real_data / file.name).read_bytes())
+    fetched = command("data fetch office-2019 --json").json["datasets"]["office-2019"]
+    assert {"ucsd_office_load.csv", "ucsd_carport_solar.csv"} < {Path(p).name for p in fetched}
+    assert list(v2g_gym.load_dataset("office-2019").meters) == ["building_kw", "solar_kw"]
 
 
 @pytest.mark.parametrize("fault", [Path.unlink, lambda path: path.write_bytes(b"other")])

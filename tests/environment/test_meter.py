@@ -202,6 +202,7 @@ def test_no_planner_beats_the_oracles_bound_where_exporting_pays_more(grid_limit
     results = {
         name: v2g_gym.evaluate(v2g_baselines.make_policy(name, env), env)
         for name in v2g_baselines.POLICIES
+        if "no-" not in name  # The bound pays for contracts, which these agents do not offer.
     }
     assert all(result.profit <= results["oracle"].bound for result in results.values())
     assert results["asap"].profit < results["mpc"].profit < results["oracle"].profit

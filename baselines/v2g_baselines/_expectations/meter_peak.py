@@ -15,11 +15,14 @@ from v2g_baselines._expectations.stays import Stays, every_step_of
 from v2g_gym import Model
 from v2g_gym._bill import DAYS_A_MONTH
 
-_TRIAL_LEVELS = 61
+_TRIAL_LEVELS = 11
+_SEARCH_ROUNDS = 3  # Each round searches between the neighbours of the last round's best level.
 
-# These two were chosen on days before the test split, and on generated data.
 _USABLE_PRICE_SHARE = 0.5  # Real cars cannot lend each other energy to reach the cheap steps.
-_NEED_MARGIN = 1.2  # A real plant needs more room than one battery that knows the day.
+
+# A real plant needs more room than one battery that knows the day. On the office's days before the
+# test split, a factor of 1 did as well on average, but worse where the solar energy was falling.
+_NEED_MARGIN = 1.2
 
 
 class MeterSteps(NamedTuple):
@@ -64,10 +67,13 @@ def worthwhile_meter_peak_kw(steps: MeterSteps, model: Model) -> float:
     base_peak_kwh = max(0, np.quantile(by_day.base_load_kwh.max(axis=1), 1 - 1 / DAYS_A_MONTH))
 
     days = _fleet_days(by_day, model)
+    lowest_kwh = base_peak_kwh
     highest_kwh = max(base_peak_kwh, (days.base_load_kwh + days.max_load_kwh).max())
-    levels_kwh = np.linspace(base_peak_kwh, highest_kwh, _TRIAL_LEVELS)
-    costs = [total_cost(days, level_kwh, model) for level_kwh in levels_kwh]
-    return float(levels_kwh[np.argmin(costs)] / model.step_hours)
+    for _ in range(_SEARCH_ROUNDS):
+        levels_kwh = np.linspace(lowest_kwh, highest_kwh, _TRIAL_LEVELS)
+        best = np.argmin([total_cost(days, level_kwh, model) for level_kwh in levels_kwh])
+        lowest_kwh, highest_kwh = levels_kwh.take([best - 1, best + 1], mode="clip")
+    return float(levels_kwh[best] / model.step_hours)
 
 
 def _cut_into_days(steps: MeterSteps, steps_per_day: int) -> MeterSteps:
