@@ -15,6 +15,12 @@ from v2g_cli.main import cli
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 LIBRARIES = "libraries.md"  # Its examples need more libraries, so libraries.py runs them.
+# The README's training script takes two minutes as it stands, so it is tested at a tiny budget.
+TINY_BUDGET = {
+    "make_vec_env(32,": "make_vec_env(1,",
+    "learn(1_500_000)": "learn(1)",
+    '"V2GVPP-Home-v0")': '"V2GVPP-Home-v0", days=2)',
+}
 
 
 def blocks(name, language):
@@ -32,7 +38,12 @@ def run_python(code, folder):
 
 @pytest.mark.parametrize("name", [n for n in PAGES if blocks(n, "python") and n != LIBRARIES])
 def test_a_pages_python_examples_run_in_order(name, tmp_path):
-    run_python("\n".join(blocks(name, "python")), tmp_path)
+    code = "\n".join(blocks(name, "python"))
+    if name == "README.md":
+        for full, tiny in TINY_BUDGET.items():
+            assert code.count(full) == 1, full
+            code = code.replace(full, tiny)
+    run_python(code, tmp_path)
 
 
 @pytest.mark.parametrize("name", PAGES)
