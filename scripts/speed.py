@@ -16,12 +16,14 @@ from pathlib import Path
 
 import click
 
-from speed_parts import planning, scaling, starting, stepping
+from speed_parts import assessing, planning, scaling, starting, stepping
 from speed_parts.measuring import Measurement
 from v2g_studies._text import Table
 
 
-def parts(ev2gym_python: Path | None) -> dict[str, Callable[[], Iterator[Measurement]]]:
+def parts(
+    ev2gym_python: Path | None, earlier_release: Path | None
+) -> dict[str, Callable[[], Iterator[Measurement]]]:
     """Return each part of the benchmark, by the name that `--only` takes."""
     return {
         "steps": partial(stepping.step_rates, ev2gym_python),
@@ -32,6 +34,7 @@ def parts(ev2gym_python: Path | None) -> dict[str, Callable[[], Iterator[Measure
         "planning": planning.planner_against_cvxpy,
         "planners": planning.mpc_rates,
         "joint": planning.joint_planner_under_a_limit,
+        "assess": partial(assessing.against_the_earlier_release, earlier_release),
         "making": starting.making_environments,
         "oracles": scaling.oracle_memory,
         "commands": starting.command_times,
@@ -46,15 +49,20 @@ def parts(ev2gym_python: Path | None) -> dict[str, Callable[[], Iterator[Measure
     help="The python of a virtual environment in which EV2Gym is installed.",
 )
 @click.option(
+    "--earlier-release",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A checkout of release 1.1.0, beside which assess is timed.",
+)
+@click.option(
     "--only",
-    type=click.Choice(list(parts(None))),
+    type=click.Choice(list(parts(None, None))),
     multiple=True,
     help="Measure only this part. It may be given several times.",
 )
-def main(ev2gym: Path | None, only: tuple[str, ...]) -> None:
+def main(ev2gym: Path | None, earlier_release: Path | None, only: tuple[str, ...]) -> None:
     if not ev2gym:
         click.echo("Without --ev2gym, the two ratios to EV2Gym are not measured.", err=True)
-    all_parts = parts(ev2gym.absolute() if ev2gym else None)
+    all_parts = parts(ev2gym.absolute() if ev2gym else None, earlier_release)
     rows = []
     for name in only or all_parts:
         click.echo(f"Measuring {name}...", err=True)

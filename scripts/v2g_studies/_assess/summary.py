@@ -52,8 +52,8 @@ def _worth_of_v2g(figures: Figures) -> str:
     what_it_is = "V2G also feeds energy back from the cars, which takes bidirectional chargers."
     if case["chosen"] is None:
         return (
-            f"{what_it_is} V2G does not pay{where}. Prices differ too little through the day to "
-            "cover its losses, any fees, and what drivers ask for it."
+            f"{what_it_is} V2G does not pay{where}. While the cars are parked, prices differ too "
+            "little to cover its losses, any fees, and what drivers ask for it."
         )
     gain = _in_words(case["v2g"], "adds")
     if case["verdict"] == "does not pay":
