@@ -119,7 +119,7 @@ def _show_first_screen(text: str, has_more: bool) -> None:
     """Print the first screen of the answer, and say where to find any more."""
     say(f"\n{text}")
     if has_more:
-        say("\nFor the months, the sensitivities and all assumptions, add --details or --report.")
+        say("\nAdd --details or --report for the months, and for all that was assumed.")
 
 
 def _progress_in_lines() -> Callable[[float], None]:

@@ -51,8 +51,8 @@ def payback_in_words(payback: Figures) -> str:
             return "does not pay back"
         return f"does not pay back {within} (it would take {years(years_needed)})"
     fewest, most = payback["years_needed_interval"]
-    up_to = "or more" if most is None else f"to {years(most)}"
-    return f"may or may not pay back {within} (too close to call: {years(fewest)} {up_to} years)"
+    it_takes = f"from {years(fewest)} years to {years(most)}"
+    return f"may or may not pay back {within} (too close to call: {it_takes})"
 
 
 def _depends_on_unpaid_wear(figures: Figures) -> bool:

@@ -73,8 +73,11 @@ def _in_words(gain: Figures, verb: str) -> str:
     low, high = gain["interval"]
     if round(low) == round(high) == 0:
         return f"{verb} nothing"
-    if high < 0:
+    if high <= 0:
         return f"loses {euros(-euros_a_year)} a year (likely {euro_range([-high, -low])})"
+    if low < 0:
+        loss_to_gain = f"a loss of {euros(-low)} to a gain of {euros(high)} a year"
+        return f"{verb} nothing for sure (likely {loss_to_gain})"
     if round(low) == round(high):
         return f"{verb} {euros(euros_a_year)} a year"
     return f"{verb} {euros(euros_a_year)} a year (likely {euro_range(gain['interval'])})"
