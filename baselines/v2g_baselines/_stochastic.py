@@ -84,7 +84,9 @@ class StochasticPlanner:
 
         if "peak" in observation:
             observation = observation | {"peak": self._expected.peak_kw(observation)}
-        plan = model.plan_together(observation, buy_price, sell_price)
+        plan = model.plan_together(
+            observation, buy_price, sell_price, approximate=self._approximate
+        )
         return model.action_for(plan.first_kwh, observation)
 
     def _prices_by_car(

@@ -136,11 +136,22 @@ def bill_of_replanning(model, observation, price):
     return bill(model, observation, price, load_kwh)
 
 
-def test_acting_on_approximate_plans_costs_about_what_the_exact_plan_does(site):
-    model, behind_meter = site
+@pytest.mark.parametrize("behind_meter", [False, True])
+def test_acting_on_approximate_plans_costs_about_what_the_exact_plan_does(free_peak, behind_meter):
+    model = free_peak
     observation, price = crowded_garage(1, behind_meter)
     least_eur = bill(model, observation, price, load_of(model.plan_together(observation, price)))
     assert bill_of_replanning(model, observation, price) == pytest.approx(least_eur, rel=0.01)
+
+
+@pytest.mark.parametrize("behind_meter", [False, True])
+def test_under_a_peak_charge_the_plan_is_as_cheap_as_the_exact_one(peak_charge, behind_meter):
+    observation, price = crowded_garage(1, behind_meter)
+    exact_kwh = load_of(peak_charge.plan_together(observation, price))
+    load_kwh = load_of(peak_charge.plan_together(observation, price, approximate=True))
+    least_eur = bill(peak_charge, observation, price, exact_kwh)
+    assert bill(peak_charge, observation, price, load_kwh) == pytest.approx(least_eur)
+    assert abs(load_kwh).max() <= LIMIT_KWH + 1e-6
 
 
 def test_a_lane_gets_the_same_plan_in_a_batch_as_alone(site):
@@ -164,8 +175,9 @@ def test_a_limit_that_only_a_few_steps_can_reach_is_planned_exactly(free_peak):
     assert approximate.flow_kwh.tolist() == exact.flow_kwh.tolist()
 
 
+@pytest.mark.parametrize("env_id", ["V2GVPP-Home-v0", "V2GVPP-Office-v0"])
 @pytest.mark.parametrize(("agent", "expected"), [("smpc", False), ("smpc-online", True)])
-def test_smpc_online_plans_approximately_and_smpc_does_not(monkeypatch, agent, expected):
+def test_smpc_online_plans_approximately_and_smpc_does_not(monkeypatch, env_id, agent, expected):
     asked = set()
     plan_together = v2g_gym.Model.plan_together
 
@@ -174,6 +186,6 @@ def test_smpc_online_plans_approximately_and_smpc_does_not(monkeypatch, agent, e
         return plan_together(*arguments, approximate=approximate)
 
     monkeypatch.setattr(v2g_gym.Model, "plan_together", spy)
-    env = gym.make("V2GVPP-Home-v0", days=1, grid_limit_kw=60)
+    env = gym.make(env_id, days=2, grid_limit_kw=60, retail_price=0.3)
     v2g_gym.evaluate(v2g_baselines.make_policy(agent, env), env)
     assert asked == {expected}

@@ -68,10 +68,14 @@ def least_bill(model, observation, price, base_kwh):
     return cp.Problem(cp.Minimize(cost), constraints).solve("HIGHS", canon_backend="SCIPY")
 
 
+@pytest.mark.parametrize("approximate", [False, True])  # Hourly steps are never pooled.
 @pytest.mark.parametrize("seed", range(20))
-def test_the_base_load_counts_for_the_peak_and_the_spread_but_not_for_the_limit(model, seed):
+def test_the_base_load_counts_for_the_peak_and_the_spread_but_not_for_the_limit(
+    model, seed, approximate
+):
     observation, price, base_kwh = random_site(seed)
-    plan = model.plan_together(observation | {"base_load": base_kwh}, price)
+    behind_meter = observation | {"base_load": base_kwh}
+    plan = model.plan_together(behind_meter, price, approximate=approximate)
     load_kwh = (plan.charge_kwh - plan.discharge_kwh).sum(axis=0)
     assert np.abs(load_kwh).max() <= (observation["grid_limit"][0] or np.inf) + 1e-6
     assert bill(model, observation, price, base_kwh, load_kwh).value == pytest.approx(
@@ -86,3 +90,28 @@ def test_each_lane_is_planned_on_its_own_base_load(model):
     for lane, observation in enumerate(observations):
         alone = model.plan_together(observation | {"base_load": bases[lane]}, prices[lane])
         assert together.flow_kwh[lane].tolist() == alone.flow_kwh.tolist()
+
+
+def test_a_long_contract_behind_a_meter_with_no_base_load_is_planned():
+    """Nearly every step has a net import of exactly zero, which is hard on the simplex method."""
+    model = v2g_gym.model_of(gym.make("V2GVPP-Home-v0", days=1, bidder="none"))
+    steps = 96
+    hours_ahead = np.arange(steps) / 4
+    import_price = np.select([hours_ahead < 0.75, hours_ahead < 12], [0.06, 0.075], 0.087)
+    export_price = 0.03
+    car = {"hours_left": 20, "contract_hours": 12, "contract_energy": 29, "energy_needed": 13}
+    car |= {"soc": 0.8, "capacity": 80, "max_charge": 7.4, "max_discharge": 7.4}
+    observation = {key: np.array([value], float) for key, value in car.items()} | {
+        "clock": np.zeros(5),
+        "grid_limit": np.zeros(1),
+        "commitment": np.zeros(steps),
+        "base_load": np.zeros(steps),
+        "spread_forecast": import_price - export_price,
+    }
+    mid_price = (import_price + export_price) / 2
+    plan = model.plan_together(observation, mid_price + 1e-4 * hours_ahead, mid_price)
+
+    # Exporting never pays, so the car only charges, and as early as it can.
+    full_step_kwh = 7.4 / 4
+    expected_kwh = (13 / 0.933 - full_step_kwh * np.arange(80)).clip(0, full_step_kwh)
+    assert plan.flow_kwh[0] == pytest.approx(expected_kwh, abs=1e-4)

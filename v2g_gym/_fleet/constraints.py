@@ -23,6 +23,7 @@ SITE_LIMITS = record(
     paid_peak_kwh=np.float64,  # The site can import this much without raising its peak.
     rise_price=np.float64,  # What each kWh of the peak's rise costs. Zero makes the peak free.
     pool_steps=np.int64,  # The steps in a pool: an hour's worth, or one for the exact plan.
+    skips_one_way_rows=np.bool_,  # Whether a step that can only import, or only export, has no row.
 )
 
 # What holds at one lane's site in one step.
@@ -31,9 +32,9 @@ SITE_STEP = record(
     spread=np.float64,  # The import price less the export price. It is never negative.
     other_cars_kwh=np.float64,  # The load of unplanned cars. It counts for the limit and the peak.
     base_load_kwh=np.float64,  # The load apart from the chargers. It counts for the peak only.
-    # These two start as zeros, and `pooling.py` sets them in the steps that it pools.
-    pool=np.int64,  # The steps with the same number share the grid limit.
-    price_shift=np.float64,  # What is added to the cars' prices to give those of the step's pool.
+    # The planner fills in these two, which start as zeros.
+    pool=np.int64,  # Steps with the same number above zero share the grid limit. See `pooling.py`.
+    price_shift=np.float64,  # What is added to every car's prices to buy and to sell.
 )
 
 COUPLING_CONSTRAINT = record(
@@ -81,8 +82,12 @@ def list_constraints(
         other_cars_kwh = min(now.other_cars_kwh, site.limit_kwh)
 
         # The cars' prices are midway between those of import and export. So each kWh of net
-        # import or export loses half of the spread.
-        if now.spread > 0:
+        # import or export loses half of the spread. Where the direction is sure, that is simply
+        # a change of price. It gives as cheap a plan as a row does, but may break ties otherwise.
+        direction = _sure_direction(now, most_charge_kwh, most_discharge_kwh)
+        is_one_way = site.skips_one_way_rows and direction != 0
+        now.price_shift = direction * now.spread / 2 if is_one_way else 0.0
+        if now.spread > 0 and not is_one_way:
             _set_load_limit(constraints[count], step, 1.0, now.balanced_load_kwh, now.spread / 2)
             constraints[count].price_under = now.spread / 2
             count += 1
@@ -129,6 +134,16 @@ def _set_load_limit(
     constraint.bound_kwh = bound_kwh
     constraint.price_under = 0.0
     constraint.price_over = price_over
+
+
+@inlined
+def _sure_direction(site_step: Record, most_charge_kwh: float, most_discharge_kwh: float) -> int:
+    """Return 1 if a step imports whatever the cars do, -1 if it exports, and otherwise 0."""
+    if site_step.balanced_load_kwh <= -most_discharge_kwh:
+        return 1
+    if site_step.balanced_load_kwh >= most_charge_kwh:
+        return -1
+    return 0
 
 
 @inlined

@@ -30,7 +30,7 @@ _NO_POOL = 0
 def form_pools(
     jobs: Array, sell: Floats, constraints: Array, steps_per_hour: int, site_steps: Array
 ) -> None:
-    """Set the `pool` and `price_shift` of a lane's later steps, up to the last that has a limit.
+    """Give a lane's later steps their `pool` and its price, up to the last step with a limit.
 
     Where the cars have prices of their own, those of the car that stays longest stand for all.
     """
@@ -52,7 +52,7 @@ def form_pools(
             site_steps[step].pool = start + rank // steps_per_hour
         for step in range(*window):
             pool_price = _mean_price(sell, price_row, site_steps[step].pool, window, site_steps)
-            site_steps[step].price_shift = pool_price - price_at(sell, price_row, step)
+            site_steps[step].price_shift += pool_price - price_at(sell, price_row, step)
 
 
 @inlined

@@ -174,7 +174,7 @@ def _optimise(
 
 @inlined
 def _cost_of_price_shifts(lane: _Lane, car: int, car_steps: Array) -> float:
-    """Return what a newly planned schedule costs more at the pools' prices than at its own."""
+    """Return what a newly planned schedule costs more at the shifted prices than at its own."""
     cost_eur = 0.0
     for step in range(lane.jobs[car].steps):
         load_kwh = car_steps[step].charge_kwh - car_steps[step].discharge_kwh
@@ -184,7 +184,7 @@ def _cost_of_price_shifts(lane: _Lane, car: int, car_steps: Array) -> float:
 
 @inlined
 def _clear_congestion_prices(lane: _Lane, car_steps: Array) -> None:
-    """Let the next cars be planned at their own prices, shifted only where steps are pooled."""
+    """Let the next cars be planned at their own prices plus the steps' shifts alone."""
     for step in range(len(car_steps)):
         car_steps[step].congestion_price = lane.site_steps[step].price_shift
 

@@ -22,6 +22,11 @@ from v2g_gym._timeline.timeline import Timeline
 from v2g_gym._toolkit.plan import Plan, PlanningProblem, check_observation, table_by_step
 from v2g_gym._toolkit.training import Training, build_training
 
+# Behind a meter, a step without a base load is planned as if the site imported this much. At
+# exactly zero, the simplex method starts all idle steps at the export price, and can stall for good
+# in raising them to the import price.
+_TRACE_OF_LOAD_KWH = 1e-6
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
@@ -138,9 +143,9 @@ class Model:
             other_kwh: The load of cars that are not planned, such as those still to come, by step
                 from this one on. The shape is (steps,), or also (lanes, steps) for a vector
                 environment. It is zero after its last step. A single number holds for every step.
-            approximate: Whether to plan roughly after the first two hours, which is several times
-                faster under a tight grid limit. The limit then holds there only on average, over
-                an hour's worth of steps. This suits an agent that acts only on `first_kwh`.
+            approximate: Whether to take short cuts that are several times faster under a tight grid
+                limit or behind a meter. After the first two hours, the limit may then hold only on
+                average over an hour's worth of steps. Use it if you act only on `first_kwh`.
 
         Returns:
             A plan as `plan` returns it. Bad arguments also raise the same errors as there.
@@ -212,6 +217,7 @@ class Model:
         # The peak keeps a row in every step, so beside it pools would save little time.
         is_pooled = approximate and not has_peak_charge(self)
         limits["pool_steps"] = round(1 / self.step_hours) if is_pooled else 1
+        limits["skips_one_way_rows"] = approximate
         first_charger_of_lane = np.arange(len(limits) + 1) * problem.shape[-1]
         sites = Sites(
             first_job=problem.jobs["charger"].searchsorted(first_charger_of_lane),
@@ -261,6 +267,7 @@ class Model:
         base_load_kwh: Floats | float = 0.0
         if "base_load" in observation:
             base_load_kwh = series("base_load")
+            base_load_kwh = np.where(base_load_kwh == 0, _TRACE_OF_LOAD_KWH, base_load_kwh)
         else:
             # Before the bid hour, only the rest of today has been bid for. The later steps lose no
             # spread, because their bids can still follow the plan.
