@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_baselines._lp import Coupling, Limits, Peaks, Solver, certain_service
-from v2g_baselines._metered import is_behind_meter, meter_price
+from v2g_baselines._metered import is_behind_meter, meter_price, prices_until_departure
 from v2g_baselines._solvers import solve
 from v2g_gym import DataError, Model, Observation, _bill
 
@@ -124,8 +124,11 @@ def _planned_first_step(
     `price` is the mid price by step. `taken_kwh` is what cars outside the plan take in this step.
     """
     if solver == "auto":
-        buying_price = _bill.buying_price(model, price)
-        return model.plan_together(observation, buying_price, price, taken_kwh).first_kwh
+        if is_behind_meter(observation):
+            buy_price, sell_price = prices_until_departure(model, observation, price)
+        else:
+            buy_price, sell_price = _bill.buying_price(model, price), price
+        return model.plan_together(observation, buy_price, sell_price, taken_kwh).first_kwh
     has_lanes = observation["connected"].ndim > 1
     if not has_lanes:
         return _first_step_by_lp(model, solver, observation, price, taken_kwh)

@@ -15,7 +15,7 @@ outlasts those 24 hours meets the same day again.
 import numpy as np
 
 from v2g_baselines._expectations import Expectations
-from v2g_baselines._metered import is_behind_meter, meter_price
+from v2g_baselines._metered import is_behind_meter, meter_price, prices_until_departure
 from v2g_gym import Model, Observation
 from v2g_gym._bill import buying_price, round_trip, shortfall_cost
 
@@ -23,10 +23,6 @@ from v2g_gym._bill import buying_price, round_trip, shortfall_cost
 # is lower for long steps, of which a stay has fewer. These were chosen on training and validation
 # days.
 _SURPRISE_WEIGHT_BY_STEP_MINUTES = {15: 0.65, 30: 0.45, 60: 0.3}
-
-# A tariff has many steps of one price. This cost, in EUR/kWh for each hour of waiting, makes a plan
-# take the first of them, while the base load is known and the room is not yet taken by other cars.
-_WAITING_PRICE = 1e-4
 
 
 class StochasticPlanner:
@@ -74,11 +70,7 @@ class StochasticPlanner:
         """Plan the cars on a tariff, given each step's mid price with what is uncertain added."""
         model = self._model
         price = mid_price + (meter_price(observation) - observation["imbalance_forecast"])
-        steps_ahead = np.arange(max(1, round(observation["hours_left"].max() / model.step_hours)))
-        price = price.take(steps_ahead, axis=-1, mode="wrap")
-        waiting_cost = _WAITING_PRICE * steps_ahead * model.step_hours
-        buy_price = buying_price(model, price) + waiting_cost
-        sell_price = price
+        buy_price, sell_price = prices_until_departure(model, observation, price)
         if model.early_departures:
             buy_price, sell_price = self._prices_by_car(observation, buy_price, sell_price)
 

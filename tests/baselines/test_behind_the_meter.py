@@ -108,3 +108,11 @@ def test_a_later_change_of_the_building_changes_no_earlier_action_of_smpc_online
     usual, changed = actions(office()), actions(office(later_building_kw=5))
     assert np.array_equal(usual[:24], changed[:24])
     assert not np.array_equal(usual, changed)
+
+
+@pytest.mark.parametrize("name", ["mpc", "smpc", "smpc-online"])
+def test_among_steps_of_one_price_the_earliest_are_taken(name):
+    data = metered_site([car(8, 18, 15), car(9, 20, 11)], 5, past=14, priced=False)
+    env = open_env(data, tariff=Tariff(0.3, 0.05), contract_hours=0)
+    load_kwh = v2g_gym.evaluate(make_policy(name, env), env).ledger["load_kwh"]
+    assert load_kwh.iloc[8:11].to_list() == pytest.approx([11, 15, 0], abs=1e-5)
