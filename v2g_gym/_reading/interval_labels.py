@@ -44,6 +44,15 @@ def says_end(name: str) -> bool:
     return bool(re.search(_SAYS_END, spaced_words(name)))
 
 
+def means_24_00(times: pd.Series) -> "pd.Series[bool]":
+    """Mark each 00:00 that follows the later hours of its own date, and so ends that day."""
+    steps = times.diff()
+    runs_backwards = (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum()
+    direction = -1 if runs_backwards else 1
+    previous = times.shift(direction)
+    return (times == previous.dt.normalize()) & (previous > times.shift(2 * direction))
+
+
 def times_are_ends(
     finder: ColumnFinder,
     column: Column,
@@ -127,6 +136,9 @@ def _signs_in_series(wall_clock: pd.Series, values: pd.Series) -> list[Sign]:
     step = rows["time"].diff().median()
     if len(rows) < 2 or step > HOUR:
         return []
+    midnights = wall_clock == wall_clock.dt.normalize()
+    if step == wall_clock.diff().abs().median() and means_24_00(wall_clock)[midnights].mean() > 0.8:
+        return [Sign(_ENOUGH, "each date's 00:00 comes after its last hours")]
     signs = [_sign_in_span(rows["time"], step), _sign_in_changes(rows, step)]
     return [sign for sign in signs if sign]
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from v2g_gym._reading.cells import clean_text, is_blank, to_float
 from v2g_gym._reading.columns import Column, ColumnFinder
-from v2g_gym._reading.interval_labels import says_end, times_are_ends
+from v2g_gym._reading.interval_labels import means_24_00, says_end, times_are_ends
 from v2g_gym._reading.messages import file_timezone_hint, quote, show_rows
 from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
@@ -207,7 +207,7 @@ def _starts_from_ends(ends: pd.Series, convert: Converter) -> pd.DataFrame:
     as the start plus the length. A file may use one way in spring and the other in autumn, so each
     day gets the reading under which fewer of its rows clash with the clock.
     """
-    ends = _with_24_00_on_next_day(ends)
+    ends = ends.mask(means_24_00(ends), ends + DAY)
     # An end at midnight belongs to the day before, hence the second that is taken off.
     distinct_ends = ends.dropna().drop_duplicates().sort_values(ascending=False)
     lengths = ends.map(usual_steps(distinct_ends - _SECOND).set_axis(distinct_ends))
@@ -220,16 +220,6 @@ def _starts_from_ends(ends: pd.Series, convert: Converter) -> pd.DataFrame:
     for name in ("earlier", "later", "wall_clock"):
         by_clock[name] -= lengths
     return pd.concat([by_clock[~use_length], by_length[use_length]]).reindex(ends.index)
-
-
-def _with_24_00_on_next_day(ends: pd.Series) -> pd.Series:
-    """Move a 00:00 to the next day where it follows the last hours of its own date."""
-    steps = ends.diff()
-    runs_backwards = (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum()
-    direction = -1 if runs_backwards else 1
-    previous = ends.shift(direction)
-    means_24_00 = (ends == previous.dt.normalize()) & (previous > ends.shift(2 * direction))
-    return ends.mask(means_24_00, ends + DAY)
 
 
 def _is_misfit(times: pd.DataFrame) -> "pd.Series[bool]":

@@ -152,11 +152,7 @@ def _label_column(finder: ColumnFinder) -> Column | None:
             continue
         labels = as_labels(column.cells)
         distinct = labels.dropna().unique()
-        if (
-            len(distinct) > _MOST_LABELS
-            or labels.isna().mean() > 0.5
-            or mostly_match(labels, _NUMBER)
-        ):
+        if len(distinct) > _MOST_LABELS or labels.isna().mean() > 0.5:
             continue
         flows = {_flow_of_label(finder, label) for label in distinct} - {"unnamed"}
         if flows or any(base_unit_in(label) for label in distinct):

@@ -11,7 +11,7 @@ Flow = Literal["net", "export", "import", "production", "consumption", "unnamed"
 _GRID = r"(?:the )?(?:grid|net|netz|utility)"
 # Standard codes name a flow too. In OBIS, 1.8.0 is an import and 2.8.0 an export. Meters also
 # write A+ and A-, and NEM12 calls the two E1 and B1.
-_OBIS_TAIL = r"\.(?:[589]|29)\.\d"
+_OBIS_TAIL = r"\.(?:[589]|29)\.\d\b"
 # Where a name fits several flows, the first one counts.
 _FLOW_WORDS: dict[Flow, str] = {
     "net": (
@@ -41,7 +41,7 @@ _OTHER_MEASUREMENT = (
     r"reactiv|reativ|blind|apparent|schein|\bk? ?va ?r?h?\b|volt(?!aic)|spann|\bamp"
     r"|current(?! (?:power|consum|produ|load|demand))|frequen|factor|\bpf\b|\bcos|temp|°|%|\bsoc\b"
     r"|co ?2|carbon|emission|irradia|/ ?m|/ ?kwp|\bm3|\bgas\b|water|batter|\bself|eigenverbr"
-    r"|autocons|\bdc\b|\bcosts?\b|kosten|duration|status|quality|forecast|expected"
+    r"|autocons|\bdc\b|\bcosts?\b|kosten|duration|status|quality|forecast|expected|theor"
     r"|\bmax|\bmin\b|minimum"
     r"|\b(?:id|ean|serial|number|nr|mprn|mpan|nmi|account|code|year|month|week)\b"
 )

@@ -1,6 +1,5 @@
 """Reading the rows of one meter's file as intervals with a mean power."""
 
-import copy
 import dataclasses
 from typing import NamedTuple
 
@@ -10,27 +9,31 @@ import pandas as pd
 from v2g_gym._limits import MAX_METER_KW
 from v2g_gym._reading.cells import TEXT, clean_text, is_blank
 from v2g_gym._reading.columns import ColumnFinder
-from v2g_gym._reading.intervals import read_starts, settle_repeated_hour, time_faults
 from v2g_gym._reading.messages import option_hint, quote
 from v2g_gym._reading.meter_channels import Channel, Purpose
-from v2g_gym._reading.meter_choice import BOTH_WAYS_ADVICE, choose_channels
+from v2g_gym._reading.meter_choice import choose_channels
 from v2g_gym._reading.meter_names import base_unit_in, is_power, says_running_total
 from v2g_gym._reading.meter_series import MeterFile
+from v2g_gym._reading.meter_times import (
+    Faults,
+    FileTimes,
+    keep_a_step,
+    read_file_times,
+    time_cells,
+    timed_rows,
+)
 from v2g_gym._reading.meter_units import implied_unit, stated_unit
-from v2g_gym._reading.picking import require_one_series
 from v2g_gym._reading.quantities import read_numbers, require_some_understood
 from v2g_gym._reading.running_totals import increases, look_like_totals
 from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.time_columns import find_time_columns
-from v2g_gym._reading.times import HOUR, check_span
+from v2g_gym._reading.times import HOUR
 from v2g_gym._reading.units import METERED, Unit
 
 _SAYS_ZERO = "no consumption|geen verbruik|pas de consommation|kein verbrauch"
 _SAYS_SUMMARY = r"(?:grand )?(?:tota+le?|sum|summe|somme|gesamt|average|mean|max|min)\w*"
 _SUMMARY_ROWS = 5  # So many rows at each end of a table are searched.
-_MINUTE = pd.Timedelta(minutes=1)
-_Faults = dict[str, "pd.Index[int]"]  # The numbers of the rows that cannot be used, by reason.
 
 
 class _Register(NamedTuple):
@@ -41,14 +44,6 @@ class _Register(NamedTuple):
     unit: Unit | None
 
 
-class _Timed(NamedTuple):
-    """A register's usable `rows`, with "time" and "value" in order of time, and its `faults`."""
-
-    rows: pd.DataFrame
-    faults: _Faults
-    local_zone: str
-
-
 def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
     """Read a meter's file, and record in its findings what was set aside or assumed."""
     table = finder.table
@@ -57,21 +52,18 @@ def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
     find_time_columns(finder)  # This puts the times first among the columns that are reported.
     channels = choose_channels(finder, purpose)
     flows = [_read_registers(finder, each, purpose) for each in channels if each]
-    are_totals = _are_running_totals(finder, [each for flow in flows for each in flow])
+    registers = [register for flow in flows for register in flow]
+    are_totals = _are_running_totals(finder, registers)
+    file_times, rows_of_registers = _with_times(finder, registers, are_moments=are_totals)
+    all_times = pd.concat([rows["time"] for rows in rows_of_registers])
+    all_times = all_times.drop_duplicates().sort_values(ignore_index=True)
 
-    faults: _Faults = {}
-    flows_kw = []
-    for flow in flows:
-        parts = []
-        for register in flow:
-            timed = _with_times(finder, register, are_moments=are_totals)
-            for reason, rows in timed.faults.items():
-                faults[reason] = rows.union(faults.get(reason, rows))
-            if len(timed.rows):
-                parts.append(_mean_kw(finder, register, timed.rows, purpose, are_totals=are_totals))
-        flows_kw.append(parts)
-    for reason, rows in faults.items():
-        table.findings.put_aside(reason, rows)
+    flows_kw: list[list[pd.DataFrame]] = [[], []]
+    for position, (register, rows) in enumerate(zip(registers, rows_of_registers, strict=True)):
+        if len(rows):
+            is_export = position >= len(flows[0])
+            kw = _mean_kw(finder, register, rows, all_times, purpose, are_totals=are_totals)
+            flows_kw[is_export].append(kw)
     if not flows_kw[0]:
         raise table.no_rows_error()
 
@@ -87,7 +79,7 @@ def parse_meter(finder: ColumnFinder, purpose: Purpose) -> MeterFile:
     if is_solar and series["value"].sum() < 0:
         series["value"] = 0.0 - series["value"]
         table.findings.assumed.append("that production is written as negative numbers")
-    return MeterFile(table, finder.options, series, timed.local_zone, is_solar)
+    return MeterFile(table, finder.options, series, file_times.local_zone, is_solar)
 
 
 def _take_out_footnotes(table: Table) -> None:
@@ -134,9 +126,7 @@ def _read_registers(
     joined = pd.concat([register.numbers for register in registers]).sort_index()
     if len(registers) == 1 or joined.index.has_duplicates:
         return registers
-    found = find_time_columns(finder.trial())
-    times = pd.DataFrame({each.key: each.cells for each in (found.times, found.periods) if each})
-    take_turns = times.loc[joined.index].duplicated().mean() < 0.25
+    take_turns = time_cells(finder).loc[joined.index].duplicated().mean() < 0.25
     are_alike = len({register.unit for register in registers}) == 1
     if not take_turns or not are_alike or look_like_totals([each.numbers for each in registers]):
         return registers
@@ -163,108 +153,63 @@ def _are_running_totals(finder: ColumnFinder, registers: list[_Register]) -> boo
         return unit.name.endswith(" total")
     if first.unit and is_power(first.unit):
         return False
-    in_order = [_with_times(finder.trial(), each, are_moments=True).rows for each in registers]
+    _, in_order = _with_times(finder.trial(), registers, are_moments=True)
     values = [rows["value"] for rows in in_order]
     # A name alone is not enough, because some portals call every value a "meter reading".
     is_smooth = values[0].diff().abs().median() < values[0].abs().median() / 200
     return look_like_totals(values) or (says_running_total(first.channel.name) and bool(is_smooth))
 
 
-def _with_times(finder: ColumnFinder, register: _Register, *, are_moments: bool) -> _Timed:
-    """Give a register's numbers their UTC times: those of `are_moments`, or intervals' starts."""
-    cells = register.channel.column.cells
-    own_rows = copy.copy(finder)
-    own_rows.table = dataclasses.replace(finder.table, cells=finder.table.cells.loc[cells.index])
-    if are_moments or finder.table.publisher.is_modelled_solar:
-        own_rows.options = dataclasses.replace(finder.options, label="start")
-    row_times = read_starts(own_rows, cells)
-    times = row_times.starts
-
-    has_time = pd.Series(True, cells.index)
-    faults: _Faults = {}
-    for reason, faulty in time_faults(row_times).items():
-        faults[reason] = cells.index[has_time & faulty]
-        has_time &= ~faulty
-    is_unreadable = register.numbers.isna() & ~is_blank(cells)
-    faults["unreadable value"] = cells.index[has_time & is_unreadable]
-
-    written = pd.DataFrame({"time": times["earlier"], "value": register.numbers})
-    outside_repeated_hour = has_time & (times["earlier"] == times["later"])
-    others = {
-        name: each
-        for name, each in own_rows.unused().items()
-        if name != register.channel.column.name
-    }
-    usable = written[outside_repeated_hour].dropna()
-    require_one_series(finder.table, usable, others, "values", more_advice=BOTH_WAYS_ADVICE)
-
-    starts = settle_repeated_hour(own_rows, times[has_time])
-    if finder.table.publisher.is_modelled_solar:
-        starts = starts.dt.floor("h")  # The minutes are those of the satellite's picture.
-    else:
-        starts = _without_jitter(starts)
-    rows = written[has_time].assign(time=starts).dropna().sort_values("time", kind="stable")
-    faults["duplicate"] = rows.index[rows.duplicated()]
-    rows = rows.drop_duplicates()
-    _refuse_clash(finder.table, rows)
-    if len(rows):
-        check_span(finder.table, rows["time"])
-    return _Timed(rows, faults, row_times.local_zone)
-
-
-def _without_jitter(times: pd.Series) -> pd.Series:
-    """Round the times of a logger that writes every few minutes, a few seconds early or late."""
-    rounded = times.dt.round("min")
-    is_minutes_apart = times.sort_values().diff().median() >= 2 * _MINUTE
-    return rounded if is_minutes_apart and _is_regular(rounded) else times
-
-
-def _refuse_clash(table: Table, rows: pd.DataFrame) -> None:
-    """Raise an error if one time has two different values among the sorted `rows`."""
-    clashing = rows[rows["time"].duplicated(keep=False)]
-    if len(clashing):
-        one, other = clashing["value"].iloc[:2]
-        raise table.error(
-            f"the value for {clashing['time'].iloc[0]:%Y-%m-%d %H:%M} UTC is {one:g}, but "
-            f"{other:g} in row {clashing.index[1]}. Likely causes: the file holds several meters, "
-            "of which where (--where) picks one; "
-            "its times are in another zone than the one used "
-            "(timezone, --timezone); or they have lost their minutes, or their AM and PM.",
-            clashing.index[0],
-        )
-
-
-def _is_regular(times: pd.Series) -> bool:
-    """Return whether rows come at a fixed step, and not whenever the value changes."""
-    steps = times.drop_duplicates().sort_values().diff().dropna()
-    return len(steps) < 2 or bool((steps == steps.shift()).iloc[1:].mean() >= 0.5)
+def _with_times(
+    finder: ColumnFinder, registers: list[_Register], *, are_moments: bool
+) -> tuple[FileTimes, list[pd.DataFrame]]:
+    """Return the file's times and each register's usable rows, and set aside the other rows."""
+    columns = [register.channel.column for register in registers]
+    file_times = read_file_times(finder, columns, are_moments=are_moments)
+    rows_of_registers = []
+    all_faults: Faults = {}
+    for column, register in zip(columns, registers, strict=True):
+        rows, faults = timed_rows(finder, file_times, column, register.numbers)
+        rows_of_registers.append(rows)
+        for reason, faulty in faults.items():
+            all_faults[reason] = faulty.union(all_faults.get(reason, faulty))
+    for reason, faulty in all_faults.items():
+        finder.table.findings.put_aside(reason, faulty)
+    return file_times, rows_of_registers
 
 
 def _mean_kw(
     finder: ColumnFinder,
     register: _Register,
     rows: pd.DataFrame,
+    all_times: pd.Series,
     purpose: Purpose,
     *,
     are_totals: bool,
 ) -> pd.DataFrame:
-    """Return a register's intervals, with "time", "end", and the mean kW as "value"."""
+    """Return a register's intervals, with "time", "end", and the mean kW as "value".
+
+    `all_times` are those of all registers. Where they keep a step, it is that of this register too,
+    which may have rows only while it counts.
+    """
     table = finder.table
     name = quote(register.channel.name)
-    if len(rows) < 2:
+    times = all_times if keep_a_step(all_times) and not are_totals else rows["time"]
+    if len(times) < 2:
         raise table.error(f"{name} has only one value, so the length of its interval is unknown.")
-    step = rows["time"].diff().quantile(0.25, interpolation="lower")
+    step = times.diff().quantile(0.25, interpolation="lower")
     if step > HOUR:
         raise table.error(
             f"its values are {step / HOUR:g} hours apart. Export them by the hour or finer."
         )
-    is_regular = _is_regular(rows["time"])
+    is_regular = keep_a_step(times)
     if are_totals:
         falls_often = (rows["value"].diff() < 0).sum() > (rows["value"].diff() > 0).sum() / 4
         counts_both_ways = falls_often and register.channel.flow in ("net", "unnamed")
         intervals = increases(table, rows, counts_both_ways=counts_both_ways)
     else:
-        intervals = rows.assign(end=rows["time"] + usual_steps(rows["time"]))
+        lengths = rows["time"].map(usual_steps(times).set_axis(pd.Index(times)))
+        intervals = rows.assign(end=rows["time"] + lengths)
     unit = register.unit or implied_unit(
         table, register.channel, intervals["value"], step, purpose, is_running_total=are_totals
     )
@@ -291,14 +236,14 @@ def _mean_kw(
 
 
 def _net_power(
-    added: list[pd.DataFrame], subtracted: list[pd.DataFrame] | None = None, *, all_needed: bool
+    added: list[pd.DataFrame], subtracted: list[pd.DataFrame], *, all_needed: bool
 ) -> pd.DataFrame:
     """Return the sum of the intervals `added` less those `subtracted`, with "row" numbers.
 
     Files leave a register blank while another one counts, so a missing value is zero there. With
     `all_needed`, as for running totals, it makes a gap.
     """
-    parts = added + (subtracted or [])
+    parts = added + subtracted
     edges = pd.concat([part[name] for part in parts for name in ("time", "end")])
     edges = edges.drop_duplicates().sort_values(ignore_index=True)
     pieces = pd.DataFrame({"time": edges, "end": edges.shift(-1)}).iloc[:-1]

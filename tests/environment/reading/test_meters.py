@@ -89,6 +89,10 @@ NET_LAYOUTS = {
     "directions called production": ("Time,Consumption kWh,Production kWh", f"{START},{KWH}"),
     "negative exports": ("Start,Import kW,Export kW", START + ",{drawn},-{fed}"),
     "running totals": ("Zeit;Bezug kWh;Einspeisung kWh", END + ";{drawn_total};{fed_total}"),
+    "totals in rows": (
+        "Time,Register,Reading,Unit",
+        f"{END},1.8.0,{{drawn_total}},kWh\n{END},2.8.0,{{fed_total}},kWh",
+    ),
     "registers in rows": (
         "From;Register;Volume;Unit",
         f"{START};Afname {{register}};{{drawn_kwh}};kWh\n{START};Injectie;{{fed_kwh}};kWh",
@@ -107,6 +111,21 @@ def test_a_layout_gives_the_true_power_across_the_autumn_clock_change(write, nam
 def test_ends_that_come_newest_first_are_read_across_the_spring_clock_change(write):
     site = true_power("2024-03-30")
     path = write("Interval end,kW", *reversed(lines_of(site, END + ",{load}")))
+    assert_is(read_meter(path, BERLIN), site, "load")
+
+
+def test_an_export_with_few_rows_shares_the_files_step_and_its_ends(write):
+    site = true_power("2024-06-13")
+    site["fed"] = site["fed"].where(site.index % 5 == 0, 0)
+    site["net"] = site["drawn"] - site["fed"]
+    exports = site[site["fed"] > 0].assign(kwh=site["fed"] / 2)
+    rows = lines_of(site, END + ",Import,{drawn_kwh}") + lines_of(exports, END + ",Export,{kwh}")
+    assert_is(read_meter(write("Time,Register,kWh", *rows), BERLIN), site, "net")
+
+
+def test_a_midnight_that_closes_its_date_shows_that_times_are_ends(write):
+    site = true_power("2024-06-13")
+    path = write("Date,Time,kW", *lines_of(site, "{start:%F},{end:%H:%M},{load}"))
     assert_is(read_meter(path, BERLIN), site, "load")
 
 
