@@ -67,9 +67,7 @@ def test_flat_prices_give_nothing():
     found = assess(data(sessions(), prices(dear=50)), import_fee=0.01).as_dict()
     assert found["smart_charging"]["interval"] == found["v2g"]["interval"] == [0, 0]
     assert found["payback"]["verdict"] == "does not pay back"
-    assert (
-        found["summary"][0] == "A bidirectional charger that costs €1,400 extra does not pay back."
-    )
+    assert "charger that costs €1,400 extra does not pay back." in found["summary"][0]
 
 
 def test_a_dear_evening_gives_the_computed_saving_with_a_narrow_interval(dear_evening):
@@ -83,7 +81,8 @@ def test_the_answer_leads_with_the_years_that_a_charger_takes_to_pay_back(dear_e
     years = 2_000 / found["v2g"]["eur_per_year"]
     assert found["basis"] == "own"
     assert found["payback"]["verdict"] == "pays back"
-    assert found["summary"][0].endswith(f"€2,000 extra pays back in about {years:.1f} years.")
+    assert f"€2,000 extra pays back in about {years:.1f} years." in found["summary"][0]
+    assert "judged from only 28 days" in found["summary"][0]
     assert len(dear_evening.brief().splitlines()) <= 25
 
 
@@ -106,7 +105,7 @@ def test_wear_is_the_extra_capacity_lost_at_the_batterys_price(dear_evening):
     assert uncovered > 0
     after_wear = found["after_wear"]["eur_per_year"]
     assert after_wear == pytest.approx(found["v2g"]["eur_per_year"] - uncovered)
-    assert f"If you must cover that wear, V2G adds €{after_wear:,.0f}" in dear_evening.brief()
+    assert f"If you must cover that wear, V2G adds only €{after_wear:,.0f}" in dear_evening.brief()
 
 
 def test_a_case_that_changes_nothing_gives_the_figures_of_the_unbroken_run(monkeypatch):
@@ -172,7 +171,7 @@ def test_with_imbalance_prices_the_figure_for_any_site_comes_first():
     assert (
         "any site can get, a bidirectional charger that costs €1,400 extra does not" in first_line
     )
-    assert "Through an aggregator, at best, it pays back in about" in first_line
+    assert "gets you the best prices, it pays back in about" in first_line
     (row,) = [line for line in assessment.brief().splitlines() if "saves, €" in line]
     assert row.split()[-2:] == ["0", f"{11 * 0.25 * YEAR:,.0f}"]
 

@@ -43,11 +43,12 @@ def illustration(question: Question) -> Figures | None:
     sessions = provenance_of(question.dataset).sessions
     prices = basis(question)
     if sessions != "own":
-        kind = "generated" if sessions == "generated" else "another site's"
+        kind = "generated, not real" if sessions == "generated" else "another site's"
         because = f"the sessions are {kind}"
         needs = "an export of your own sessions (--sessions)"
     elif prices != "own":
-        because = "the prices are generated" if prices == "generated" else "the prices are borrowed"
+        kind = "generated, not real" if prices == "generated" else "borrowed, not your own"
+        because = f"the prices are {kind}"
         needs = "what you really pay: your tariff (--tariff), or a file of your prices (--prices)"
         if "tariff" in question.given:
             needs = "a file of your own market's prices (--prices)"

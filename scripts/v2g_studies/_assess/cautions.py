@@ -42,7 +42,7 @@ def _rising_peak(question: Question, peak_kw: dict[str, float]) -> list[str]:
     if cars_compete(question.settings) or highest_kw <= _NOTABLE_RISE_OF_PEAK * peak_kw["at_once"]:
         return []
     return [
-        f"The peak rises to {kilowatts(highest_kw)}, and nothing was charged for that. If your "
+        f"The peak rises to {kilowatts(highest_kw)}, and no cost is counted for that. If your "
         "connection carries less, or you pay for the peak, set --grid-limit-kw or --peak-price."
     ]
 
@@ -73,7 +73,7 @@ def _default_power_too_high(question: Question) -> list[str]:
     default_kw = question.settings.max_charge_kw
     if high_kw < _NOTABLE_SHARE_OF_POWER * default_kw:
         return [
-            f"Every car is given {default_kw:g} kW, but 99 in 100 sessions averaged "
+            f"Cars are assumed to charge at {default_kw:g} kW, but 99 in 100 sessions averaged "
             f"no more than {high_kw:.1f} kW. Slower chargers earn less: set --max-charge-kw."
         ]
     return []

@@ -9,7 +9,9 @@ def decision(figures: Figures) -> list[str]:
     """Return a line on whether a bidirectional charger pays back, and any doubt of the inputs."""
     sentences = _payback_sentences(figures)
     if _depends_on_unpaid_wear(figures):
-        sentences.append("That rests on drivers not being paid for all their battery wear.")
+        sentences.append("That holds only if drivers are not paid for all their battery wear.")
+    if figures["missing_seasons"]:
+        sentences.append(f"This is judged from only {figures['test']['days']:,} days.")
     line = " ".join(sentences)
 
     illustration = figures["illustration"]
@@ -36,8 +38,8 @@ def _payback_sentences(figures: Figures) -> list[str]:
     for_any_site = figures["day_ahead"]["payback"]
     first = f"On the prices that any site can get, a {charger} {payback_in_words(for_any_site)}."
     if as_asked["verdict"] == DOES_NOT_PAY_BACK and for_any_site["verdict"] == DOES_NOT_PAY_BACK:
-        return [first, "Nor does it through an aggregator."]
-    return [first, f"Through an aggregator, at best, it {payback_in_words(as_asked)}."]
+        return [first, "Nor does it if a trading firm gets you better prices."]
+    return [first, f"If a trading firm gets you the best prices, it {payback_in_words(as_asked)}."]
 
 
 def payback_in_words(payback: Figures) -> str:
@@ -49,10 +51,10 @@ def payback_in_words(payback: Figures) -> str:
     if payback["verdict"] == DOES_NOT_PAY_BACK:
         if years_needed is None:
             return "does not pay back"
-        return f"does not pay back {within} (it would take {years(years_needed)})"
+        return f"does not pay back {within} (it would take {years(years_needed)} years)"
     fewest, most = payback["years_needed_interval"]
-    it_takes = f"from {years(fewest)} years to {years(most)}"
-    return f"may or may not pay back {within} (too close to call: {it_takes})"
+    at_worst = "or never" if most is None else f"or {years(most)}"
+    return f"may or may not pay back {within} (it could take {years(fewest)} years, {at_worst})"
 
 
 def _depends_on_unpaid_wear(figures: Figures) -> bool:

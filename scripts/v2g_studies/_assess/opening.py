@@ -47,8 +47,8 @@ def _both_kinds_of_prices(figures: Figures) -> Table:
         for key, label in (("smart_charging", "Smart charging saves, €"), ("v2g", "V2G adds, €"))
     ]
     rows.append(["Years to pay back", *(years(case["payback"]["years_needed"]) for case in cases)])
-    headers = ["", "Any site (day-ahead)", "Aggregator (imbalance)"]
-    return Table("In a year, by the prices that you can get", headers, rows)
+    headers = ["", "Any site (day-ahead)", "Trading firm (imbalance)"]
+    return Table("Gains in a year, on two kinds of prices", headers, rows)
 
 
 def _bill_three_ways(figures: Figures) -> Table:

@@ -36,8 +36,8 @@ def _worth_of_smart_charging(figures: Figures) -> str:
     count = figures["chargers"]["count"]
     chargers = "the charger" if count == 1 else f"all {count:,} chargers together"
     line = (
-        f"Smart charging only moves charging to cheaper hours, and needs no new hardware. On "
-        f"{chargers} it {_in_words(gain, 'saves')}."
+        "Smart charging waits for cheaper hours, where charging at once starts on arrival. It "
+        f"needs no new hardware, and on {chargers} it {_in_words(gain, 'saves')}."
     )
     exceeds_cost = gain["eur_per_year"] > figures["cost_at_once_eur_per_year"] > 0
     if exceeds_cost and figures["day_ahead"] is None:
@@ -49,26 +49,27 @@ def _worth_of_v2g(figures: Figures) -> str:
     """Return the line that says what V2G adds, and what a bidirectional charger may then cost."""
     case = _for_any_site(figures)
     where = " on day-ahead prices" if figures["day_ahead"] else ""
-    what_it_is = "V2G also feeds energy back from the cars, which takes bidirectional chargers."
+    what_it_is = "Vehicle-to-grid (V2G) also feeds energy back, through bidirectional chargers."
     if case["chosen"] is None:
         return (
             f"{what_it_is} V2G does not pay{where}. While the cars are parked, prices differ too "
-            "little to cover its losses, any fees, and what drivers ask for it."
+            "little to cover the energy lost, any fees, and what drivers ask for it."
         )
-    gain = _in_words(case["v2g"], "adds")
+    gain = _in_words(case["v2g"], "earns")
     if case["verdict"] == "does not pay":
         return f"{what_it_is} V2G does not pay{where}. It {gain}."
     line = f"{what_it_is} After paying the drivers it {gain}{where}."
     payback = case["payback"]
     if payback["eur_per_charger"]:
         line += (
-            f" That is {euros(payback['eur_per_charger'])} a charger in {payback['years']:g} years."
+            f" In {payback['years']:g} years that is {euros(payback['eur_per_charger'])} a "
+            "charger, to set against its extra cost."
         )
     return line
 
 
 def _in_words(gain: Figures, verb: str) -> str:
-    """Return a yearly gain in words, such as "adds €90 a year (likely €70 to €110)"."""
+    """Return a yearly gain in words, such as "earns €90 a year (likely €70 to €110)"."""
     euros_a_year = gain["eur_per_year"]
     low, high = gain["interval"]
     if round(low) == round(high) == 0:
@@ -77,7 +78,7 @@ def _in_words(gain: Figures, verb: str) -> str:
         return f"loses {euros(-euros_a_year)} a year (likely {euro_range([-high, -low])})"
     if low < 0:
         loss_to_gain = f"a loss of {euros(-low)} to a gain of {euros(high)} a year"
-        return f"{verb} nothing for sure (likely {loss_to_gain})"
+        return f"may bring nothing (likely {loss_to_gain})"
     if round(low) == round(high):
         return f"{verb} {euros(euros_a_year)} a year"
     return f"{verb} {euros(euros_a_year)} a year (likely {euro_range(gain['interval'])})"
@@ -88,9 +89,9 @@ def _two_kinds_of_prices(figures: Figures) -> list[str]:
     if figures["day_ahead"] is None:
         return []
     return [
-        "An aggregator is a firm that trades for you at the imbalance prices, which swing more. If "
-        f"it passed those on in full, V2G {_what_v2g_adds(figures)}. A real one keeps a share. "
-        "The figures below are for this case."
+        "Day-ahead prices are those of an hourly tariff. Imbalance prices swing more, but only a "
+        "trading firm (an aggregator) can get them for you. If it kept no share, V2G "
+        f"{_what_v2g_adds(figures)}. The lines below are for that best case."
     ]
 
 
@@ -107,7 +108,7 @@ def _what_v2g_adds(case: Figures) -> str:
 def _uneven_chargers(figures: Figures) -> list[str]:
     """Return a line if V2G adds something, and a fifth of the chargers bring over half of that.
 
-    The average for a charger would mislead there.
+    The average for a charger would mislead there, unless even the best are far from paying back.
     """
     if figures["verdict"] != "pays":
         return []
@@ -115,11 +116,13 @@ def _uneven_chargers(figures: Figures) -> list[str]:
     best_count = len(largest_first) // 5
     best_eur = sum(largest_first[:best_count])
     total_eur = figures["v2g"]["eur_per_year"]
-    if best_eur <= total_eur / 2:
+    payback = figures["payback"]
+    half_their_cost_eur = best_count * payback["charger_cost"] / 2
+    if best_eur <= total_eur / 2 or best_eur * payback["years"] < half_their_cost_eur:
         return []
     return [
-        f"The chargers differ much: V2G adds {euros(best_eur)} a year on the best {best_count:,}, "
-        f"and {euros(total_eur - best_eur)} on the rest."
+        f"The chargers differ much: V2G adds {euros(best_eur)} a year on the best {best_count:,} "
+        f"together, and {euros(total_eur - best_eur)} on the rest. The report names the best."
     ]
 
 
@@ -131,13 +134,13 @@ def _wear(figures: Figures) -> list[str]:
     wear_eur = max(0.0, drivers["wear_eur_per_year"])
     line = (
         f"Drivers are paid {euros(drivers['eur_per_year'])} a year for V2G, and it wears their "
-        f"batteries by about {euros(wear_eur)}"
+        f"batteries by about {euros(wear_eur)} a year"
     )
     if wear_eur <= drivers["eur_per_year"]:
         return [f"{line}, so the payments cover the wear."]
     after_wear = figures["after_wear"]
     gain_eur = after_wear["eur_per_year"]
-    adds = f"adds {euros(gain_eur)}" if gain_eur >= 0 else f"loses {euros(-gain_eur)}"
+    adds = f"adds only {euros(gain_eur)}" if gain_eur >= 0 else f"loses {euros(-gain_eur)}"
     return [
         f"{line}. If you must cover that wear, V2G {adds} a year, and a charger "
         f"{payback_in_words(after_wear['payback'])}."
@@ -161,6 +164,8 @@ def _peak(figures: Figures) -> str:
     """Return the line that gives the highest import under each way of charging."""
     peak_kw = {way: kilowatts(kw) for way, kw in figures["peak_kw"].items()}
     of_one_site = " of any one site" if len(named_rows(figures["by_site"])) > 1 else ""
+    if len(set(peak_kw.values())) == 1:
+        return f"The peak power{of_one_site} stays at {peak_kw['at_once']}."
     ways = [
         f"{peak_kw['at_once']} when charging at once",
         f"{peak_kw['smart']} with smart charging",

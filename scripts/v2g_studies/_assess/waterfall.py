@@ -41,7 +41,8 @@ def waterfall_bars(figures: Figures) -> list[Bar]:
 def waterfall_title(figures: Figures) -> str:
     """Return the waterfall's title, which gives the cost of charging at once for comparison."""
     cost = euros(figures["cost_at_once_eur_per_year"])
-    return f"Euros a year gained over charging at once, which costs {cost} a year"
+    on_which_prices = ", on imbalance prices" if figures["day_ahead"] else ""
+    return f"Euros a year gained over charging at once, which costs {cost} a year{on_which_prices}"
 
 
 def waterfall_table(figures: Figures) -> Table:
