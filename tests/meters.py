@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from support import ZONE, car, site
-from v2g_gym._data.dataset import assemble, blank_prices
+from v2g_gym._data.dataset import assemble
+from v2g_gym._data.tables import blank_prices
 
 
 def metered_site(cars, building_kw=0.0, solar_kw=0.0, *, priced=True, **calendar):

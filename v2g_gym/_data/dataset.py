@@ -17,20 +17,23 @@ from v2g_gym._data.provenance import Provenance, WhosePrices
 from v2g_gym._data.resampling import nearest_step, price_period, resample_prices
 from v2g_gym._data.splits import (
     EMPTY_TEST_NOTE,
-    count_arrivals,
+    coverage_notes,
     day_among,
-    days_with_sessions,
     empty_test_notes,
+    first_splits,
     split_days,
 )
-from v2g_gym._errors import DataError, DataWarning, check_step
-from v2g_gym._limits import MAX_METER_KW
+from v2g_gym._data.tables import (
+    METER_COLUMNS,
+    METER_MINUTES,
+    PRICE_COLUMNS,
+    blank_prices,
+    meters_by_quarter,
+)
+from v2g_gym._errors import DataWarning, check_step
 from v2g_gym._reading import HIGHEST_POWER, MeterSources, ReadOptions, SiteData, Source, load_site
 
 SPLITS = ("train", "val", "test")
-METER_COLUMNS = ["building_kw", "solar_kw"]
-_METER_MINUTES = 15
-_PRICE_COLUMNS = ["day_ahead", "shortage", "surplus"]
 _NO_ZONE = "No timezone (--timezone) was given, so market days and the clock are in UTC."
 
 
@@ -352,7 +355,7 @@ class Dataset:
         periods_per_hour = len(self._finest_prices) // len(self._prices)
         meters = self._meters
         if meters is not None:
-            meters = meters.iloc[: hours * 60 // _METER_MINUTES].copy()
+            meters = meters.iloc[: hours * 60 // METER_MINUTES].copy()
         return replace(
             self,
             _meters=meters,
@@ -440,35 +443,14 @@ def assemble(
         meters: Mean kW in the columns `building_kw`, `solar_kw` or both, over the same hours as
             `prices`, in periods of 15, 30 or 60 minutes.
     """
-    finest_prices = prices[_PRICE_COLUMNS]
-    hourly_prices = resample_prices(finest_prices, 60) if hourly is None else hourly[_PRICE_COLUMNS]
+    finest_prices = prices[PRICE_COLUMNS]
+    hourly_prices = resample_prices(finest_prices, 60) if hourly is None else hourly[PRICE_COLUMNS]
     origin = hourly_prices.index[0]
     calendar = Calendar(origin, len(hourly_prices), timezone)
     sessions = sessions.sort_values("arrival", kind="stable", ignore_index=True)
     arrival_hours = nearest_step(sessions["arrival"], origin, per_hour=1)
 
-    days = days_with_sessions(calendar, arrival_hours) if test_from is None else calendar.whole_days
-    if not days:
-        raise DataError(f"{name} has no whole local day with both sessions and prices.")
-    if test_from is None:
-        first_test_day = days.start + len(days) // 2
-    else:
-        first_test_day = calendar.day_of(test_from, "test_from")
-    if first_test_day not in days:
-        raise DataError(
-            f"test_from (--test-from) is {test_from}, but the prices cover the days from "
-            f"{calendar.dates[days[0]]} to {calendar.dates[days[-1]]}."
-        )
-    first_val_day = None if val_from is None else calendar.day_of(val_from, "val_from")
-    splits = split_days(days, first_test_day, first_val_day)
-
-    notes = list(notes)
-    sessions_outside = len(sessions) - count_arrivals(calendar, arrival_hours, days)
-    if sessions_outside:
-        notes.append(
-            f"{sessions_outside:,} session(s) arrive outside the whole local days that have prices."
-        )
-    notes += empty_test_notes(calendar, arrival_hours, splits["test"])
+    splits = first_splits(name, calendar, arrival_hours, test_from, val_from)
     return Dataset(
         name=name,
         timezone=timezone,
@@ -477,29 +459,9 @@ def assemble(
         _finest_prices=finest_prices,
         _calendar=calendar,
         _days=splits,
-        notes=tuple(notes),
+        notes=(*notes, *coverage_notes(calendar, arrival_hours, splits)),
         checksums=checksums or {},
         _metered=metered,
         has_prices=has_prices,
-        _meters=None if meters is None else _meters_by_quarter(name, meters, hourly_prices),
+        _meters=None if meters is None else meters_by_quarter(name, meters, hourly_prices),
     )
-
-
-def blank_prices(first_hour: pd.Timestamp, hours: int) -> pd.DataFrame:
-    """Return prices of zero from the UTC time `first_hour` on, for a data set that has none."""
-    times = pd.date_range(first_hour, periods=hours, freq="h", name="time")
-    return pd.DataFrame(0.0, times, _PRICE_COLUMNS)
-
-
-def _meters_by_quarter(name: str, meters: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
-    """Return both meters for each quarter-hour of the hourly `prices`. A missing one is zero."""
-    both = meters.reindex(columns=METER_COLUMNS, fill_value=0.0).astype(np.float64)
-    quarters = resample_prices(both, _METER_MINUTES)
-    covers_the_prices = len(quarters) * _METER_MINUTES == len(prices) * 60
-    if not covers_the_prices or quarters.index[0] != prices.index[0]:
-        raise DataError(f"The meters of {name} do not cover the same hours as its calendar.")
-    if not (quarters.abs() <= MAX_METER_KW).all(axis=None):
-        raise DataError(
-            f"The meters of {name} must be numbers within ±{MAX_METER_KW:,.0f} kW. Is a unit wrong?"
-        )
-    return quarters

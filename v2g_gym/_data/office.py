@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from v2g_gym._data import fetch, jpl
-from v2g_gym._data.dataset import Dataset, assemble, blank_prices
+from v2g_gym._data.dataset import Dataset, assemble
+from v2g_gym._data.tables import blank_prices
 
 TIMEZONE = "America/Los_Angeles"
 _METER_FILES = {"building_kw": fetch.OFFICE_BUILDING, "solar_kw": fetch.OFFICE_SOLAR}

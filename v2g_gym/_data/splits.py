@@ -15,6 +15,26 @@ EMPTY_TEST_NOTE = "No session arrives in the test split"
 _MOST_VALIDATION_DAYS = 56
 
 
+def first_splits(
+    name: str, calendar: Calendar, arrival_hours: Array, test_from: str | None, val_from: str | None
+) -> dict[str, range]:
+    """Return the splits of the new data set `name`. Without `test_from`, its days are halved."""
+    days = days_with_sessions(calendar, arrival_hours) if test_from is None else calendar.whole_days
+    if not days:
+        raise DataError(f"{name} has no whole local day with both sessions and prices.")
+    if test_from is None:
+        first_test_day = days.start + len(days) // 2
+    else:
+        first_test_day = calendar.day_of(test_from, "test_from")
+    if first_test_day not in days:
+        raise DataError(
+            f"test_from (--test-from) is {test_from}, but the prices cover the days from "
+            f"{calendar.dates[days[0]]} to {calendar.dates[days[-1]]}."
+        )
+    first_val_day = None if val_from is None else calendar.day_of(val_from, "val_from")
+    return split_days(days, first_test_day, first_val_day)
+
+
 def split_days(days: range, first_test_day: int, first_val_day: int | None) -> dict[str, range]:
     """Divide `days` into the three splits, and return the days of each by its name.
 
@@ -50,6 +70,18 @@ def count_arrivals(calendar: Calendar, arrival_hours: Array, days: range) -> int
     bounding_hours = calendar.day_start[[days.start, days.stop]]
     first_session, end_session = np.searchsorted(arrival_hours, bounding_hours)
     return int(end_session - first_session)
+
+
+def coverage_notes(calendar: Calendar, arrival_hours: Array, splits: dict[str, range]) -> list[str]:
+    """Return a note each for sessions that are in no split, and for a test split without any."""
+    notes = []
+    days = range(splits["train"].start, splits["test"].stop)
+    sessions_outside = len(arrival_hours) - count_arrivals(calendar, arrival_hours, days)
+    if sessions_outside:
+        notes.append(
+            f"{sessions_outside:,} session(s) arrive outside the whole local days that have prices."
+        )
+    return notes + empty_test_notes(calendar, arrival_hours, splits["test"])
 
 
 def empty_test_notes(calendar: Calendar, arrival_hours: Array, test_days: range) -> list[str]:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from v2g_gym._arrays import Floats
 from v2g_gym._data import office
-from v2g_gym._data.dataset import Dataset, assemble, blank_prices
+from v2g_gym._data.dataset import Dataset, assemble
 from v2g_gym._data.generator.meters import draw_meters
 from v2g_gym._data.generator.model import TIMEZONE, hours_between, parameters
 from v2g_gym._data.generator.prices import draw_prices
 from v2g_gym._data.generator.sessions import draw_sessions
 from v2g_gym._data.provenance import GENERATED
+from v2g_gym._data.tables import blank_prices
 from v2g_gym._errors import check_number, check_whole
 from v2g_gym._limits import MAX_CAPACITY_KWH, MAX_POWER_KW, MAX_YEARS
 from v2g_gym._reading import shift_by_weeks
