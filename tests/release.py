@@ -15,6 +15,7 @@ import numpy as np
 
 import v2g_agents
 import v2g_gym
+from meters import busy_site
 from support import car, open_env, play, site, uniform
 from v2g_cli.main import cli, main
 
@@ -62,6 +63,13 @@ def workplace(past=10):
         grid_limit_kw=30,
         import_fee=0.05,
     )
+
+
+def behind_meter():
+    """A building and solar panels on Office's tariff."""
+    data = busy_site(priced=False, per_hour=4)
+    settings = {"split": "test", "days": 2, "chargers": 12}
+    return gym.make("V2GVPP-Office-v0", dataset=data, **settings)
 
 
 WORLDS = {
