@@ -92,7 +92,9 @@ def test_each_lane_is_planned_on_its_own_base_load(model):
         assert together.flow_kwh[lane].tolist() == alone.flow_kwh.tolist()
 
 
-def test_a_long_contract_behind_a_meter_with_no_base_load_is_planned():
+@pytest.mark.parametrize("approximate", [False, True])
+@pytest.mark.parametrize("base_kwh", [0.0, -1e-15])
+def test_a_long_contract_behind_a_meter_with_no_base_load_is_planned(base_kwh, approximate):
     """Nearly every step has a net import of exactly zero, which is hard on the simplex method."""
     model = v2g_gym.model_of(gym.make("V2GVPP-Home-v0", days=1, bidder="none"))
     steps = 96
@@ -105,11 +107,12 @@ def test_a_long_contract_behind_a_meter_with_no_base_load_is_planned():
         "clock": np.zeros(5),
         "grid_limit": np.zeros(1),
         "commitment": np.zeros(steps),
-        "base_load": np.zeros(steps),
+        "base_load": np.full(steps, base_kwh),
         "spread_forecast": import_price - export_price,
     }
     mid_price = (import_price + export_price) / 2
-    plan = model.plan_together(observation, mid_price + 1e-4 * hours_ahead, mid_price)
+    buy_price = mid_price + 1e-4 * hours_ahead
+    plan = model.plan_together(observation, buy_price, mid_price, approximate=approximate)
 
     # Exporting never pays, so the car only charges, and as early as it can.
     full_step_kwh = 7.4 / 4

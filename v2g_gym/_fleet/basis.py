@@ -113,6 +113,17 @@ def start_basis(state: SimplexState, step_constraints: Array, rows: int, cars: i
 
 
 @inlined
+def total_cost(state: SimplexState, rows: int, cars: int) -> float:
+    """Return what the present mix of schedules costs in euros, with its slacks and its rise."""
+    cost_eur = 0.0
+    for position in range(rows):
+        cost_eur += state.basis[position].cost * state.basis[position].value
+    for car in range(cars):
+        cost_eur += state.keys[car].cost * state.keys[car].value
+    return cost_eur
+
+
+@inlined
 def update_duals(state: SimplexState, rows: int) -> None:
     """Set the duals to the basic variables' costs times the inverse of the basis."""
     for row in range(rows):

@@ -24,6 +24,7 @@ SITE_LIMITS = record(
     rise_price=np.float64,  # What each kWh of the peak's rise costs. Zero makes the peak free.
     pool_steps=np.int64,  # The steps in a pool: an hour's worth, or one for the exact plan.
     skips_one_way_rows=np.bool_,  # Whether a step that can only import, or only export, has no row.
+    patience=np.int64,  # The pivots for each row and car that make a stall. Zero means no bound.
 )
 
 # What holds at one lane's site in one step.

@@ -26,6 +26,7 @@ from v2g_gym._fleet.basis import (
     propose_schedule,
     propose_slack_or_rise,
     start_basis,
+    total_cost,
     update_duals,
 )
 from v2g_gym._fleet.constraints import list_constraints, most_constraints
@@ -42,6 +43,7 @@ _TOO_MANY_ROWS = 2
 
 _USUAL_ROWS = 256  # Stays of weeks could need thousands of constraints, but seldom do.
 _MOST_PIVOTS = 2_000  # This many are allowed for each constraint and car. A handful is usual.
+_LEAST_PROGRESS_EUR = 1e-3  # A search that saves less within the site's `patience` has stalled.
 
 
 class Sites(NamedTuple):
@@ -134,6 +136,9 @@ def _optimise(
     Each round brings one variable into the basis. A slack or the peak's rise is tried first, since
     that needs no planning. Otherwise the cars are planned in turn at the congestion prices, until
     one has a schedule that lowers the cost. If none has, `state` holds the optimal mix.
+
+    Where many steps have one price, proving that a mix is optimal can take far longer than finding
+    it. So a site with a `patience` also ends a search that has stalled, and keeps the present mix.
     """
     jobs = lane.jobs
     rows = lane.rows
@@ -152,7 +157,15 @@ def _optimise(
     start_basis(state, lane.step_constraints, rows, cars)
     candidate = state.basis[rows]
     car = cars - 1  # The car that was planned last.
-    for _ in range(_MOST_PIVOTS * (rows + cars)):
+    pivots_between_checks = lane.site.patience * (rows + cars)
+    checked_cost_eur = np.inf
+    for pivots in range(_MOST_PIVOTS * (rows + cars)):
+        if pivots_between_checks > 0 and pivots % pivots_between_checks == 0:
+            cost_eur = total_cost(state, rows, cars)
+            if checked_cost_eur - cost_eur < _LEAST_PROGRESS_EUR:
+                return True
+            checked_cost_eur = cost_eur
+
         update_duals(state, rows)
         gain_eur = propose_slack_or_rise(state, rows, lane.site.rise_price)
         if gain_eur <= LEAST_GAIN_EUR:

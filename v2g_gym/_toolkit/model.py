@@ -23,9 +23,14 @@ from v2g_gym._toolkit.plan import Plan, PlanningProblem, check_observation, tabl
 from v2g_gym._toolkit.training import Training, build_training
 
 # Behind a meter, a step without a base load is planned as if the site imported this much. At
-# exactly zero, the simplex method starts all idle steps at the export price, and can stall for good
-# in raising them to the import price.
+# exactly zero, the simplex method starts all idle steps at the export price, and is very slow
+# to raise them to the import price.
 _TRACE_OF_LOAD_KWH = 1e-6
+
+# A tariff's equal prices can stall the search too. It ends after so many pivots, for each row and
+# car, that saved next to nothing.
+_PATIENCE = 50
+_APPROXIMATE_PATIENCE = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +139,8 @@ class Model:
 
         Behind a meter, pass the mid price as `buy`. The site's net import or export then loses half
         of the spread in every step, which makes it the import or the export price. The `base_load`
-        counts towards that and towards the peak, but not towards the grid limit.
+        counts towards that and towards the peak, but not towards the grid limit. A tariff's equal
+        prices can stall the search, so there it also ends once it has long saved under 0.1 cent.
 
         Args:
             observation: The environment's observation.
@@ -214,10 +220,7 @@ class Model:
         other_table, _ = table_by_step("other_kwh", other_kwh, problem.shape[:-1])
 
         limits = self._site_limits(observation)
-        # The peak keeps a row in every step, so beside it pools would save little time.
-        is_pooled = approximate and not has_peak_charge(self)
-        limits["pool_steps"] = round(1 / self.step_hours) if is_pooled else 1
-        limits["skips_one_way_rows"] = approximate
+        self._set_short_cuts(limits, observation, approximate=approximate)
         first_charger_of_lane = np.arange(len(limits) + 1) * problem.shape[-1]
         sites = Sites(
             first_job=problem.jobs["charger"].searchsorted(first_charger_of_lane),
@@ -240,6 +243,17 @@ class Model:
             limits["paid_peak_kwh"] = paid_peak_kwh
             limits["rise_price"] = planned_peak_price(self, self.episode_days, self.step_hours)
         return limits
+
+    def _set_short_cuts(
+        self, limits: Array, observation: Observation, *, approximate: bool
+    ) -> None:
+        """Write to each lane's `SITE_LIMITS` record which short cuts the planner may take."""
+        # The peak keeps a row in every step, so beside it pools would save little time.
+        is_pooled = approximate and not has_peak_charge(self)
+        limits["pool_steps"] = round(1 / self.step_hours) if is_pooled else 1
+        limits["skips_one_way_rows"] = approximate
+        if "base_load" in observation:
+            limits["patience"] = _APPROXIMATE_PATIENCE if approximate else _PATIENCE
 
     def _later_base_peak_kwh(self, observation: Observation) -> Floats:
         """Return, for each lane, the highest base load that is forecast after its last departure.
