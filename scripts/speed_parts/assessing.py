@@ -23,8 +23,8 @@ def against_the_earlier_release(checkout: Path | None) -> Iterator[Measurement]:
         click.echo("Without --earlier-release, the time of assess is not measured.", err=True)
         return
     sessions = fetch.require("nl-2019") / "elaadnl_sessions_2019.csv"
-    arguments = ("assess", "--sessions", str(sessions), "--timezone", "Europe/Amsterdam")
-    arguments += ("--market", "synthetic-home")
+    data_flags = ("--sessions", str(sessions), "--market", "synthetic-home")
+    arguments = ("assess", *data_flags, "--timezone", "Europe/Amsterdam")
     folders = [str(checkout.absolute() / folder) for folder in _PACKAGE_FOLDERS]
     earlier_code = {"PYTHONPATH": os.pathsep.join(folders)}
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from v2g_gym._errors import DataError
 from v2g_gym._limits import DEFAULT_POWER_KW
-from v2g_gym._reading.times import HOUR
+from v2g_gym._reading.times import HOUR, hours_between
 
 _LEAST_EXPORT = 0.001  # This is a share of the import. Less than that is a meter's noise.
 _LEAST_SHARE_OF_CHARGING = 0.5
@@ -19,9 +19,10 @@ def charging_at_once_kw(sessions: pd.DataFrame, quarters: pd.Index) -> "pd.Serie
     A car draws its `max_charge_kw` or the default power, or more if its stay is too short for that.
     """
     energy_kwh = sessions["energy_kwh"]
-    stay_hours = (sessions["departure"] - sessions["arrival"]) / HOUR
+    stay_hours = hours_between(sessions["arrival"], sessions["departure"])
     stated_kw = sessions.get("max_charge_kw", pd.Series(np.nan, sessions.index))
-    power_kw = np.fmax(stated_kw.where(stated_kw > 0, DEFAULT_POWER_KW), energy_kwh / stay_hours)
+    usual_kw = stated_kw.where(stated_kw > 0, DEFAULT_POWER_KW)
+    power_kw = pd.Series(np.fmax(usual_kw, energy_kwh / stay_hours), sessions.index)
     power_kw = power_kw.where(np.isfinite(power_kw), DEFAULT_POWER_KW)
     starts = (sessions["arrival"] - quarters[0]) / HOUR
     ends = starts + energy_kwh / power_kw

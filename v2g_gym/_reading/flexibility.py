@@ -4,7 +4,7 @@ import pandas as pd
 
 from v2g_gym._reading.stays import StayColumns
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import HOUR
+from v2g_gym._reading.times import hours_between
 
 _FEWEST_SESSIONS = 5
 _NEARLY_ALL = 0.9
@@ -37,7 +37,7 @@ def _powers_leave_no_idle_time(sessions: pd.DataFrame) -> bool:
     As a depot with fast chargers has such means too, the stays must also be short, or else have the
     same mean power however long they are.
     """
-    hours = (sessions["departure"] - sessions["arrival"]) / HOUR
+    hours = hours_between(sessions["arrival"], sessions["departure"])
     charged = (hours > 0) & (sessions["energy_kwh"] > 0)
     if charged.sum() < _FEWEST_SESSIONS:
         return False

@@ -50,7 +50,8 @@ def means_24_00(times: pd.Series) -> "pd.Series[bool]":
     runs_backwards = (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum()
     direction = -1 if runs_backwards else 1
     previous = times.shift(direction)
-    return (times == previous.dt.normalize()) & (previous > times.shift(2 * direction))
+    starts_previous_date: pd.Series[bool] = times == previous.dt.normalize()
+    return starts_previous_date & (previous > times.shift(2 * direction))
 
 
 def times_are_ends(

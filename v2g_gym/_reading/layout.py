@@ -58,8 +58,8 @@ def _date_in_titles(titles: list[str]) -> str | None:
     The date on which the file was made does not count, and neither do numbers that only look like a
     date. Of several dates, one on a line that speaks of delivery wins.
     """
-    dates = set()
-    delivery_dates = set()
+    dates: set[str] = set()
+    delivery_dates: set[str] = set()
     for title in titles:
         line = re.sub(rf"(?:{ISSUED})\D{{0,20}}?(?:{DATE})", "", fold_case(title))
         found = [date for date in re.findall(rf"(?<!\d)(?:{DATE})(?!\d)", line) if _exists(date)]

@@ -28,7 +28,7 @@ from v2g_gym._reading.running_totals import increases, look_like_totals
 from v2g_gym._reading.steps import usual_steps
 from v2g_gym._reading.table import Table
 from v2g_gym._reading.time_columns import find_time_columns
-from v2g_gym._reading.times import HOUR
+from v2g_gym._reading.times import HOUR, hours_between
 from v2g_gym._reading.units import METERED, Unit
 
 _SAYS_ZERO = "no consumption|geen verbruik|pas de consommation|kein verbrauch"
@@ -231,7 +231,7 @@ def _mean_kw(
             )
     kw = intervals["value"] / unit.per_base_unit
     if not is_power(unit):
-        kw = kw / ((intervals["end"] - intervals["time"]) / HOUR)
+        kw = kw / hours_between(intervals["time"], intervals["end"])
     return intervals.assign(value=kw, is_regular=is_regular)
 
 

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import pandas as pd
 
@@ -105,8 +105,8 @@ def _merge_series(key: str, files: list[PriceFile]) -> pd.DataFrame:
 
 def _clash_error(key: str, files: list[PriceFile], one: pd.Series, other: pd.Series) -> DataError:
     """Return the error for two rows of a merged series that give one time different prices."""
-    table = files[one["file"]].table
-    other_table = files[other["file"]].table
+    table = files[int(one["file"])].table
+    other_table = files[int(other["file"])].table
     if table is other_table:
         advice = _advice_on_clash_in_one_file(table)
     else:
@@ -266,6 +266,6 @@ def _reading(file: PriceFile, hourly: dict[str, pd.Series], common: Period) -> R
         hours=len(prices),
         mean_eur_mwh=means,
         local_zone=file.local_zone,
-        dearest_hour=int(mean_by_hour.idxmax()),
-        cheapest_hour=int(mean_by_hour.idxmin()),
+        dearest_hour=int(cast("int", mean_by_hour.idxmax())),
+        cheapest_hour=int(cast("int", mean_by_hour.idxmin())),
     )

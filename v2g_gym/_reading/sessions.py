@@ -17,7 +17,7 @@ from v2g_gym._reading.session_energy import find_energy_column
 from v2g_gym._reading.stay_choice import choose_stay_columns
 from v2g_gym._reading.stays import SessionValues, StayColumns, read_stays
 from v2g_gym._reading.table import Table
-from v2g_gym._reading.times import HOUR, check_span
+from v2g_gym._reading.times import check_span, hours_between
 from v2g_gym._reading.units import Range
 from v2g_gym._reading.vocabulary import ID_KEYS
 from v2g_gym._reading.zone_choice import local_zone
@@ -54,7 +54,7 @@ def parse_sessions(finder: ColumnFinder) -> tuple[pd.DataFrame, Reading]:
 
     zone = local_zone(finder, None, "arrival_zone")
     arrival_hours = sessions["arrival"].dt.tz_convert(zone).dt.hour
-    stay_hours = (sessions["departure"] - sessions["arrival"]) / HOUR
+    stay_hours = hours_between(sessions["arrival"], sessions["departure"])
     reading = table.reading(
         "sessions",
         period=(sessions["arrival"].min(), sessions["departure"].max()),

@@ -18,7 +18,7 @@ from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import fold_case, spaced_words
 from v2g_gym._reading.quantities import read_duration
 from v2g_gym._reading.stays import StayColumns, find_stay_columns, read_session_times, read_stays
-from v2g_gym._reading.times import HOUR, is_time_of_day
+from v2g_gym._reading.times import hours_between, is_time_of_day
 from v2g_gym._reading.units import DURATION
 from v2g_gym._reading.vocabulary import ROLE_BY_KEY, SESSION_ROLES, Role
 
@@ -133,8 +133,8 @@ def _time_candidates(finder: ColumnFinder, key: str) -> list[Column]:
     The list is empty if the file gives that time as a time of day, which cannot be compared.
     """
     role = ROLE_BY_KEY[key]
-    sure = []
-    others = []
+    sure: list[Column] = []
+    others: list[Column] = []
     for column in finder.unmapped_columns(key):
         words = spaced_words(column.name)
         says_leaving = bool(re.search(_LEAVING_WORD, words))
@@ -169,7 +169,7 @@ def _hours_gained(key: str, times: pd.Series | None, present: pd.Series | None) 
     """Return by how many hours each stay grows if `times` replace the `present` times for `key`."""
     assert times is not None
     assert present is not None
-    hours_later: pd.Series = (times - present) / HOUR
+    hours_later = hours_between(present, times)
     return (hours_later if key == "departure" else -hours_later).dropna()
 
 
@@ -278,7 +278,7 @@ def _compare_with_other_columns(finder: ColumnFinder, columns: StayColumns) -> S
         stays = read_stays(trial, sample).values
     except DataError:
         return columns  # Reading all the rows will give the error, if it is a real one.
-    stay_hours: pd.Series = (stays["departure"] - stays["arrival"]) / HOUR
+    stay_hours = hours_between(stays["arrival"], stays["departure"])
     for column in other_times:
         _doubt_if_outside_stay(finder, column, columns, stays)
     for column in durations:

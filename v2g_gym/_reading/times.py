@@ -27,6 +27,12 @@ _YEAR_IN_FIRST_CENTURY = r"^((?:\d\d?[-/.]\d\d?[-/.])?)00(\d\d\b)"
 _YEAR_NOTE = "that years such as 0024 mean 2024"
 
 
+def hours_between(starts: pd.Series, ends: pd.Series) -> "pd.Series[float]":
+    """Return the hours from each of the `starts` to the time in the same row of `ends`."""
+    elapsed: pd.Series[pd.Timedelta] = ends - starts
+    return elapsed / HOUR
+
+
 def is_time_of_day(column: Column) -> bool:
     """Return whether a column holds times of day with no date."""
     return column.cells.dtype == TEXT and mostly_match(column.cells, TIME_OF_DAY)
