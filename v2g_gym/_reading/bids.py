@@ -43,6 +43,11 @@ def read_bids(path: PathOrFrame) -> pd.DataFrame:
     return pd.DataFrame(bids).sort_index()
 
 
+def holds_bids(table: Table) -> bool:
+    """Return whether a table has the columns of a file of bids."""
+    return set(_COLUMNS) <= {name.lower() for name in table.header}
+
+
 def _read_hours(table: Table, text: "pd.Series[str]") -> pd.DatetimeIndex:
     """Return the times of the bids in UTC, and refuse any that is unclear, repeated or mid-hour."""
     stamps = read_stamps(text)

@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 
+from v2g_gym._reading.bids import holds_bids
 from v2g_gym._reading.cells import clean_text, extract_groups, mostly_match, to_float
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.contents import are_back_to_back
@@ -74,7 +75,7 @@ def looks_like_meter(table: Table, options: ReadOptions) -> bool:
     as_meter = ColumnFinder(copy, "meter", options)
     if as_meter.mapped.keys() & _METER_KEYS or table.publisher.is_modelled_solar:
         return True
-    if as_sessions.mapped or any(as_prices.has(key) for key in PRICE_KEYS):
+    if as_sessions.mapped or any(as_prices.has(key) for key in PRICE_KEYS) or holds_bids(table):
         return False
 
     first_row = [str(cell) for cell in table.cells.iloc[0]]
