@@ -96,6 +96,8 @@ def times_are_ends(
         _note_ends(finder.table, column, reasons)
         return True
     if weight <= 0:
+        if finder.kind == "meter" and column.name != "time":
+            _doubt_unproven_starts(finder.table, column, wall_clock)
         return False
     if column.name == "time":  # In the project's own format, that column holds starts.
         finder.table.findings.doubts.append(
@@ -128,6 +130,16 @@ def _note_ends(table: Table, column: Column, reasons: list[str]) -> None:
         f"that {quote(column.name)} is the end of each interval, since {', and '.join(reasons)}; "
         "if not, pass label='start' (--label start)"
     )
+
+
+def _doubt_unproven_starts(table: Table, column: Column, wall_clock: pd.Series) -> None:
+    """Record a doubt about starts that do not begin at midnight, since many meters write ends."""
+    first = wall_clock.min()
+    if pd.notna(first) and first != first.normalize():
+        table.findings.doubts.append(
+            f"read {quote(column.name)} as the start of each interval, which the file does not "
+            "say; if it is the end, pass label='end' (--label end)"
+        )
 
 
 def _signs_in_series(wall_clock: pd.Series, values: pd.Series) -> list[Sign]:

@@ -97,10 +97,12 @@ def _by_label(finder: ColumnFinder, columns: list[Column]) -> list[Channel]:
         return _by_column(finder, columns)
     channels = []
     for label, rows in labels.cells.groupby(labels.cells, sort=False):
-        if names_other_measurement(str(label)) and labels.cells.nunique() > 1:
+        labels_flow = _flow_of_label(finder, str(label))
+        is_empty = all(is_blank(column.cells[rows.index]).all() for column in columns)
+        is_remark = is_empty and labels_flow == "unnamed"
+        if (is_remark or names_other_measurement(str(label))) and labels.cells.nunique() > 1:
             finder.table.findings.ignored.append(f"the rows of {quote(label)}")
             continue
-        labels_flow = _flow_of_label(finder, str(label))
         for whole in _by_column(finder, columns):
             column = dataclasses.replace(whole.column, cells=whole.column.cells[rows.index])
             label_decides = whole.flow not in _DIRECTIONS and labels_flow != "unnamed"

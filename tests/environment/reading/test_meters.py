@@ -246,3 +246,15 @@ def test_sessions_under_unknown_names_are_not_taken_for_a_meter(write):
     rows = [f"2024-06-1{day} {day + 7}:00,2024-06-1{day} 18:30,12.5" for day in (3, 5, 4, 9, 6, 8)]
     with pytest.raises(DataError, match="arrival"):
         check_file(write("Came,Went,kWh", *rows), timezone=BERLIN)
+
+
+def test_times_that_may_as_well_be_ends_get_a_warning(write):
+    rows = lines_of(true_power("2024-06-13").iloc[8:-4], START + ",{load}")
+    with pytest.warns(DataWarning, match="as the start of each interval.*--label end"):
+        read_meter(write("Timestamp,kW", *rows), BERLIN)
+
+
+def test_a_remark_below_labelled_rows_is_no_register(write):
+    site = true_power()
+    path = write("Type,Start,kW", *lines_of(site, f"Usage,{START},{{load}}"), "End")
+    assert_is(read_meter(path, BERLIN), site, "load")
