@@ -9,7 +9,7 @@ from v2g_gym._reading.bids import holds_bids
 from v2g_gym._reading.cells import clean_text, extract_groups, mostly_match, to_float
 from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.contents import are_back_to_back
-from v2g_gym._reading.meter_names import unit_in
+from v2g_gym._reading.meter_names import flow_in, unit_in
 from v2g_gym._reading.names import PER_ENERGY, PRICE_WORD, names_money, spaced_words
 from v2g_gym._reading.options import ReadOptions
 from v2g_gym._reading.price_columns import possible_prices
@@ -85,6 +85,9 @@ def looks_like_meter(table: Table, options: ReadOptions) -> bool:
     units = {unit.name for text in texts if (unit := unit_in(text))}
     if not units - {"MW", "MWh"} or _has_stays(as_sessions):
         return False
+    metered = [heading for heading in map(table.heading, table.header) if unit_in(heading)]
+    if len(metered) > 1 and all(flow_in(heading) == "unnamed" for heading in metered):
+        return False  # Several amounts of energy with no direction may as well be bids or plans.
     has_periods = as_meter.has("date") and as_meter.has("period")
     return has_periods or any(_keeps_a_step(cells) for _, cells in table.cells.items())
 
