@@ -16,13 +16,12 @@ from v2g_gym._reading.columns import Column, ColumnFinder
 from v2g_gym._reading.contents import holds_dates_with_times
 from v2g_gym._reading.messages import column_hint, quote
 from v2g_gym._reading.names import fold_case, spaced_words
-from v2g_gym._reading.quantities import read_duration
-from v2g_gym._reading.stays import StayColumns, find_stay_columns, read_session_times, read_stays
+from v2g_gym._reading.stay_samples import ROWS_SAMPLED, sample_of, sampled_hours, sampled_times
+from v2g_gym._reading.stays import StayColumns, find_stay_columns, read_stays
 from v2g_gym._reading.times import hours_between, is_time_of_day
 from v2g_gym._reading.units import DURATION
 from v2g_gym._reading.vocabulary import ROLE_BY_KEY, SESSION_ROLES, Role
 
-_ROWS_SAMPLED = 2_000
 _PLUG_WORD = (
     r"plug|cable|kabel|connect(?!or)|steck|stekker|koppel|koble|aangeslot|aansluit|branche|cone[xc]"
 )
@@ -75,7 +74,7 @@ def _choose_times(finder: ColumnFinder, key: str) -> Column | None:
         finder.prefer(candidates[0])
     if len(candidates) < 2:
         return None
-    times = [_sampled_times(finder, column) for column in candidates]
+    times = [sampled_times(finder, column) for column in candidates]
     readable = [pair for pair in zip(candidates, times, strict=True) if pair[1] is not None]
     if len(readable) < len(candidates):
         return None
@@ -173,32 +172,6 @@ def _hours_gained(key: str, times: pd.Series | None, present: pd.Series | None) 
     return (hours_later if key == "departure" else -hours_later).dropna()
 
 
-def _sampled_times(finder: ColumnFinder, column: Column) -> pd.Series | None:
-    """Return a sample of a column's times in UTC, or None if they cannot be read."""
-    trial = finder.trial(_ROWS_SAMPLED)
-    trial.options = dataclasses.replace(trial.options, timezone=trial.options.timezone or "UTC")
-    trial.table.findings.columns["arrival"] = column.name
-    sample = dataclasses.replace(_sample_of(column, trial), key="arrival")
-    try:
-        return read_session_times(trial, [sample])["arrival"]["earlier"]
-    except DataError:
-        return None
-
-
-def _sampled_hours(finder: ColumnFinder, column: Column) -> "pd.Series[float] | None":
-    """Return a sample of a column's durations in hours, or None if they cannot be read."""
-    trial = finder.trial(_ROWS_SAMPLED)
-    try:
-        return read_duration(trial, _sample_of(column, trial))
-    except DataError:
-        return None
-
-
-def _sample_of(column: Column, trial: ColumnFinder) -> Column:
-    """Return `column` cut down to the rows that the finder `trial` works on."""
-    return dataclasses.replace(column, cells=column.cells[trial.table.cells.index])
-
-
 def _use_creation_as_arrival(finder: ColumnFinder) -> None:
     """Take the time at which a session's record was created as its arrival, with a note."""
     for column in finder.unmapped_columns("arrival"):
@@ -236,7 +209,7 @@ def _choose_longest_duration(finder: ColumnFinder) -> None:
         return
     mean_hours = []
     for column in columns:
-        hours = _sampled_hours(finder, column)
+        hours = sampled_hours(finder, column)
         if hours is None:
             return
         mean_hours.append(hours.clip(upper=_FURTHEST_HOURS).mean())
@@ -272,8 +245,8 @@ def _compare_with_other_columns(finder: ColumnFinder, columns: StayColumns) -> S
     if not (durations or idle_columns or other_times or other_durations):
         return columns
 
-    trial = finder.trial(_ROWS_SAMPLED)
-    sample = StayColumns(_sample_of(columns.arrival, trial), _sample_of(columns.end, trial))
+    trial = finder.trial(ROWS_SAMPLED)
+    sample = StayColumns(sample_of(columns.arrival, trial), sample_of(columns.end, trial))
     try:
         stays = read_stays(trial, sample).values
     except DataError:
@@ -297,7 +270,7 @@ def _compare_with_duration(
     """Switch to a `duration` that is longer than the stays. Return the columns and their hours."""
     findings = finder.table.findings
     name = quote(duration.name)
-    hours = _sampled_hours(finder, duration)
+    hours = sampled_hours(finder, duration)
     if hours is None:
         _doubt_if_unlike_stays(finder, duration, stay_hours)
         return columns, stay_hours
@@ -334,7 +307,7 @@ def _doubt_if_longer(finder: ColumnFinder, column: Column, stay_hours: pd.Series
 
     It may as well be a time of day, so the advice leaves its name for the user to fill in.
     """
-    hours = _sampled_hours(finder, column)
+    hours = sampled_hours(finder, column)
     if hours is None:
         return
     extra_hours = (hours - stay_hours).dropna()
@@ -366,7 +339,7 @@ def _add_idle_time(
     finder: ColumnFinder, columns: StayColumns, stay_hours: pd.Series, idle: Column
 ) -> StayColumns:
     """Add the time that cars stood `idle` to the stays, if the stays cannot already include it."""
-    idle_hours = _sampled_hours(finder, idle)
+    idle_hours = sampled_hours(finder, idle)
     if idle_hours is None or not (idle_hours > _SAME_WITHIN_HOURS).mean() > _FEW:
         return columns
     exceeds_stays = (idle_hours > stay_hours + _SAME_WITHIN_HOURS).mean() > _FEW
@@ -388,7 +361,7 @@ def _doubt_if_outside_stay(
     """
     if ROLE_BY_KEY["stated_departure"].has_name(column.name):
         return
-    times = _sampled_times(finder, column)
+    times = sampled_times(finder, column)
     if times is None:
         return
     sides = {}
