@@ -4,7 +4,7 @@
   v2g-gym data fetch
   python scripts/compare_twins.py
 
-These are the tables of docs/data.md.
+docs/data.md quotes the figures in which they differ.
 """
 
 import click

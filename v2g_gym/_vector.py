@@ -87,12 +87,20 @@ class V2GVectorEnv(VectorEnv[Observation, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start a new episode in all lanes, and return the observation and the dates in `info`.
+        """Start a new episode in every lane, or in some. A lane is one of the parallel episodes.
 
         Args:
-            seed: One seed, which counts up over the lanes, or a seed or None for each lane.
-            options: "reset_mask" is a boolean for each lane, and starts only those that are true.
-                "start" is one date for all lanes, or a date or None for each.
+            seed: A number s gives lane i the seed s + i. A list has a seed or None for each lane.
+                Without a seed, a lane goes on with its own random numbers.
+            options: A dict with either or both of these keys:
+                "reset_mask" is an array with a boolean for each lane. Only the lanes that are true
+                start again, and the others keep their episode. The first reset must start all.
+                "start" is the episode's first local day, as in "2019-03-04". Give one date for all
+                lanes, or a list with a date or None for each. With None, the seed picks the day.
+
+        Returns:
+            The observation of all lanes, and `info`. `info["_start"]` is true for the lanes that
+            have just started, and `info["start"]` has their dates in that form, or else None.
         """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))

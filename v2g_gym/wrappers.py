@@ -53,10 +53,13 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Any], RecordConstruct
       `contract_hours` (12 h), and `lower` and `upper` (11 kWh).
     - For every step of a day: `day_ahead_price`, `imbalance_forecast`, `spread_forecast` and
       `imbalance_history` (0.1 EUR/kWh), and `commitment` (2.75 kWh for each charger).
-    - `grid_limit` (2.75 kW for each charger), the five entries of `clock` (24, 7, 24, 168 and 24),
-      and `peak` in the limit's unit if the site pays for its peak.
+    - `grid_limit` (2.75 kW for each charger), and the five entries of `clock` (24, 7, 24, 168, 24).
+    - Behind a meter, for every step of a day: `import_price` and `export_price` (0.1 EUR/kWh), and
+      `base_load` (2.75 kWh for each charger).
+    - `peak` (2.75 kW for each charger), if the site pays for its peak.
 
-    So its length is 13 × chargers + 5 × steps a day + 6, and one more with `peak`.
+    So its length is 13 × chargers + 5 × steps a day + 6. A meter adds 3 × steps a day, and `peak`
+    adds one.
 
     Args:
         env: An environment from `gym.make`.
@@ -80,7 +83,8 @@ class ControllableReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
 
     The reward stays in euros. It is minus the sum of these costs: the cars' energy at the mid
     imbalance price, the spread between two imbalance prices, the retail lost to a grid limit, and
-    any shortfalls, fees and charges on the peak. Over an episode it differs from the profit by a
+    any shortfalls, fees and charges on the peak. Behind a meter, what the cars add to the bill
+    takes the place of the first two. Over an episode the reward differs from the profit by a
     constant, so policies rank the same by both. `info["profit"]` still holds the real profit.
 
     Args:

@@ -18,7 +18,11 @@ LONGEST_TEXT = 1_000
 
 
 def fold_case(text: str) -> str:
-    """Return `text` in lower case and without accents, so that "Début" becomes "debut"."""
+    """Return the start of `text` in lower case and without accents: "Début" becomes "debut".
+
+    Only the first `LONGEST_TEXT` characters are kept. No name or title is that long, and the cut
+    keeps a huge cell from slowing the patterns that are matched against the result.
+    """
     letters = unicodedata.normalize("NFKD", text[:LONGEST_TEXT]).lower()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

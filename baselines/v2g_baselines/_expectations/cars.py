@@ -49,9 +49,16 @@ class CarTracker:
         self._previous: Chargers | None = None
 
     def follow(self, observation: Observation) -> Chargers:
-        """Return what this observation and the earlier ones say about each charger's car."""
+        """Describe the car at each charger, and remember it for the next call.
+
+        Call it with every observation, in order. Each car is first taken for a new arrival. If it
+        matches the car that the last call saw at its charger, it keeps the length of stay that was
+        stated on arrival, and its count of steps since it could have been full. The chance of an
+        early departure depends on those two, and a later observation shows neither.
+        """
         chargers = self._as_new_arrivals(observation)
         previous = self._previous
+        # Another shape means another environment, whose cars have nothing to do with these.
         if previous is not None and previous.steps_left.shape == chargers.steps_left.shape:
             chargers = _carry_over(previous, chargers, observation)
         self._previous = chargers

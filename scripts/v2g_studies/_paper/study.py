@@ -178,11 +178,17 @@ class Study:
         return pd.DataFrame(rows)
 
     def gains(self) -> pd.DataFrame:
-        """Return each run's gain over No-V2G in euros, and the four parts that add up to it.
+        """Return how much more each run with contracts earned than No-V2G, and why.
 
-        "bids" is what the day-ahead bids won. "scheduling" is what better timing saved on energy
-        with nothing discharged, and "discharging" is what discharging saved on top of that.
-        "payoffs" is what the owners were paid, so it is negative.
+        No-V2G is the paper's baseline, which offers no contracts and charges on arrival. There is a
+        row for each `kind` of day-ahead bid and each length of contract in `hours`, and it is
+        compared with No-V2G under the same kind of bid. `gain` is the extra profit in euros, and
+        `gain_percent` is that as a percentage of No-V2G's profit. Four columns add up to `gain`:
+
+        - `bids` is how much more the run's day-ahead bids won than those of No-V2G.
+        - `scheduling` is what charging at cheaper times saved, in a run that never discharges.
+        - `discharging` is what the real run saved on energy beyond that one.
+        - `payoffs` is what the drivers were paid for their contracts, as a negative number.
         """
         rows = []
         for (kind, hours), result in self.results.items():
