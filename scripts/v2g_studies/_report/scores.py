@@ -26,7 +26,7 @@ All panels list the same agents in the same order. An agent that was not run the
 _LOWEST_SCORE_SHOWN = -0.5  # One poor agent must not squeeze the others' bars.
 _VISIBLE_EXCESS = 0.005  # A score this far beyond the axis gets an arrowhead.
 _MOST_COLUMNS = 6
-_LONGEST_NAME = 20
+_LONGEST_NAME = 24
 
 # The characters in a line of headings: for a panel alone in its row, and for a row of several.
 _CHARACTERS_ALONE = 24
