@@ -63,20 +63,28 @@ def choose_stay_columns(finder: ColumnFinder) -> StayColumns:
 def _choose_times(finder: ColumnFinder, key: str) -> Column | None:
     """Make `finder` prefer the best of several columns for "arrival" or "departure".
 
-    Returns the runner-up, or None if there was nothing to choose.
+    The best column is one whose name speaks of the plug, or else the one that gives the longest
+    stays. Returns the runner-up, from which the caller fills the best column's blank cells, or
+    None if there was nothing to choose.
     """
+    # A column that the user named is always used.
     if key in finder.mapped or f"{key}_date" in finder.mapped:
         return None
+
     candidates = _time_candidates(finder, key)
     if not candidates:
+        # The file may have times of day apart from their dates, which only their names can rank.
         _prefer_plugs_time_of_day(finder, key)
     if len(candidates) == 1 and not finder.has(key):
+        # The finder does not know this name, as with a name that only speaks of the plug.
         finder.prefer(candidates[0])
     if len(candidates) < 2:
         return None
+
     times = [sampled_times(finder, column) for column in candidates]
     readable = [pair for pair in zip(candidates, times, strict=True) if pair[1] is not None]
     if len(readable) < len(candidates):
+        # An unreadable column might be the right one, so the finder's choice by name stands.
         return None
 
     best, best_times = readable[0]
@@ -84,13 +92,15 @@ def _choose_times(finder: ColumnFinder, key: str) -> Column | None:
     for column, column_times in readable[1:]:
         gain = _hours_gained(key, column_times, best_times)
         if _is_same_time_in_other_zone(column, best, gain):
-            continue
+            continue  # The stays only seem longer, by the difference between the zones.
+        # The clip keeps a few wrong dates from deciding the mean.
         gain_hours = gain.clip(-_FURTHEST_HOURS, _FURTHEST_HOURS).mean()
         if not abs(gain_hours) > _SAME_WITHIN_HOURS / 2:
-            continue
+            continue  # Both columns log the same moment, or no row has both.
         if _names_plug(column) != _names_plug(best):
-            is_better = _names_plug(column)
+            is_better = _names_plug(column)  # A name is surer evidence than a length.
         else:
+            # A time that is days away from the session, such as that of billing, is not the plug's.
             is_better = gain_hours > 0 and gain.median() < _FURTHEST_HOURS
         runner_up = best if is_better else column
         if is_better:
