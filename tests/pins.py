@@ -21,6 +21,7 @@ REAL_TRACKS = {
     "V2GVPP-Home-v0": "home-2025",
     "V2GVPP-Work-v0": "work-2025",
     "V2GVPP-Site-v0": "work-2025",
+    "V2GVPP-Office-v0": "office-2019",
 }
 DAYS = 14
 
@@ -31,9 +32,12 @@ def profits_and_scores(env_id):
         dataset = v2g_gym.load_dataset(REAL_TRACKS[env_id])
         env = gym.make(env_id, dataset=dataset, split="test", days=DAYS)
     first_day = dataset.splits["test"][0]
+    agents = ["asap", "oracle", "mpc", "smpc", "smpc-online"]
+    if dataset.meters is None:
+        agents.append("ppo-fleet")  # It cannot see a meter.
     results = {
         name: v2g_gym.evaluate(v2g_agents.make_policy(name, env), env, start=first_day)
-        for name in ("asap", "oracle", "mpc", "smpc", "ppo-fleet")
+        for name in agents
     }
     return {
         name: {

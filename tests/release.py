@@ -77,6 +77,7 @@ WORLDS = {
     "two prices": lambda: open_env(two_prices()),
     "grid limit": lambda: gym.make("V2GVPP-v0", days=3, grid_limit_kw=20),
     "workplace": workplace,
+    "behind a meter": behind_meter,
 }
 
 
