@@ -99,7 +99,8 @@ def car_table(
 
     `steps` starts at step `first`. The column `session` is a row of the table `sessions`.
     """
-    cars = np.concatenate([step.cars for step in steps])
+    # Without the type of the records, numpy would compare their fields for every step.
+    cars = np.concatenate([step.cars for step in steps], dtype=steps[0].cars.dtype)
     flow_kwh = np.concatenate([step.flow_kwh for step in steps])
     times = timeline.times(first, first + len(steps)).repeat([len(step.cars) for step in steps])
 

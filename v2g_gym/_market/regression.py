@@ -11,6 +11,7 @@ from scipy import sparse
 
 from v2g_gym._arrays import Floats
 from v2g_gym._market.prices import Prices
+from v2g_gym._memo import Memo
 
 # Features are measured in this many EUR/kWh. An hourly gap that is larger counts as a spike.
 _USUAL_GAP = 0.03
@@ -28,6 +29,9 @@ class _Weights(NamedTuple):
     """For the day-ahead price of the step that is forecast, with one entry for each lead."""
 
 
+_FITS: Memo[_Weights] = Memo()
+
+
 def regression_forecast(prices: Prices, now: slice, training_end: int) -> Floats:
     """Forecast, at each step of `now`, the mid imbalance price of the next 24 hours.
 
@@ -38,7 +42,9 @@ def regression_forecast(prices: Prices, now: slice, training_end: int) -> Floats
     # A training step needs a day of prices before it for its features, and a day after it.
     train = slice(steps_per_day, training_end - steps_per_day + 1)
     mean_day_ahead = prices.day_ahead[train].mean()
-    weights = _fit(prices, train, mean_day_ahead)
+    clock = (prices.dataset._prices.index[0], prices.dataset.timezone, steps_per_day)
+    inputs = [prices.day_ahead, prices.imbalance, clock, train]
+    weights = _FITS.get(inputs, lambda: _fit(prices, train, mean_day_ahead))
 
     # This adds `slope * (day_ahead - mean_day_ahead)` and the shared features' part to the
     # day-ahead price. It works in place, because the array is large.

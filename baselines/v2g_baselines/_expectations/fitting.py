@@ -8,10 +8,13 @@ from v2g_baselines._expectations.prices import PriceModel
 from v2g_baselines._expectations.stays import Stays
 from v2g_gym import DataWarning, Model
 from v2g_gym._bill import BILL, has_peak_charge
+from v2g_gym._memo import Memo
 
 _LEAST_PRICE_DAYS = 21
 _LEAST_SESSIONS = 100
 _CAUTIOUS_DEPARTURES_PER_HOUR = 0.1  # This is twice the rate of a real workplace.
+
+_PRICE_FITS: Memo[PriceModel] = Memo()
 
 
 def fit_prices(model: Model) -> PriceModel | None:
@@ -27,7 +30,10 @@ def fit_prices(model: Model) -> PriceModel | None:
     else:
         try:
             observed, real_prices = model.training.forecasts()
-            return PriceModel.fit(observed, real_prices, model.step_hours)
+            return _PRICE_FITS.get(
+                [*observed.values(), real_prices, model.step_hours],
+                lambda: PriceModel.fit(observed, real_prices, model.step_hours),
+            )
         except (ValueError, LookupError) as error:  # A user's forecaster may not reach so far back.
             cause = str(error)
     _warn_of_thin_split(model, "the forecast's errors", cause, "the forecast is certain")
