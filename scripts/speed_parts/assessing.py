@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from speed_parts.measuring import Measurement, ratio_in_turns, run_command
+from speed_parts.measuring import Measurement, median_ratio, run_command
 from v2g_gym._data import fetch
 
 _PACKAGE_FOLDERS = (".", "baselines", "agents", "scripts")
@@ -28,16 +28,18 @@ def against_the_earlier_release(checkout: Path | None) -> Iterator[Measurement]:
     folders = [str(checkout.absolute() / folder) for folder in _PACKAGE_FOLDERS]
     earlier_code = {"PYTHONPATH": os.pathsep.join(folders)}
 
-    def cpu_seconds(variables: dict[str, str]) -> float:
+    def cpu_seconds(variables: dict[str, str], *flags: str) -> float:
         command = (sys.executable, "-m", "v2g_cli")
         run_command(*command, *_WARM_UP, variables=variables)  # This fills the compiler's cache.
         before = _cpu_seconds_of_children()
-        run_command(*command, *arguments, variables=variables)
+        run_command(*command, *arguments, *flags, variables=variables)
         return _cpu_seconds_of_children() - before
 
-    ratio = ratio_in_turns(lambda: cpu_seconds({}), lambda: cpu_seconds(earlier_code), "s", turns=1)
-    name = "CPU time of assess on 10,000 sessions / that of 1.1.0"
-    yield Measurement(name, ratio.median, "<=", 0.5, ratio.details)
+    earlier_seconds = cpu_seconds(earlier_code)  # That release uses one core.
+    for cores, flags in (("one core", ["--workers", "1"]), ("all cores", [])):
+        ratio = median_ratio([cpu_seconds({}, *flags)], [earlier_seconds], "s")
+        name = f"CPU time of assess on {cores} / that of 1.1.0"
+        yield Measurement(name, ratio.median, "<=", 0.5, ratio.details)
 
 
 def _cpu_seconds_of_children() -> float:

@@ -25,7 +25,7 @@ _RECENT_STEPS = 12  # The regression looks at this many past prices.
 _SHORT_STAY_STEPS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PriceModel:
     """A correction to the forecast of the imbalance price, and the surprises that remain."""
 

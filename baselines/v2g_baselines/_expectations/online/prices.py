@@ -9,6 +9,7 @@ the fit.
 """
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _CORRECTED_HOURS = 4
 _DAILY_FADE = 0.5 ** (1 / _HALF_LIFE_DAYS)
 _MARKET_KEYS = ("imbalance_forecast", "imbalance_history", "day_ahead_price", "clock")
 
+# Policies on the same training prices are given the same trained model, and so share these sums.
+_TRAINING_SUMS: WeakKeyDictionary[PriceModel, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
+
 
 class PriceLearner:
     """Refits the weights of a `PriceModel` for each lane, on that lane's own past."""
@@ -33,7 +37,9 @@ class PriceLearner:
         self._steps_per_day = round(24 / model.step_hours)
         self._corrected_steps = round(_CORRECTED_HOURS / model.step_hours)
         self._kept_steps = self._steps_per_day + self._corrected_steps
-        self._training_gram, self._training_moments = self._sums(*model.training.forecasts())
+        if trained not in _TRAINING_SUMS:
+            _TRAINING_SUMS[trained] = self._sums(*model.training.forecasts())
+        self._training_gram, self._training_moments = _TRAINING_SUMS[trained]
         self._training_weights = ridge_weights(self._training_gram, self._training_moments)
 
     def allocate(self, observation: Observation) -> PriceModel:
