@@ -57,7 +57,10 @@ def ratio_in_turns(
     unit: str = "steps a second",
     turns: int = 9,
 ) -> Ratio:
-    """Call two measuring functions one after the other, `turns` times, and return their ratio."""
+    """Call two measuring functions in turns, and return the median ratio of their results.
+
+    Taking turns lets a busy moment of the machine slow both sides alike.
+    """
     numerators = []
     denominators = []
     for _ in range(turns):

@@ -143,7 +143,7 @@ def environment_settings(flags: dict[str, Any], *, sweeps_tariff: bool = False) 
 def _needs_prices(env: str | None, settings: dict[str, Any]) -> bool:
     """Return whether the site pays a market's prices, given the flags and the environment's id."""
     tariff = settings.get("tariff") or gymnasium.spec(env or "V2GVPP-v0").kwargs.get("tariff")
-    loaded = v2g_gym.Settings(tariff=tariff).tariff
+    loaded = v2g_gym.Settings(tariff=tariff).tariff  # This reads a file, and leaves None as it is.
     return not isinstance(loaded, v2g_gym.Tariff) or loaded.market is not None
 
 

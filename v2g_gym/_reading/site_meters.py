@@ -30,7 +30,7 @@ class MeterSources:
     includes_solar: bool | None = None
 
     def __post_init__(self) -> None:
-        """Refuse an answer about the building's meter that is no answer, or has no building."""
+        """Require each `includes_` field to be True, False or None, and to have a building."""
         answers = {"chargers": self.includes_chargers, "solar": self.includes_solar}
         for what, answer in answers.items():
             option = f"building_includes_{what} (--building-includes-{what})"

@@ -13,9 +13,14 @@ ROWS_SAMPLED = 2_000
 
 
 def sampled_times(finder: ColumnFinder, column: Column) -> pd.Series | None:
-    """Return a sample of a column's times in UTC, or None if they cannot be read."""
+    """Return a sample of a column's times in UTC, or None if they cannot be read.
+
+    `finder` holds the opened file. A local time that occurs twice, when the clocks go back, is
+    taken as the earlier of the two.
+    """
     trial = finder.trial(ROWS_SAMPLED)
     trial.options = dataclasses.replace(trial.options, timezone=trial.options.timezone or "UTC")
+    # Any column is read as if it were the arrival, since that is read without the other columns.
     trial.table.findings.columns["arrival"] = column.name
     sample = dataclasses.replace(sample_of(column, trial), key="arrival")
     try:

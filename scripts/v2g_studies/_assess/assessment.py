@@ -222,7 +222,7 @@ def _progress_of_stage(stage: str, progress: Progress) -> Progress:
 
 def _with_verdict(question: Question, outcome: Outcome, data_warnings: list[str]) -> Assessment:
     """Put the whole answer together."""
-    menu = menu_of(outcome.findings[0].chosen)
+    menu = menu_of(outcome.as_asked.chosen)
     results = {way: merged([site[way] for site in outcome.results_by_site]) for way in WAYS}
     figures = compute_figures(question, outcome, results) | _about_the_data(question)
     warnings_as_assumptions = [{"text": text, "flags": []} for text in data_warnings]

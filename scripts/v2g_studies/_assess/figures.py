@@ -18,8 +18,14 @@ from v2g_studies._assess.runs import DAY_AHEAD_CASE, Finding, Outcome
 
 
 def compute_figures(question: Question, outcome: Outcome, results: dict[str, Result]) -> Figures:
-    """Return the verdicts and all the numbers. `results` has those of all the sites together."""
-    as_asked = outcome.findings[0]
+    """Return the verdicts and all the numbers of the JSON. docs/assess.md describes each key.
+
+    Args:
+        question: The user's data and settings.
+        outcome: What the runs found, for the question as it was asked and for each changed case.
+        results: For each way of charging, the result of the test days at all the sites together.
+    """
+    as_asked = outcome.as_asked
     accounts = as_asked.accounts
     rows = breakdown(outcome.results_by_site, question.test)
     chargers = _charger_count(question, results["at_once"].sessions, rows["charger"])
@@ -37,6 +43,7 @@ def compute_figures(question: Question, outcome: Outcome, results: dict[str, Res
     ]
     on_day_ahead = [case for case in sensitivities if case["name"] == DAY_AHEAD_CASE.name]
     at_once = accounts["at_once"]
+    # The profit is what drivers pay less all the costs, so the costs are the difference.
     cost_at_once = (at_once[_bill.RETAIL.name] - at_once["profit"]).sum()
     about_drivers = driver_figures(question, results, rows["driver"])
     return headline | {

@@ -60,6 +60,11 @@ class Outcome:
     results_by_site: list[dict[str, Result]]
     """For each site that is run by itself, the result of each way of charging, as asked."""
 
+    @property
+    def as_asked(self) -> Finding:
+        """What came of the question with nothing changed."""
+        return self.findings[0]
+
 
 def run_one_day(question: Question) -> list[str]:
     """Run the planner for one day, so that bad settings fail before the long work begins.

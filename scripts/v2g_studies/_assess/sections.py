@@ -171,7 +171,7 @@ def _ageing_table(ageing: Figures) -> Table:
 
 
 def _sensitivities(figures: Figures) -> list[Block]:
-    """Return the table of gains and verdicts under other settings, and how to read it."""
+    """Return the table of gains and years to pay back under other settings, and how to read it."""
     headers = ["", "V2G adds", "95% interval", "Smart charging", "Years to pay back"]
     rows = [
         [
@@ -185,8 +185,8 @@ def _sensitivities(figures: Figures) -> list[Block]:
     ]
     return [
         Table("Euros a year for the fleet", headers, rows),
-        "Each row changes one thing, and has its own menu, chosen from fewer before the test days. "
-        "A difference well within the intervals may come from that choice alone.",
+        "Each row changes one thing. Its contracts are chosen anew, but from a shorter list than "
+        "those of the first row. A difference well within the intervals may come from that choice alone.",
     ]
 
 
