@@ -1,4 +1,4 @@
-"""The released agents give the figures of the release that first had them, and `assess` its keys."""
+"""Each released agent keeps the figures of its first release, and `assess` keeps its keys."""
 
 import json
 import re
@@ -38,7 +38,7 @@ def test_the_released_agents_keep_their_scores_on_the_real_tracks(real_data, pin
 
 
 def test_an_assessment_keeps_its_keys_and_stays_within_its_released_intervals(pinned):
-    """Its planner and its words have changed since 1.1.0, so its figures are close and not equal."""
+    """Release 1.1.0 used another planner, so the figures are close and not equal."""
     released, found = pinned[0]["assess"], pins.small_assessment()
 
     def keys(content):

@@ -186,7 +186,8 @@ def _sensitivities(figures: Figures) -> list[Block]:
     return [
         Table("Euros a year for the fleet", headers, rows),
         "Each row changes one thing. Its contracts are chosen anew, but from a shorter list than "
-        "those of the first row. A difference well within the intervals may come from that choice alone.",
+        "those of the first row. A difference well within the intervals may come from that "
+        "choice alone.",
     ]
 
 
