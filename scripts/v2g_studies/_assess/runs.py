@@ -12,7 +12,7 @@ from v2g_studies._assess.jobs import AT_ONCE, Case, StageRunner, job_for
 from v2g_studies._assess.lanes import Piece, pieces_of
 from v2g_studies._assess.menus import Search, search_by_halving, search_in_one_round
 from v2g_studies._assess.period import local_dates
-from v2g_studies._assess.question import PLANNER, Question
+from v2g_studies._assess.question import PLANNER, Question, cars_compete
 from v2g_studies._candidates import Candidate
 from v2g_studies._runs.job import Job
 from v2g_studies._runs.workers import run_jobs
@@ -33,6 +33,8 @@ DAY_AHEAD_CASE = Case("Day-ahead market only", {"day_ahead_only": True})
 _KAPPAS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _TERMS = (2, 4, 6, 8, 12)
 _FALLBACK_TERMS = (4, 8)
+
+_DAYS_OF_A_SHORT_PIECE = 10
 
 # The values that the sensitivity cases try. The higher wear is that of the paper's footnote.
 _FEES_EUR_KWH = (0.0, 0.05, 0.12)
@@ -94,10 +96,10 @@ def run_cases(question: Question, run_stage: StageRunner) -> Outcome:
     others = [Search.among(question, case, _KAPPAS, terms) for case in _other_cases(question)]
     search_in_one_round(question, others, run_stage)
 
-    # The question as asked is one unbroken run. The other cases run their months side by side.
-    months = _test_months(question)
+    # The question as asked is one unbroken run. The other cases run in pieces side by side.
+    pieces = _test_pieces(question)
     main_jobs = _test_jobs(question, main_search, pieces=())
-    jobs_by_case = [main_jobs, *(_test_jobs(question, search, months) for search in others)]
+    jobs_by_case = [main_jobs, *(_test_jobs(question, search, pieces) for search in others)]
     all_jobs = [job for sites in jobs_by_case for jobs in sites for job in jobs.values()]
     is_kept_whole = {job for jobs in main_jobs for job in jobs.values()}
     accounts = {}
@@ -132,9 +134,15 @@ def _other_cases(question: Question) -> list[Case]:
     return [case for case in cases if (as_asked | case.changes) != as_asked]
 
 
-def _test_months(question: Question) -> tuple[Piece, ...]:
-    """Return the test split as calendar months, so that each piece pays for a whole peak."""
+def _test_pieces(question: Question) -> tuple[Piece, ...]:
+    """Return the test split in pieces that can run side by side. Shorter pieces run faster.
+
+    A peak is paid by the calendar month, and learning when drivers really leave takes about as
+    long. Where neither matters, the pieces are shorter.
+    """
     dates = pd.date_range(*question.dataset.splits["test"])
+    if not (question.settings.early_departures or cars_compete(question.settings)):
+        return pieces_of(dates, (dates - dates[0]).days // _DAYS_OF_A_SHORT_PIECE)
     return pieces_of(dates, dates.to_period("M"))
 
 
