@@ -44,7 +44,7 @@ def test_an_assessment_keeps_its_keys_and_stays_within_its_released_intervals(pi
     def keys(content):
         return {re.sub(r"/\d+", "/item", path) for path in leaves(content)}
 
-    assert keys(released) <= keys(found)
+    assert all(keys(release["assess"]) <= keys(found) for release in pinned)
     assert (found["verdict"], found["tuning"]) == (released["verdict"], released["tuning"])
     for key in ("smart_charging", "v2g"):
         low, high = released[key]["interval"]
