@@ -325,9 +325,9 @@ def baseline_remarks(agents: Iterable[str]) -> list[str]:
 def look_ahead_figures(agent: str, runs: list[Result]) -> Row:
     """Return the figures that say whether an agent saw the future in any of its runs.
 
-    "look_ahead" lists the components that did. "ranked" is false if the policy is among them,
-    except for the oracle, which is the top of the scale. "note" tells an agent that peeked what
-    to do instead, and is None for the others.
+    "look_ahead" lists which of "policy", "forecaster" and "bidder" did. "ranked" is false if the
+    policy is among them, except for the oracle, which is the top of the scale. "note" tells an
+    agent that saw the future without declaring it what to do instead, and is None for the others.
     """
     components: list[str] = []
     for run in runs:

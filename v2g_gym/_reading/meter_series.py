@@ -20,6 +20,7 @@ from v2g_gym._reading.times import DAY, HOUR
 
 _NIGHT_HOURS = (23, 0, 1, 2, 3)
 _MOST_SOLAR_AT_NIGHT = 0.01  # This is a share of all that is produced.
+_EARLIEST_DUSK_HOUR = 16
 _LONGEST_NIGHT = 20 * HOUR
 _TWILIGHT_SHARE_OF_PEAK = 0.25
 _USUAL_SOLAR_NOON = (10.5, 15.0)  # These are hours on the local clock.
@@ -85,13 +86,15 @@ def even_steps(file: MeterFile, needed: Period | None = None) -> Meter:
 
 def _with_dark_nights(file: MeterFile, series: pd.DataFrame) -> pd.DataFrame:
     """Fill with zeros the nights for which an inverter, being asleep, has written nothing."""
+    # A gap begins at the "end" of the row before it, and "value" is that row's power.
     gaps = find_gaps(series)
     dusk = gaps["end"].dt.tz_convert(file.local_zone).dt.tz_localize(None)
     length = gaps["gap_end"] - gaps["end"]
+    # A night's gap starts before 02:00 and lasts until 01:00 at least.
     spans_midnight = (dusk + length - HOUR).dt.normalize() > (dusk - 2 * HOUR).dt.normalize()
     is_dim = gaps["value"] <= _TWILIGHT_SHARE_OF_PEAK * series["value"].max()
     is_long = length.between(LONGEST_GAP_HOURS * HOUR / 2, _LONGEST_NIGHT)
-    nights = gaps[spans_midnight & is_long & (is_dim | (dusk.dt.hour >= 16))]
+    nights = gaps[spans_midnight & is_long & (is_dim | (dusk.dt.hour >= _EARLIEST_DUSK_HOUR))]
     if nights.empty:
         return series
     file.table.findings.filled.append(f"{counted(len(nights), 'night')} without values with zero")
