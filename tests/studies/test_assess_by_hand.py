@@ -205,3 +205,35 @@ def test_generated_and_borrowed_inputs_are_told_apart():
     assert "--import-fee" in illustration(without_fee)["needs"]
     twin = make_question("V2GVPP-Office-v0", {})
     assert "--sessions" in illustration(twin)["needs"]
+
+
+def test_contracts_that_pay_only_after_the_first_weeks_put_the_no_in_doubt():
+    table = prices()
+    table.loc[table["time"] < "2024-01-15", "day_ahead_eur_mwh"] = 50
+    found = assess(data(sessions(), table), import_fee=0).as_dict()
+    assert (found["chosen"], found["usual_menu"]["verdict"]) == (None, "pays")
+    assert "That is in doubt" in found["summary"][0]
+
+
+def test_a_site_without_stated_departures_runs_beside_one_that_has_them():
+    stays = sessions(cars=2, site_id=["North", "South"])
+    stays["stated_departure"] = stays["departure"].where(stays["site_id"] == "North")
+    found = assess(data(stays), tariff=DEAR_EVENING).as_dict()
+    savings = {row["name"]: row["smart_charging"] for row in found["by_site"]}
+    assert savings["South"] == pytest.approx(11 * 0.25 * YEAR)
+    assert savings["North"] > 0
+
+
+def test_a_year_that_starts_slowly_is_enough_data():
+    stays = sessions(364)
+    slow_start = pd.concat([stays[:80:10], stays[80:]])
+    question = make_question("V2GVPP-v0", {"dataset": data(slow_start, prices(days=366), None)})
+    assert (question.why_too_little_data, question.tuning.sessions) == (None, 10)
+
+
+def test_a_tariff_that_adds_nothing_to_the_market_still_lacks_its_fees():
+    arguments = {
+        "dataset": data(sessions(), prices()),
+        "tariff": v2g_gym.Tariff(market="day-ahead"),
+    }
+    assert "--import-fee" in illustration(make_question("V2GVPP-v0", arguments))["needs"]

@@ -19,6 +19,8 @@ It is negative, and is already part of the terms that pay for energy.
 def daily_accounts(result: Result, period: Period) -> pd.DataFrame:
     """Return the `profit`, each term of the bill and the `LOSSES` in euros, for each of the days.
 
+    The table also has the day's `discharged_kwh`.
+
     Cars that stay past the end of the period, or into a gap in it, are followed until they leave.
     What they cost then is booked on the first day of their stretch of days, whose morning has no
     cars from the night before. So if every night is alike, every day is too.
@@ -26,7 +28,7 @@ def daily_accounts(result: Result, period: Period) -> pd.DataFrame:
     timezone = result.run["timezone"]
     ledger = with_peak_spread(like_with_like(result), timezone)
     # A term that is off has no column in the ledger, and counts as zero.
-    names = ["profit", *(term.name for term in _bill.TERMS)]
+    names = ["profit", "discharged_kwh", *(term.name for term in _bill.TERMS)]
     euros = ledger.reindex(columns=names, fill_value=0.0)
     euros[LOSSES] = -_lost_kwh(result) * energy_price(ledger)
 

@@ -63,7 +63,7 @@ def illustration(question: Question) -> Figures | None:
 def is_fee_assumed(question: Question) -> bool:
     """Return whether energy is free of tax and grid fees only because the user did not say."""
     has_fee = FEE_SETTING in question.given or getattr(question.settings, FEE_SETTING) > 0
-    return not has_fee and question.tariff is None
+    return not has_fee and not question.has_fees_in_tariff
 
 
 def missing_seasons(test: Period, timezone: str) -> list[str]:

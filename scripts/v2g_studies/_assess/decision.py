@@ -8,8 +8,15 @@ from v2g_studies._assess.wording import euros, years
 def decision(figures: Figures) -> list[str]:
     """Return a line on whether a bidirectional charger pays back, and any doubt of the inputs."""
     sentences = _payback_sentences(figures)
-    if _depends_on_unpaid_wear(figures):
+    if any(map(_depends_on_unpaid_wear, (figures, figures["day_ahead"] or figures))):
         sentences.append("That holds only if drivers are not paid for all their battery wear.")
+    usual_menu = figures["usual_menu"]
+    if usual_menu and usual_menu["verdict"] == "pays":
+        sentences.append(
+            "That is in doubt: no contracts paid on the first days, but usual ones add "
+            f"{euros(usual_menu['v2g']['eur_per_year'])} a year on the later days. Choose them on "
+            "more days, with a later --test-from."
+        )
     if figures["missing_seasons"]:
         sentences.append(f"This is judged from only {figures['test']['days']:,} days.")
     line = " ".join(sentences)
@@ -57,7 +64,7 @@ def payback_in_words(payback: Figures) -> str:
     return f"may or may not pay back {within} (it could take {years(fewest)} years, {at_worst})"
 
 
-def _depends_on_unpaid_wear(figures: Figures) -> bool:
+def _depends_on_unpaid_wear(case: Figures) -> bool:
     """Return whether a charger pays back, but would not if the payoffs had to cover the wear."""
-    after_wear = figures["after_wear"]["payback"]
-    return bool(figures["payback"]["verdict"] == PAYS_BACK and after_wear["verdict"] != PAYS_BACK)
+    after_wear = case["after_wear"]["payback"]
+    return bool(case["payback"]["verdict"] == PAYS_BACK and after_wear["verdict"] != PAYS_BACK)

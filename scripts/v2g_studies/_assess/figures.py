@@ -14,7 +14,7 @@ from v2g_studies._assess.meters import meter_figures, peak_kw
 from v2g_studies._assess.payback import payback, verdict
 from v2g_studies._assess.period import most_cars_at_once
 from v2g_studies._assess.question import Question
-from v2g_studies._assess.runs import DAY_AHEAD_CASE, Finding, Outcome
+from v2g_studies._assess.runs import DAY_AHEAD_CASE, USUAL_MENU_CASE, Finding, Outcome
 
 
 def compute_figures(question: Question, outcome: Outcome, results: dict[str, Result]) -> Figures:
@@ -41,20 +41,24 @@ def compute_figures(question: Question, outcome: Outcome, results: dict[str, Res
         | _verdicts_and_gains(question, finding, chargers["count"])
         for finding in outcome.findings
     ]
-    on_day_ahead = [case for case in sensitivities if case["name"] == DAY_AHEAD_CASE.name]
     at_once = accounts["at_once"]
     # The profit is what drivers pay less all the costs, so the costs are the difference.
     cost_at_once = (at_once[_bill.RETAIL.name] - at_once["profit"]).sum()
     about_drivers = driver_figures(question, results, rows["driver"])
+    cases = {}
+    for finding, case in zip(outcome.findings, sensitivities, strict=True):
+        after_wear = _after_wear(question, finding, case["v2g"], about_drivers["drivers"], chargers)
+        cases[finding.case.name] = case | {"after_wear": after_wear}
     return headline | {
         "illustration": illustration(question),
         "is_fee_assumed": is_fee_assumed(question),
         "missing_seasons": missing_seasons(question.test, question.dataset.timezone),
-        "day_ahead": on_day_ahead[0] if on_day_ahead else None,
+        "day_ahead": cases.get(DAY_AHEAD_CASE.name),
+        "usual_menu": cases.get(USUAL_MENU_CASE.name),
         "together": yearly_gain(accounts["v2g"]["profit"] - at_once["profit"]),
         "cost_at_once_eur_per_year": float(cost_at_once * question.test.year_factor),
         "v2g_parts": v2g_parts(accounts["v2g"], accounts["smart"]),
-        "after_wear": _after_wear(question, headline["v2g"], about_drivers["drivers"], chargers),
+        "after_wear": cases[as_asked.case.name]["after_wear"],
         "peak_kw": {way: peak_kw(result) for way, result in results.items()},
         "meter": meter_figures(as_asked, results, question.test),
         "chargers": chargers,
@@ -100,9 +104,19 @@ def _by_month(finding: Finding) -> list[Figures]:
     ]
 
 
-def _after_wear(question: Question, v2g: Figures, drivers: Figures, chargers: Figures) -> Figures:
-    """Return what V2G adds if the payoffs must be raised to cover the drivers' wear."""
-    uncovered_eur = max(0.0, drivers["wear_eur_per_year"] - drivers["eur_per_year"])
+def _after_wear(
+    question: Question, finding: Finding, v2g: Figures, drivers: Figures, chargers: Figures
+) -> Figures:
+    """Return what V2G adds in a case if the payoffs must be raised to cover the drivers' wear.
+
+    `v2g` is the case's gain. Wear is modelled only for the question as it was asked, whose figures
+    are `drivers`. A discharged kWh is taken to wear as much in every case.
+    """
+    yearly = finding.accounts["v2g"].sum() * question.test.year_factor
+    modelled_kwh = drivers["discharged_kwh_per_year"]
+    wear_eur_kwh = drivers["wear_eur_per_year"] / modelled_kwh if modelled_kwh else 0.0
+    payoffs_eur = -yearly[_bill.PAYOFF.name]
+    uncovered_eur = max(0.0, float(wear_eur_kwh * yearly["discharged_kwh"] - payoffs_eur))
     gain = {
         "eur_per_year": v2g["eur_per_year"] - uncovered_eur,
         "interval": [end - uncovered_eur for end in v2g["interval"]],

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from v2g_gym import Dataset, DataWarning, Result, Settings
 from v2g_studies._assess.lanes import Piece, evaluate_in_lanes
-from v2g_studies._assess.question import Question
+from v2g_studies._assess.question import Question, has_value
 from v2g_studies._candidates import Candidate, offering
 from v2g_studies._runs.job import Job, ResultOrUnfit
 from v2g_studies._text import Progress
@@ -33,6 +33,8 @@ class Case(NamedTuple):
         """Return the arguments of `gym.make` for one of the question's sites."""
         changes = dict(self.changes)
         dataset = site.day_ahead_only() if changes.pop("day_ahead_only", False) else site
+        if site is not question.dataset and not has_value(site, "stated_departure").any():
+            changes["early_departures"] = False  # Only the drivers of other sites state theirs.
         return question.make_arguments | changes | {"dataset": dataset}
 
 

@@ -9,10 +9,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from v2g_gym import Settings
+from v2g_gym import Dataset, Settings
 from v2g_studies._assess.accounts import like_with_like
 from v2g_studies._assess.jobs import Case, StageRunner, job_for
 from v2g_studies._assess.lanes import Piece, pieces_of
+from v2g_studies._assess.period import local_dates
 from v2g_studies._assess.question import Question
 from v2g_studies._candidates import Candidate, best_of, candidates_for
 from v2g_studies._runs.job import Job
@@ -31,6 +32,8 @@ class Search:
     menus: list[Candidate]
     profit_eur: dict[Candidate | None, float] = field(default_factory=lambda: defaultdict(float))
     """The key None stands for offering no contracts."""
+    imposed: Candidate | None = None
+    """A menu that is to be tested whatever it has earned."""
 
     @classmethod
     def among(
@@ -45,6 +48,8 @@ class Search:
     @property
     def best(self) -> Candidate | None:
         """The menu that has gained the most over no contracts, or None if none has gained."""
+        if self.imposed:
+            return self.imposed
         without_contracts = self.profit_eur[None]
         return best_of({menu: self.profit_eur[menu] - without_contracts for menu in self.menus})
 
@@ -77,6 +82,16 @@ def _tuning_weeks(question: Question) -> tuple[Piece, ...]:
     return pieces_of(dates, weeks_before_last_day)
 
 
+def _busiest_sites(question: Question) -> list[Dataset]:
+    """Return the sites at which the most cars arrive on the tuning days."""
+
+    def arrivals(site: Dataset) -> int:
+        dates = local_dates(site.sessions["arrival"], site.timezone)
+        return int(dates.isin(question.tuning.dates).sum())
+
+    return sorted(question.sites, key=arrivals, reverse=True)[:MOST_TUNING_SITES]
+
+
 def _run_round(
     question: Question,
     searches: list[Search],
@@ -87,7 +102,7 @@ def _run_round(
     """Run each search's menus, and no contracts, on `weeks`. Add their profits to the search."""
     purpose: dict[Job, tuple[Search, Candidate | None]] = {}
     for search in searches:
-        for site in question.sites[:MOST_TUNING_SITES]:
+        for site in _busiest_sites(question):
             arguments = search.case.make_arguments(question, site)
             for menu in [None, *search.menus]:
                 planner = question.tuning_planner

@@ -41,6 +41,10 @@ def meter_figures(finding: Finding, results: dict[str, Result], test: Period) ->
     return {
         "bill_eur_per_year": bills,
         "bill_without_cars_eur_per_year": building_eur * test.year_factor,
+        "has_base_load": _has_base_load(results["at_once"]),
+        "unserved_kwh_per_year": {
+            way: float(results[way].ledger["unserved_kwh"].sum() * test.year_factor) for way in WAYS
+        },
         "solar_used_share": {way: flows_of(results[way]).solar_used_share for way in WAYS},
     }
 

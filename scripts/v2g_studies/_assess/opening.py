@@ -57,7 +57,11 @@ def _bill_three_ways(figures: Figures) -> Table:
     rows = [["Electricity bill, €", *(number(meter["bill_eur_per_year"][way]) for way in WAYS)]]
     if figures["chosen"]:
         rows.append(["Paid to drivers, €", "0", "0", number(figures["drivers"]["eur_per_year"])])
+    unserved_kwh = [meter["unserved_kwh_per_year"][way] for way in WAYS]
+    if max(unserved_kwh) >= 1:  # A bill is lower where the grid limit keeps energy from the cars.
+        rows.append(["Not delivered, kWh", *map(number, unserved_kwh)])
     solar_shares = [meter["solar_used_share"][way] for way in WAYS]
     if None not in solar_shares:
         rows.append(["Solar used on site", *(f"{share:.0%}" for share in solar_shares)])
-    return Table("The site in a year", ["", *(WAY_LABELS[way] for way in WAYS)], rows)
+    title = "The site in a year" + (", on imbalance prices" if figures["day_ahead"] else "")
+    return Table(title, ["", *(WAY_LABELS[way] for way in WAYS)], rows)

@@ -97,6 +97,14 @@ class Question:
         return self.tariff is not None or self.dataset.meters is not None
 
     @property
+    def has_fees_in_tariff(self) -> bool:
+        """Whether a tariff covers taxes and fees. One that adds nothing to a market's does not."""
+        tariff = self.tariff
+        if tariff is None:
+            return False
+        return tariff.market is None or bool(tariff.import_price or tariff.periods)
+
+    @property
     def uses_market_prices(self) -> bool:
         """Whether the data's prices play a part. They do not under a tariff without a market."""
         return self.tariff is None or self.tariff.market is not None

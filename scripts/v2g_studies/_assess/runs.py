@@ -1,7 +1,7 @@
 """Choosing a menu before the test days and testing it once, as asked and under other settings."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -26,6 +26,8 @@ WAYS = ("at_once", "smart", "v2g")
 FEE_SETTING = str(_bill.FEES.setting)
 """The name of the setting for the tax and grid fee on each kWh that a charger takes."""
 
+_AS_ASKED = Case("As assessed", {})
+USUAL_MENU_CASE = Case("A usual menu anyway", {})
 DAY_AHEAD_CASE = Case("Day-ahead market only", {"day_ahead_only": True})
 
 # A menu is designed from κ, which is how much the operator values discharged energy, and from the
@@ -33,6 +35,8 @@ DAY_AHEAD_CASE = Case("Day-ahead market only", {"day_ahead_only": True})
 _KAPPAS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _TERMS = (2, 4, 6, 8, 12)
 _FALLBACK_TERMS = (4, 8)
+_USUAL_KAPPA = 0.2
+_USUAL_TERM = 4
 
 _DAYS_OF_A_SHORT_PIECE = 10
 
@@ -69,15 +73,19 @@ class Outcome:
 
 
 def run_one_day(question: Question) -> list[str]:
-    """Run the planner for one day, so that bad settings fail before the long work begins.
+    """Run each site for one day, so that bad settings fail before the long work begins.
 
     Returns the text of each `DataWarning` that this gave, without repeats.
     """
-    settings = question.make_arguments | {"dataset": question.sites[0], "split": "test", "days": 1}
-    job = Job(PLANNER, PLANNER, question.seed, settings, question.test.first, by_car=True)
+    jobs = []
+    for site in question.sites:
+        settings = _AS_ASKED.make_arguments(question, site) | {"split": "test", "days": 1}
+        jobs.append(
+            Job(PLANNER, PLANNER, question.seed, settings, question.test.first, by_car=True)
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        [(_, result)] = run_jobs([job], workers=None, scheduler=None, out=None, progress=None)
+        (_, result), *_ = run_jobs(jobs, workers=None, scheduler=None, out=None, progress=None)
     battery_ageing(result, **question.battery)  # This checks the battery's arguments.
     messages = [str(warning.message) for warning in caught if warning.category is DataWarning]
     return list(dict.fromkeys(messages))
@@ -85,7 +93,7 @@ def run_one_day(question: Question) -> list[str]:
 
 def run_cases(question: Question, run_stage: StageRunner) -> Outcome:
     """Choose and test a menu for the question as it was asked, and for each changed case."""
-    main_search = Search.among(question, Case("As assessed", {}), _KAPPAS, _TERMS)
+    main_search = Search.among(question, _AS_ASKED, _KAPPAS, _TERMS)
     menus_tried = len(main_search.menus)
     search_by_halving(question, main_search, run_stage)
 
@@ -95,6 +103,10 @@ def run_cases(question: Question, run_stage: StageRunner) -> Outcome:
     terms = (main_menu.hours,) if main_menu and main_menu.hours else _FALLBACK_TERMS
     others = [Search.among(question, case, _KAPPAS, terms) for case in _other_cases(question)]
     search_in_one_round(question, others, run_stage)
+    if main_menu is None:
+        # The tuning days are of one season, and contracts that lose then may pay in another.
+        usual = Search.among(question, USUAL_MENU_CASE, [_USUAL_KAPPA], [_USUAL_TERM])
+        others = [replace(usual, imposed=menu) for menu in usual.menus] + others
 
     # The question as asked is one unbroken run. The other cases run in pieces side by side.
     pieces = _test_pieces(question)
@@ -120,7 +132,7 @@ def run_cases(question: Question, run_stage: StageRunner) -> Outcome:
 def _other_cases(question: Question) -> list[Case]:
     """Return the cases that each change one thing, less any that equals the question itself."""
     cases = []
-    if question.tariff is None:  # A tariff's prices include its taxes and fees.
+    if not question.has_fees_in_tariff:
         cases += [Case(f"Import fee €{fee:.2f}/kWh", {FEE_SETTING: fee}) for fee in _FEES_EUR_KWH]
     for round_trip in _ROUND_TRIPS:
         one_way = round(round_trip**0.5, 3)

@@ -37,7 +37,7 @@ def divide_days(dataset: Dataset, most_tuning_days: int) -> Periods:
     covered = covered.between(first_day, last_day)
     if provenance_of(dataset).is_split_by_default:
         days_before = _days_before_test(covered)
-        most_tuning_days = _USUAL_TUNING_DAYS
+        most_tuning_days = days_before
     else:
         days_before = int((covered.dates < pd.Timestamp(test_from)).sum())
     tuning = covered.first_days(days_before).last_days(most_tuning_days)

@@ -52,8 +52,8 @@ def _worth_of_v2g(figures: Figures) -> str:
     what_it_is = "Vehicle-to-grid (V2G) also feeds energy back, through bidirectional chargers."
     if case["chosen"] is None:
         return (
-            f"{what_it_is} V2G does not pay{where}. While the cars are parked, prices differ too "
-            "little to cover the energy lost, any fees, and what drivers ask for it."
+            f"{what_it_is} V2G does not pay{where}. On the days when contracts were tried, prices "
+            "differed too little to cover the energy lost, any fees, and what drivers ask."
         )
     gain = _in_words(case["v2g"], "earns")
     if case["verdict"] == "does not pay":
@@ -163,7 +163,9 @@ def _drivers_leaving_short(figures: Figures) -> list[str]:
 def _peak(figures: Figures) -> str:
     """Return the line that gives the highest import under each way of charging."""
     peak_kw = {way: kilowatts(kw) for way, kw in figures["peak_kw"].items()}
-    of_one_site = " of any one site" if len(named_rows(figures["by_site"])) > 1 else ""
+    share_a_meter = figures["meter"] and figures["meter"]["has_base_load"]
+    are_sites_apart = len(named_rows(figures["by_site"])) > 1 and not share_a_meter
+    of_one_site = " of any one site" if are_sites_apart else ""
     if len(set(peak_kw.values())) == 1:
         return f"The peak power{of_one_site} stays at {peak_kw['at_once']}."
     ways = [
