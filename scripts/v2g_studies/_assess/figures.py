@@ -36,7 +36,7 @@ def compute_figures(question: Question, outcome: Outcome, results: dict[str, Res
         gain["eur_per_driver"] = mean_or_none([row[key] for row in named_rows(rows["driver"])])
         gain["eur_per_site"] = mean_or_none([row[key] for row in named_rows(rows["site"])])
 
-    sensitivities = [
+    sensitivities: list[Figures] = [
         {"name": finding.case.name, "settings": finding.case.changes}
         | _verdicts_and_gains(question, finding, chargers["count"])
         for finding in outcome.findings
