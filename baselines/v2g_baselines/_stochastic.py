@@ -46,38 +46,28 @@ class StochasticPlanner:
 
         # A car that can wait will pick among the surprises, so waiting is worth more than the mean.
         price = outlook.prices + self._surprise_weight * outlook.surprises + outlook.crowding
+        other_cars_kwh: float | np.ndarray = 0.0
         if is_behind_meter(observation):
-            return self._action_behind_meter(observation, price)
-        buy_price = buying_price(model, price)
-        sell_price = price
+            price = price + (meter_price(observation) - observation["imbalance_forecast"])
+            buy_price, sell_price = prices_until_departure(model, observation, price)
+            free_peak_kw = self._expected.peak_kw(observation)
+        else:
+            buy_price = buying_price(model, price)
+            sell_price = price
+            free_peak_kw = outlook.room_kw
+            # With two imbalance prices it matters who uses the energy that was bought day-ahead,
+            # so the cars yet to arrive keep their part of it.
+            has_two_prices = observation["spread_forecast"].any(axis=-1, keepdims=True)
+            other_cars_kwh = outlook.load_to_come * has_two_prices
+
         if model.early_departures:
             buy_price, sell_price = self._prices_by_car(observation, buy_price, sell_price)
-
         if "peak" in observation:
             # The planner pays only for going above this peak, so the room up to it is free.
-            observation = observation | {"peak": outlook.room_kw}
+            observation = observation | {"peak": free_peak_kw}
 
-        # With two imbalance prices it matters who uses the energy that was bought day-ahead, so
-        # the cars yet to arrive keep their part of it.
-        has_two_prices = observation["spread_forecast"].any(axis=-1, keepdims=True)
-        other_cars_kwh = outlook.load_to_come * has_two_prices
         plan = model.plan_together(
             observation, buy_price, sell_price, other_cars_kwh, approximate=self._approximate
-        )
-        return model.action_for(plan.first_kwh, observation)
-
-    def _action_behind_meter(self, observation: Observation, mid_price: np.ndarray) -> np.ndarray:
-        """Plan the cars on a tariff, given each step's mid price with what is uncertain added."""
-        model = self._model
-        price = mid_price + (meter_price(observation) - observation["imbalance_forecast"])
-        buy_price, sell_price = prices_until_departure(model, observation, price)
-        if model.early_departures:
-            buy_price, sell_price = self._prices_by_car(observation, buy_price, sell_price)
-
-        if "peak" in observation:
-            observation = observation | {"peak": self._expected.peak_kw(observation)}
-        plan = model.plan_together(
-            observation, buy_price, sell_price, approximate=self._approximate
         )
         return model.action_for(plan.first_kwh, observation)
 
