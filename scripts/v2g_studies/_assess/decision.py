@@ -8,7 +8,7 @@ from v2g_studies._assess.wording import euros, years
 def decision(figures: Figures) -> list[str]:
     """Return a line on whether a bidirectional charger pays back, and any doubt of the inputs."""
     sentences = _payback_sentences(figures)
-    if any(map(_depends_on_unpaid_wear, (figures, figures["day_ahead"] or figures))):
+    if _depends_on_unpaid_wear(figures) or _depends_on_unpaid_wear(case_for_any_site(figures)):
         sentences.append("That holds only if drivers are not paid for all their battery wear.")
     usual_menu = figures["usual_menu"]
     if usual_menu and usual_menu["verdict"] == "pays":
@@ -33,6 +33,12 @@ def decision(figures: Figures) -> list[str]:
 def decision_length(figures: Figures) -> int:
     """Return how many lines at the start of the JSON's `summary` are the decision."""
     return 2 if figures.get("illustration") else 1
+
+
+def case_for_any_site(figures: Figures) -> Figures:
+    """Return the verdicts and gains that need no access to the imbalance prices."""
+    on_day_ahead: Figures | None = figures["day_ahead"]
+    return on_day_ahead or figures
 
 
 def _payback_sentences(figures: Figures) -> list[str]:

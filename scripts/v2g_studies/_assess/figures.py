@@ -10,7 +10,7 @@ from v2g_studies._assess.basis import illustration, is_fee_assumed, missing_seas
 from v2g_studies._assess.breakdown import breakdown, named_rows
 from v2g_studies._assess.drivers import driver_figures, mean_or_none
 from v2g_studies._assess.gains import Figures, v2g_parts, yearly_gain
-from v2g_studies._assess.meters import meter_figures, peak_kw
+from v2g_studies._assess.meters import bill_figures, peak_kw
 from v2g_studies._assess.payback import payback, verdict
 from v2g_studies._assess.period import most_cars_at_once
 from v2g_studies._assess.question import Question
@@ -60,7 +60,7 @@ def compute_figures(question: Question, outcome: Outcome, results: dict[str, Res
         "v2g_parts": v2g_parts(accounts["v2g"], accounts["smart"]),
         "after_wear": cases[as_asked.case.name]["after_wear"],
         "peak_kw": {way: peak_kw(result) for way, result in results.items()},
-        "meter": meter_figures(as_asked, results, question.test),
+        "meter": bill_figures(as_asked, results, question.test),
         "chargers": chargers,
         "by_month": _by_month(as_asked),
         "by_site": rows["site"],

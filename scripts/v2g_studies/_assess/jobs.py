@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from v2g_gym import Dataset, DataWarning, Result, Settings
+from v2g_gym import Dataset, DataWarning, Result
 from v2g_studies._assess.lanes import Piece, evaluate_in_lanes
 from v2g_studies._assess.question import Question, has_value
 from v2g_studies._candidates import Candidate, offering
@@ -67,25 +67,25 @@ class AssessmentJob(Job):
 
 
 def job_for(
+    question: Question,
     agent: str,
     menu: Candidate | None,
     make_arguments: dict[str, Any],
-    seed: int,
     split: str,
     pieces: tuple[Piece, ...] = (),
 ) -> Job:
     """Return the job that runs `agent` with `menu`. Without `pieces`, it keeps each car's flows."""
     settings: dict[str, Any] = make_arguments | {"split": split, "days": None}
-    if agent == AT_ONCE and _buys_a_planners_load(Settings(**settings), settings["dataset"]):
+    if agent == AT_ONCE and _buys_a_planners_load(question, settings["dataset"]):
         settings["bidder"] = "newsvendor-at-once"
-    job = AssessmentJob(agent, agent, seed, settings, by_car=not pieces, pieces=pieces)
+    job = AssessmentJob(agent, agent, question.seed, settings, by_car=not pieces, pieces=pieces)
     return offering(menu, job)
 
 
-def _buys_a_planners_load(settings: Settings, dataset: Dataset) -> bool:
-    """Return whether the plant's day-ahead bids are made for the load of smart charging."""
-    is_behind_meter = settings.tariff is not None or dataset.meters is not None
-    if is_behind_meter:
+def _buys_a_planners_load(question: Question, dataset: Dataset) -> bool:
+    """Return whether, on a case's `dataset`, the bids are made for the load of smart charging."""
+    if question.is_behind_meter:
         return False
-    hedges = settings.bidder in (None, "hedge") and dataset.has_two_prices
-    return hedges or settings.bidder == "newsvendor"
+    bidder = question.settings.bidder
+    hedges = bidder in (None, "hedge") and dataset.has_two_prices
+    return hedges or bidder == "newsvendor"

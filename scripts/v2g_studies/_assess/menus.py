@@ -106,7 +106,7 @@ def _run_round(
             arguments = search.case.make_arguments(question, site)
             for menu in [None, *search.menus]:
                 planner = question.tuning_planner
-                job = job_for(planner, menu, arguments, question.seed, "train", weeks)
+                job = job_for(question, planner, menu, arguments, "train", weeks)
                 purpose[job] = (search, menu)
 
     finished = run_stage(stage, list(purpose))

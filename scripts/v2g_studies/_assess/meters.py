@@ -6,7 +6,7 @@ from v2g_gym import Result, _bill
 from v2g_studies._assess.gains import Figures
 from v2g_studies._assess.period import Period, local_dates
 from v2g_studies._assess.runs import WAYS, Finding
-from v2g_studies._meter import flows_of
+from v2g_studies._meter import flows_of, is_behind_meter
 
 # The terms of the reward that are settled with drivers, and so are not on the supplier's bill.
 _WITH_DRIVERS = [_bill.RETAIL.name, _bill.PAYOFF.name, _bill.SHORTFALL.name]
@@ -24,13 +24,13 @@ def peak_kw(result: Result) -> float:
     return max(0.0, float(by_site_and_step["flow_kwh"].sum().max()) / flows.step_hours)
 
 
-def meter_figures(finding: Finding, results: dict[str, Result], test: Period) -> Figures | None:
+def bill_figures(finding: Finding, results: dict[str, Result], test: Period) -> Figures | None:
     """Return the yearly bill and the share of solar used on site, for each way of charging.
 
     The bill is all that the supplier and the grid charge, for the building too. A site that trades
     in the markets has no such figures, and gets None.
     """
-    if "import_price" not in results["at_once"].ledger:
+    if not is_behind_meter(results["at_once"]):
         return None
     building_eur = _bill_without_cars(results["at_once"], test)
     bills = {}
@@ -62,7 +62,7 @@ def _bill_without_cars(result: Result, test: Period) -> float:
     base_kwh = ledger["base_load_kwh"]
     energy_eur = _bill.net_import_cost(base_kwh, ledger["import_price"], ledger["export_price"])
 
-    step_hours = result.run["settings"]["step_minutes"] / 60
+    step_hours = flows_of(result).step_hours
     month_peak_kw = base_kwh.groupby(dates[is_test_day].to_period("M")).max().clip(0) / step_hours
     day_shares = pd.Series(1 / test.dates.days_in_month.to_numpy(), test.dates.to_period("M"))
     month_shares = day_shares.groupby(level=0).sum()

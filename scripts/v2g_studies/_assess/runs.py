@@ -170,11 +170,11 @@ def _test_jobs(
         if not _has_test_sessions(site, question):
             continue
         arguments = search.case.make_arguments(question, site)
-        at_once = job_for(AT_ONCE, None, arguments, question.seed, "test", pieces)
-        smart = job_for(PLANNER, None, arguments, question.seed, "test", pieces)
+        at_once = job_for(question, AT_ONCE, None, arguments, "test", pieces)
+        smart = job_for(question, PLANNER, None, arguments, "test", pieces)
         v2g = smart
         if search.best:
-            v2g = job_for(PLANNER, search.best, arguments, question.seed, "test", pieces)
+            v2g = job_for(question, PLANNER, search.best, arguments, "test", pieces)
         jobs_by_site.append(dict(zip(WAYS, (at_once, smart, v2g), strict=True)))
     return jobs_by_site
 

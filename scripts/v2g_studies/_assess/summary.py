@@ -1,7 +1,7 @@
 """The sentences of an assessment's first screen: the decision, and the figures behind it."""
 
 from v2g_studies._assess.breakdown import named_rows
-from v2g_studies._assess.decision import decision, payback_in_words
+from v2g_studies._assess.decision import case_for_any_site, decision, payback_in_words
 from v2g_studies._assess.gains import Figures
 from v2g_studies._assess.runs import FEE_SETTING
 from v2g_studies._assess.wording import euro_range, euros, kilowatts
@@ -24,15 +24,9 @@ def summary(figures: Figures) -> list[str]:
     ]
 
 
-def _for_any_site(figures: Figures) -> Figures:
-    """Return the verdicts and gains that need no access to the imbalance prices."""
-    on_day_ahead: Figures | None = figures["day_ahead"]
-    return on_day_ahead or figures
-
-
 def _worth_of_smart_charging(figures: Figures) -> str:
     """Return the line that says what smart charging gains over charging at once."""
-    gain = _for_any_site(figures)["smart_charging"]
+    gain = case_for_any_site(figures)["smart_charging"]
     count = figures["chargers"]["count"]
     chargers = "the charger" if count == 1 else f"all {count:,} chargers together"
     line = (
@@ -47,7 +41,7 @@ def _worth_of_smart_charging(figures: Figures) -> str:
 
 def _worth_of_v2g(figures: Figures) -> str:
     """Return the line that says what V2G adds, and what a bidirectional charger may then cost."""
-    case = _for_any_site(figures)
+    case = case_for_any_site(figures)
     where = " on day-ahead prices" if figures["day_ahead"] else ""
     what_it_is = "Vehicle-to-grid (V2G) also feeds energy back, through bidirectional chargers."
     if case["chosen"] is None:
