@@ -152,8 +152,10 @@ def _check_data_flags(given: dict[str, Any], *, needs_prices: bool) -> None:
     if "market" in given:
         if "prices" in given:
             raise click.UsageError("Give --prices or --market, not both.")
-        has_meters = any(name in given for name in METER_FILE_FLAGS)
-        for name in ("exchange_rate", *(() if has_meters else ("label", "fill_long_gaps"))):
+        only_for_prices = ["exchange_rate"]
+        if not any(name in given for name in METER_FILE_FLAGS):
+            only_for_prices += ["label", "fill_long_gaps"]  # A meter's file can use these too.
+        for name in only_for_prices:
             if name in given:
                 raise click.UsageError(f"{flag(name)} is for --prices, not for --market.")
     missing = []
