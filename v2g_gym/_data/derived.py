@@ -9,6 +9,7 @@ from v2g_gym._data.dataset import Dataset
 from v2g_gym._data.provenance import Provenance
 from v2g_gym._limits import MAX_POWER_KW
 from v2g_gym._reading import highest_power_remark
+from v2g_gym._reading.times import hours_between
 
 
 def provenance_of(dataset: Dataset) -> Provenance:
@@ -25,8 +26,7 @@ def last_whole_day(dataset: Dataset) -> pd.Timestamp:
 def stay_hours(dataset: Dataset) -> "pd.Series[float]":
     """Return how many hours each session lasts."""
     sessions = dataset._sessions
-    seconds: pd.Series[float] = (sessions["departure"] - sessions["arrival"]).dt.total_seconds()
-    return seconds / 3_600
+    return hours_between(sessions["arrival"], sessions["departure"])
 
 
 def with_sessions(dataset: Dataset, is_kept: "pd.Series[bool]") -> Dataset:
